@@ -1,0 +1,26 @@
+"""The only code that knows AnnData: embeddings, labels, and storing results."""
+
+from .cells import Cells, select_cells
+from .colors import cluster_colors
+from .embedding import graph_params, read_basis, read_matrix
+from .labels import Labels, read_groups, read_labels
+from .stored import Stored, find_result, load_result, result_keys
+from .storing import Result, transaction
+
+__all__ = [
+    "Cells",
+    "Labels",
+    "Result",
+    "Stored",
+    "cluster_colors",
+    "find_result",
+    "graph_params",
+    "load_result",
+    "read_basis",
+    "read_groups",
+    "read_labels",
+    "read_matrix",
+    "result_keys",
+    "select_cells",
+    "transaction",
+]

@@ -1,0 +1,64 @@
+"""Reading the parts of an AnnData alike whether it is in memory, backed or lazy."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from .._checks import missing_key
+
+
+def check_adata(adata: object) -> None:
+    """Refuse anything but an AnnData."""
+    modalities = getattr(adata, "mod", None)
+    if isinstance(modalities, Mapping):
+        example = next(iter(modalities), "rna")
+        raise TypeError(f"Pass one modality of the MuData, such as `mdata[{example!r}]`.")
+    if not isinstance(adata, AnnData):
+        raise TypeError(
+            f"Expected an AnnData, not {type(adata).__name__}. Read a file with "
+            "`anndata.read_h5ad`; for plain arrays, see `scverdict.metrics`."
+        )
+
+
+def obs_column(adata: AnnData, name: str) -> pd.Series:
+    """One column of ``obs``, in memory."""
+    if not isinstance(name, str):
+        raise TypeError(f"Expected the name of a column of `adata.obs`, not {type(name).__name__}.")
+    if name not in adata.obs.columns:
+        raise missing_key(name, "`adata.obs`", adata.obs.columns)
+    frame = adata.obs[[name]]
+    if frame.shape[1] > 1:
+        raise ValueError(f"`adata.obs` has {frame.shape[1]} columns named {name!r}; rename them.")
+    return (frame if isinstance(frame, pd.DataFrame) else frame.to_memory())[name]
+
+
+def in_memory(matrix: Any) -> Any:
+    """A NumPy array or SciPy sparse matrix from a DataFrame, or a Dask or backed array."""
+    if hasattr(matrix, "to_memory"):
+        matrix = matrix.to_memory()
+    if hasattr(matrix, "compute"):
+        matrix = matrix.compute()
+    return matrix if hasattr(matrix, "tocsr") else np.asarray(matrix)
+
+
+def stored_params(adata: AnnData, key: str) -> dict[str, Any]:
+    """The ``params`` that scanpy or a converter left in ``uns[key]``; empty if there are none.
+
+    Older files hold each value as a one-element array, and text as bytes.
+    """
+    entry = adata.uns.get(key)
+    params = entry.get("params") if isinstance(entry, Mapping) else None
+    if not isinstance(params, Mapping):
+        return {}
+    return {name: _unwrap(value) for name, value in params.items()}
+
+
+def _unwrap(value: Any) -> Any:
+    if hasattr(value, "compute"):
+        value = value.compute()
+    if isinstance(value, np.ndarray | np.generic) and value.size == 1:
+        value = value.item()
+    return value.decode() if isinstance(value, bytes) else value

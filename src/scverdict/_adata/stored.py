@@ -1,0 +1,163 @@
+"""The one way to find and read a stored result."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+from anndata import AnnData
+
+from .._checks import MissingKeyError, listing, missing_key
+from .._types import Array
+from .access import check_adata, in_memory, obs_column
+from .colors import cluster_colors
+from .fingerprint import what_changed
+from .labels import Labels, encode
+from .storable import from_stored
+
+FORMAT = 1
+_COMMON_FIELDS = ("tool", "format", "params", "notes", "fields", "fingerprint")
+
+
+@dataclass(frozen=True)
+class Stored:
+    """A stored result that still fits its object. ``stored["pmc"]`` reads a field."""
+
+    adata: AnnData
+    key: str
+    entry: dict[str, Any]
+
+    def __getitem__(self, field: str) -> Any:
+        return self.entry[field]
+
+    @property
+    def params(self) -> dict[str, Any]:
+        return self.entry["params"]
+
+    @property
+    def groupby(self) -> str | None:
+        return self.params["groupby"]
+
+    @property
+    def names(self) -> list[str]:
+        """The clusters, in the order of every per-cluster row and column."""
+        return self.entry["clusters"]["cluster"].tolist()
+
+    @property
+    def colors(self) -> list[str]:
+        return cluster_colors(self.adata, self.groupby, self.names)
+
+    @property
+    def notes(self) -> list[str]:
+        return [] if self.entry["notes"] is None else list(self.entry["notes"])
+
+    def own_fields(self) -> dict[str, Any]:
+        """The fields that are the tool's own, without those that every result has."""
+        return {name: value for name, value in self.entry.items() if name not in _COMMON_FIELDS}
+
+    def obs(self, suffix: str = "") -> pd.Series:
+        return obs_column(self.adata, self._field("obs", suffix))
+
+    def obsm(self, suffix: str = "") -> Array:
+        return in_memory(self.adata.obsm[self._field("obsm", suffix)])
+
+    def labels(self, column: str | None = None) -> Labels:
+        """The labels in `column` (default: `groupby`), coded as `names`; -1 for any other cell."""
+        labels = encode(obs_column(self.adata, column or str(self.groupby)))
+        position = pd.Index(self.names).get_indexer(labels.names)
+        return Labels(pd.Series([*position, -1]).to_numpy()[labels.codes], self.names)
+
+    def _field(self, slot: str, suffix: str) -> str:
+        name = self.key + suffix
+        if name not in (self.adata.obs.columns if slot == "obs" else self.adata.obsm):
+            raise MissingKeyError(
+                f"`adata.{slot}[{name!r}]`, part of the result {self.key!r}, is gone. "
+                f"Run {_call(self['tool'], self.groupby)} again."
+            )
+        return name
+
+
+def default_key(tool: str, groupby: str | None) -> str:
+    """The key of a result; slashes, which files cannot hold in a key, become underscores."""
+    return tool if groupby is None else re.sub(r"[/\\]", "_", f"{tool}_{groupby}")
+
+
+def is_result(entry: object) -> bool:
+    return isinstance(entry, Mapping) and {"tool", "format", "fingerprint"} <= set(entry)
+
+
+def result_keys(adata: AnnData, *tools: str) -> list[str]:
+    """The keys of the stored results of some tools, or of all."""
+    return [
+        key
+        for key, entry in adata.uns.items()
+        if is_result(entry) and (not tools or from_stored(entry["tool"]) in tools)
+    ]
+
+
+def owned_fields(entry: Any) -> dict[str, list[str]]:
+    """The names in ``obs``, ``obsm`` and ``uns`` that were written along with `entry`."""
+    fields = from_stored(entry["fields"]) if is_result(entry) else {}
+    return {
+        slot: [] if fields.get(slot) is None else list(fields[slot])
+        for slot in ("obs", "obsm", "uns")
+    }
+
+
+def load_result(adata: AnnData, key: str, *tools: str) -> Stored:
+    """The result under `key`, refusing one that is stale or, if named, from another tool."""
+    check_adata(adata)
+    if not isinstance(key, str) or not is_result(adata.uns.get(key)):
+        error = missing_key(key, "the scverdict results in `adata.uns`", result_keys(adata))
+        raise MissingKeyError(f"{error} Run `vd.tl.{tools[0]}` first." if tools else str(error))
+    entry = from_stored(adata.uns[key])
+    if entry["format"] > FORMAT:
+        raise ValueError(
+            f"The result {key!r} has format {entry['format']}, from a newer scverdict. Upgrade "
+            "scverdict to read it."
+        )
+    if tools and entry["tool"] not in tools:
+        raise ValueError(
+            f"The result {key!r} is from `vd.tl.{entry['tool']}`; this needs one from "
+            f"{' or '.join(f'`vd.tl.{tool}`' for tool in tools)}."
+        )
+    change = what_changed(adata, entry["fingerprint"])
+    if change:
+        raise ValueError(
+            f"The result {key!r} is stale: {change}. "
+            f"Run {_call(entry['tool'], entry['params']['groupby'])} again."
+        )
+    return Stored(adata, key, entry)
+
+
+def find_result(adata: AnnData, *tools: str, groupby: str | None, key: str | None) -> Stored:
+    """The result that a plot means: under `key`, else as the first of `tools` present named it.
+
+    Failing that, it is the only result of these tools (for `groupby`, if that is given).
+    """
+    check_adata(adata)
+    if key is not None:
+        return load_result(adata, key, *tools)
+    for tool in tools:
+        if is_result(adata.uns.get(default_key(tool, groupby))):
+            return load_result(adata, default_key(tool, groupby), *tools)
+    for tool in tools:
+        keys = [
+            key
+            for key in result_keys(adata, tool)
+            if groupby in (None, key, from_stored(adata.uns[key]["params"]["groupby"]))
+        ]
+        if len(keys) == 1:
+            return load_result(adata, keys[0], *tools)
+        if keys:
+            raise ValueError(f"Several results fit: {listing(keys)}. Pass `groupby` or `key`.")
+    others = result_keys(adata, *tools)
+    raise MissingKeyError(
+        f"There is no result {default_key(tools[0], groupby)!r}. Run {_call(tools[0], groupby)} "
+        "first." + (f" There are results under {listing(others)}." if others else "")
+    )
+
+
+def _call(tool: str, groupby: str | None) -> str:
+    return f"`vd.tl.{tool}(adata, {'...' if groupby is None else repr(groupby)})`"

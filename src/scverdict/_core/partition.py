@@ -1,0 +1,83 @@
+"""Operations on integer labels that several methods share."""
+
+import numpy as np
+from scipy import sparse
+
+from .._types import Array, Codes, Floats
+
+
+def compact(labels: Array) -> Codes:
+    """Number any labels 0..K-1 by first appearance, which no renaming of them changes."""
+    _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first))[inverse.ravel()]
+
+
+def by_size(labels: Array) -> Codes:
+    """Number any labels 0..K-1 from the largest cluster down, as Leiden does."""
+    codes = compact(labels)
+    return np.argsort(np.argsort(-np.bincount(codes), kind="stable"))[codes]
+
+
+def canonical(codes: Codes) -> tuple[Codes, Codes]:
+    """Codes that do not depend on the order of the categories, and the way back.
+
+    Random draws and tie-breaks made cluster by cluster use the first array, so that results do
+    not change with that order. For a per-cluster result ``r`` computed on it, ``r[back]`` is in
+    the caller's order. Every code from 0 to the largest must occur.
+    """
+    ordered = compact(codes)
+    back = np.empty(codes.max() + 1, dtype=np.intp)
+    back[codes] = ordered
+    return ordered, back
+
+
+def members(codes: Codes) -> list[Array]:
+    """The rising row numbers of each cluster."""
+    return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+
+
+def cluster_sums(values: Floats, codes: Codes, n_clusters: int) -> Floats:
+    """The (K, d) sums of the rows of `values` (n, d) by cluster."""
+    n = len(codes)
+    return sparse.csc_array((np.ones(n), codes, np.arange(n + 1)), shape=(n_clusters, n)) @ values
+
+
+def contingency(a: Codes, b: Codes) -> Array:
+    """The number of cells in each pair of a cluster of `a` (rows) and one of `b` (columns)."""
+    n_a, n_b = int(a.max()) + 1, int(b.max()) + 1
+    return np.bincount(a.astype(np.intp) * n_b + b, minlength=n_a * n_b).reshape(n_a, n_b)
+
+
+def subsample(n: int, max_cells: int, rng: np.random.Generator) -> Array:
+    """The rising row numbers of a uniform sample; all rows if there are at most `max_cells`."""
+    return np.arange(n) if n <= max_cells else np.sort(rng.choice(n, max_cells, replace=False))
+
+
+def stratified_subsample(
+    codes: Codes, max_cells: int, rng: np.random.Generator, *, floor: int = 100
+) -> Array:
+    """The rising row numbers of at most `max_cells` cells, keeping rare clusters.
+
+    Clusters are sampled in proportion, except that each keeps `floor` cells, or all that it has.
+    The floor is lowered if it would take more than half of the sample, but never below one cell.
+    """
+    if len(codes) <= max_cells:
+        return np.arange(len(codes))
+    sizes = np.bincount(codes)
+    least = np.minimum(sizes, max(1, min(floor, max_cells // (2 * len(sizes)))))
+    low, high = 0.0, 1.0
+    for _ in range(40):  # Bisect for the largest common rate that fits.
+        rate = (low + high) / 2
+        fits = np.maximum(least, (rate * sizes).astype(int)).sum() <= max_cells
+        low, high = (rate, high) if fits else (low, rate)
+    quota = np.maximum(least, (low * sizes).astype(int))
+    return np.flatnonzero(random_ranks(codes, rng) < quota[codes])
+
+
+def random_ranks(codes: Codes, rng: np.random.Generator) -> Array:
+    """Each cell's place, from 0, in a random order of its cluster."""
+    shuffled = rng.permutation(len(codes))
+    ranks = np.empty(len(codes), dtype=np.intp)
+    for rows in members(codes[shuffled]):
+        ranks[shuffled[rows]] = np.arange(len(rows))
+    return ranks

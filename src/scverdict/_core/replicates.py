@@ -1,0 +1,84 @@
+"""Seeded replicates through joblib: on threads, processes or a Dask cluster."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any, Generic, Literal, TypeVar
+
+import joblib
+import numpy as np
+
+from .progress import progress
+from .seeds import stream
+from .threads import as_worker, count_workers, in_worker, map_chunks
+
+R = TypeVar("R")
+
+
+@dataclass(frozen=True)
+class _Job(Generic[R]):
+    """All that the replicates have in common, as one object so that it is sent once."""
+
+    func: Callable[[int, np.random.Generator], R]
+    seed: int
+    name: str
+
+    def __call__(self, index: int) -> R:
+        with as_worker():
+            return self.func(index, stream(self.seed, self.name, index))
+
+
+def _run(job: _Job[R], index: int) -> R:
+    return job(index)
+
+
+def _hold(job: _Job[R]) -> _Job[R]:
+    return job
+
+
+def run_replicates(
+    func: Callable[[int, np.random.Generator], R],
+    n: int,
+    *,
+    seed: int,
+    name: str,
+    n_jobs: int | None,
+    prefer: Literal["threads", "processes"] = "threads",
+) -> Iterator[R]:
+    """Yield ``func(i, rng)`` for i = 0..n-1, in order, the same for any `n_jobs` and backend.
+
+    Parameters
+    ----------
+    func
+        Carries its data, as a ``functools.partial`` does, and must not write to it. A call should
+        take at most a few seconds, as Ctrl-C waits for the running ones.
+    name
+        Labels the progress bar, and separates these random streams from other uses of `seed`.
+    prefer
+        The backend when the user has set none: "processes" for work that holds the GIL.
+    """
+    job = _Job(func, seed, name)
+    backend, configured_jobs = joblib.parallel.get_active_backend(prefer=prefer)
+    n_jobs = configured_jobs if n_jobs is None else n_jobs
+    n_workers = count_workers(n_jobs)
+    if in_worker() or getattr(backend, "uses_threads", False):
+        # Unlike joblib's pool, ours has stopped by the time that an interruption is raised.
+        threads = n_workers if backend.effective_n_jobs(n_workers) > 1 else 1
+        yield from map_chunks(job, range(n), n_jobs=threads, desc=name)
+        return
+
+    shared: Any = job
+    if hasattr(backend, "client") and n_jobs != 1:
+        shared, n_workers = _send_to_cluster(backend.client, job), -1
+    parallel = joblib.Parallel(n_jobs=n_workers, prefer=prefer, return_as="generator")
+    with progress(n, name) as bar:
+        for result in parallel(joblib.delayed(_run)(shared, i) for i in range(n)):
+            bar.update()
+            yield result
+
+
+def _send_to_cluster(client: Any, job: _Job[R]) -> Any:
+    """A Dask future for `job`. Scattered data dies with its worker; a task's result is remade."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message="Sending large graph")
+        return client.submit(_hold, job, pure=False)

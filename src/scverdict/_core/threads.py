@@ -1,0 +1,132 @@
+"""Threads on this machine: keeping libraries to one each, and sharing out chunks of work."""
+
+import os
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import lru_cache
+from numbers import Integral
+from typing import TypeVar
+
+import joblib
+import scipy.linalg  # noqa: F401 (loads SciPy's BLAS, so that it is limited too)
+import sklearn  # noqa: F401 (loads its OpenMP, likewise)
+from threadpoolctl import ThreadpoolController
+
+from .progress import progress
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_local = threading.local()
+_lock = threading.Lock()
+
+
+@lru_cache(maxsize=1)
+def _libraries(n_modules: int) -> ThreadpoolController:
+    """Finding the libraries takes milliseconds, so look again only after an import."""
+    return ThreadpoolController()
+
+
+def _renew_lock() -> None:
+    global _lock
+    _lock = threading.Lock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_renew_lock)
+
+
+@contextmanager
+def single_threaded() -> Iterator[None]:
+    """Keep BLAS and OpenMP to one thread, and restore their settings afterwards.
+
+    Our workers then cannot oversubscribe the cores, sums are added in the same order for any
+    ``n_jobs``, and OpenMP does not hang in a forked child. Safe to nest and to enter from threads:
+    BLAS has one setting per process, and only a caller that lowers it will restore it.
+    """
+    libraries = _libraries(len(sys.modules))
+    with ExitStack() as stack:
+        with _lock:
+            wide = [info["filepath"] for info in libraries.info() if info["num_threads"] != 1]
+            if wide:
+                stack.enter_context(libraries.select(filepath=wide).limit(limits=1))
+        yield
+
+
+@contextmanager
+def as_worker() -> Iterator[None]:
+    """Mark this thread as a worker: single-threaded, starting no workers and showing no bar."""
+    before, _local.working = in_worker(), True
+    try:
+        with single_threaded():
+            yield
+    finally:
+        _local.working = before
+
+
+def in_worker() -> bool:
+    return getattr(_local, "working", False)
+
+
+def checkpoint() -> None:
+    """Call between the steps of a long task, which then ends as soon as its caller has given up."""
+    abandoned = getattr(_local, "abandoned", None)
+    if abandoned is not None and abandoned.is_set():
+        raise CancelledError
+
+
+def count_workers(n_jobs: int | None) -> int:
+    """The workers that `n_jobs` asks for: None and -1 mean every available core, -2 all but one."""
+    if n_jobs is None:
+        n_jobs = -1
+    if not isinstance(n_jobs, Integral) or isinstance(n_jobs, bool) or n_jobs == 0:
+        raise ValueError(f"`n_jobs` must be None or a whole number other than 0, not {n_jobs!r}.")
+    if in_worker():
+        return 1
+    return int(n_jobs) if n_jobs > 0 else max(1, joblib.cpu_count() + 1 + n_jobs)
+
+
+def row_chunks(n_rows: int, size: int) -> list[slice]:
+    return [slice(start, min(start + size, n_rows)) for start in range(0, n_rows, size)]
+
+
+def map_chunks(
+    func: Callable[[T], R], chunks: Sequence[T], *, n_jobs: int | None, desc: str | None = None
+) -> Iterator[R]:
+    """Yield ``func(chunk)`` in order, computed on threads that share this process's memory.
+
+    Only a few results are held at a time. For equal results at any `n_jobs`, the chunks must not
+    depend on it. Random replicates, which may run on other machines, use ``run_replicates``.
+    """
+    n_workers = min(count_workers(n_jobs), len(chunks))
+
+    def work(chunk: T) -> R:
+        checkpoint()
+        with as_worker():
+            return func(chunk)
+
+    with single_threaded(), progress(len(chunks), None if in_worker() else desc) as bar:
+        results = map(work, chunks) if n_workers <= 1 else _threaded(work, chunks, n_workers)
+        for result in results:
+            bar.update()
+            yield result
+
+
+def _threaded(work: Callable[[T], R], chunks: Sequence[T], n_workers: int) -> Iterator[R]:
+    abandoned = threading.Event()
+    pool = ThreadPoolExecutor(n_workers, "scverdict", setattr, (_local, "abandoned", abandoned))
+    pending: deque[Future[R]] = deque()
+    try:
+        for chunk in chunks:
+            pending.append(pool.submit(work, chunk))
+            if len(pending) > 2 * n_workers:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        abandoned.set()
+        pool.shutdown(cancel_futures=True)

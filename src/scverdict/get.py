@@ -1,0 +1,108 @@
+"""Stored results as tidy DataFrames."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from ._adata import Stored, load_result, result_keys
+from ._adata.access import check_adata, obs_column
+from ._adata.storable import from_stored
+from ._adata.stored import owned_fields
+from ._checks import missing_key
+
+__all__ = ["cells", "clusters", "matrix", "results", "table"]
+
+
+def clusters(adata: AnnData, key: str) -> pd.DataFrame:
+    """The per-cluster table of a result, indexed by cluster.
+
+    Parameters
+    ----------
+    adata
+        The object that holds the result.
+    key
+        Its key, such as ``"audit_leiden"``. A stale result is refused.
+    """
+    return table(adata, key, "clusters").set_index("cluster")
+
+
+def table(adata: AnnData, key: str, name: str = "table") -> pd.DataFrame:
+    """A table of a result: by default the one with a row per k, embedding or clustering.
+
+    Parameters
+    ----------
+    adata
+        The object that holds the result.
+    key
+        Its key, such as ``"elbowsig"``.
+    name
+        Which table, such as ``"merges"`` for :func:`~scverdict.tl.phm`.
+    """
+    return _field(load_result(adata, key), name, pd.DataFrame, "tables")
+
+
+def matrix(adata: AnnData, key: str, name: str = "overlap") -> pd.DataFrame:
+    """A clusters x clusters matrix of a result, with the clusters as index and columns.
+
+    Parameters
+    ----------
+    adata
+        The object that holds the result.
+    key
+        Its key, such as ``"pmc_leiden"``.
+    name
+        Which matrix, such as ``"overlap"`` or ``"delta"``.
+    """
+    stored = load_result(adata, key)
+    values = _field(stored, name, np.ndarray, "arrays")
+    names = stored.names if stored.entry.get("clusters") is not None else []
+    if values.shape != (len(names), len(names)):
+        raise ValueError(f"{name!r} of {key!r} is not a clusters x clusters matrix.")
+    return pd.DataFrame(values, index=names, columns=names)
+
+
+def cells(adata: AnnData, key: str) -> pd.DataFrame:
+    """The per-cell values of a result: its columns of ``obs``, then one column per cluster.
+
+    The latter are ``obsm[key]``, if the tool stores it: posteriors or membership frequencies.
+
+    Parameters
+    ----------
+    adata
+        The object that holds the result.
+    key
+        Its key, such as ``"pmc_leiden"``.
+    """
+    stored, owned = load_result(adata, key), owned_fields(adata.uns[key])
+    columns = {name: obs_column(adata, name).array for name in owned["obs"]}
+    if key in owned["obsm"]:
+        columns |= dict(zip(stored.names, stored.obsm().T, strict=True))
+    if not columns:
+        raise ValueError(f"The result {key!r} has no per-cell values.")
+    return pd.DataFrame(columns, index=adata.obs_names).copy()
+
+
+def results(adata: AnnData) -> pd.DataFrame:
+    """Which results the object holds: the ``tool`` and ``groupby`` of each, indexed by key.
+
+    Parameters
+    ----------
+    adata
+        The object to look in.
+    """
+    check_adata(adata)
+    entries = {key: adata.uns[key] for key in sorted(result_keys(adata))}
+    rows = [
+        (key, from_stored(entry["tool"]), from_stored(entry["params"]["groupby"]) or "")
+        for key, entry in entries.items()
+    ]
+    return pd.DataFrame(rows, columns=["key", "tool", "groupby"]).set_index("key")
+
+
+def _field(stored: Stored, name: str, kind: type, plural: str) -> Any:
+    fields = {name: value for name, value in stored.own_fields().items() if isinstance(value, kind)}
+    if name not in fields:
+        raise missing_key(name, f"the {plural} of {stored.key!r}", sorted(fields))
+    return fields[name]

@@ -1,0 +1,71 @@
+"""What every tool does around its own work."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar, cast
+
+from anndata import AnnData
+
+from .._adata.access import check_adata
+from .._adata.storing import copy_of, transaction
+from .._core.threads import count_workers, single_threaded
+from .._docs import fill_docs
+
+F = TypeVar("F", bound=Callable[..., AnnData | None])
+
+_SHARED_DOCS = {
+    "adata": "The annotated data. It may be a view, backed or lazy.",
+    "groupby": "The column of ``obs`` with the cluster labels. Unlabelled cells are left out.",
+    "use_rep": (
+        'A key of ``obsm`` (``"harmony"`` finds ``"X_harmony"``), or ``"X"``. By default, what the '
+        "neighbour graph was built on, else the PCA."
+    ),
+    "n_pcs": (
+        "Use only this many leading columns. By default as many as the neighbour graph used if "
+        "`use_rep` is not given, else all."
+    ),
+    "mask_obs": "The cells to use: a boolean array, or the name of a boolean column of ``obs``.",
+    "random_state": "The seed. The result does not depend on `n_jobs` or the joblib backend.",
+    "n_jobs": "The number of workers; by default, every core available to the process.",
+    "key_added": "The `key` to store the result under, in place of the default.",
+    "covariance": (
+        'The covariance of each Gaussian. "shrunk" draws it towards the pooled one, and is safe '
+        'at 50 PCs. "full" (the choice of Turfah and Wen), "tied", "diag" and "spherical" are '
+        "maximum-likelihood fits."
+    ),
+    "n_components": 'Gaussians per cluster; "bic" chooses for each, which suits curved clusters.',
+    "max_components": "The most Gaussians that BIC may choose.",
+    "rule": (
+        'Assign a cell by a draw from its posterior ("randomized"), or to its most probable '
+        'cluster ("optimal").'
+    ),
+    "method": (
+        '"quadrature" (up to 5 dimensions) and "monte_carlo" integrate over the fitted densities; '
+        '"auto" takes the first in up to 3 dimensions. "held_out" scores the real cells, in five '
+        "folds."
+    ),
+    "n_samples": "The number of Monte Carlo draws; distant pairs get more of their own.",
+    "copy": "Return a copy that holds the result, and leave `adata` as it is.",
+}
+
+
+def tool(func: F) -> F:
+    """Make a public tool of `func`, which stores into its `adata` and returns it.
+
+    The wrapper implements ``copy``, undoes everything if `func` fails or is interrupted, and keeps
+    libraries to one thread each. In the docstring, a line such as ``{use_rep, n_pcs}`` becomes the
+    shared description of those arguments.
+    """
+
+    @wraps(func)
+    def wrapper(adata: AnnData, *args: Any, **kwargs: Any) -> AnnData | None:
+        check_adata(adata)
+        count_workers(kwargs.get("n_jobs"))
+        copy = kwargs.get("copy", False)
+        target = copy_of(adata) if copy else adata
+        with single_threaded(), transaction(target):
+            func(target, *args, **kwargs)
+        return target if copy else None
+
+    wrapper.__doc__ = fill_docs(func.__doc__, _SHARED_DOCS)
+    return cast(F, wrapper)

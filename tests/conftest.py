@@ -1,0 +1,27 @@
+import matplotlib.pyplot as plt
+import pytest
+from hypothesis import HealthCheck, settings
+
+from helpers import real_h5ad
+
+plt.switch_backend("Agg")
+settings.register_profile(
+    "quick",
+    derandomize=True,
+    database=None,
+    max_examples=25,
+    deadline=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.fixture
+def pbmc3k():
+    return real_h5ad("pbmc3k")
