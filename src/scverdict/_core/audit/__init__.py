@@ -1,0 +1,1 @@
+"""Which clusters belong together, and the verdict on each."""

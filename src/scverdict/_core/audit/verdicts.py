@@ -1,0 +1,106 @@
+"""The verdict on each cluster, and the evidence that decided it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._types import Array, Codes, Floats
+from ..mixture.fitting import prepare
+from ..mixture.posteriors import HeldOut
+from ..partition import canonical, compact, members
+from .grouping import Level, Link, Thresholds, find_levels, overlaps
+
+VERDICTS = ("distinct", "adjacent", "indistinct", "too_small")
+
+_OUTLYING = 5.0
+"""How far a lone cell's log density must lie below every other cell's for it to stand apart."""
+
+
+@dataclass(frozen=True)
+class Verdicts:
+    """Per cluster, in the order of the labels.
+
+    Attributes
+    ----------
+    nearest, overlap
+        The cluster that it overlaps most, among those large enough to judge, and that overlap.
+    shares
+        (K, K): the share of the cells of each row that look like each column.
+    links
+        The merge that decided the verdict, where the cluster's own numbers did not.
+    """
+
+    verdicts: list[str]
+    nearest: Codes
+    overlap: Floats
+    shares: Floats
+    links: list[Link | None]
+    fine: Codes
+    coarse: Codes
+
+    @property
+    def loss(self) -> Floats:
+        return np.where(np.eye(len(self.shares)), 0.0, self.shares).sum(axis=1)
+
+
+def judge(X: Floats, held: HeldOut, limits: Thresholds) -> Verdicts:
+    """Judge the clusters from what the held-out models make of their cells."""
+    ordered, back = canonical(held.codes)
+    forth, sizes = np.argsort(back), np.bincount(held.codes)
+    flow, weights = _flow_without_outliers(held, sizes), sizes / sizes.sum()
+    fine, coarse = (
+        _relabelled(level, back, forth)
+        for level in find_levels(
+            prepare(X, len(back)), members(ordered), flow[np.ix_(forth, forth)], limits
+        )
+    )
+    judged = sizes >= limits.min_cells
+    nearest = held.estimate().nearest(among=judged)
+    overlap = overlaps(flow, weights)[np.arange(len(sizes)), nearest]
+    shares = flow / weights[:, None]
+    verdicts: list[str] = []
+    links: list[Link | None] = []
+    for i in range(len(sizes)):
+        own_overlap = overlap[i] if judged[nearest[i]] else 0.0
+        loss = shares[i].sum() - shares[i, i]
+        verdict, link = "distinct", None
+        if not judged[i]:
+            verdict = "too_small"
+        elif (
+            own_overlap > limits.indistinct
+            or loss > limits.max_loss
+            or (link := _first_link(fine, i, judged))
+        ):
+            verdict = "indistinct"
+        elif own_overlap > limits.adjacent or (link := _first_link(coarse, i, judged)):
+            verdict = "adjacent"
+        verdicts.append(verdict)
+        links.append(link)
+    return Verdicts(verdicts, nearest, overlap, shares, links, fine.groups, coarse.groups)
+
+
+def _flow_without_outliers(held: HeldOut, sizes: Array) -> Floats:
+    """A lone cell has no model when held out, so it would flow to its neighbour from any range."""
+    flow, lone = np.exp(held.log_flow), sizes[held.codes] == 1
+    if not lone.all():
+        outlying = held.codes[lone & (held.log_density < held.log_density[~lone].min() - _OUTLYING)]
+        flow[outlying] = 0.0
+        flow[outlying, outlying] = 1 / len(lone)
+    return flow
+
+
+def _relabelled(level: Level, back: Array, forth: Array) -> Level:
+    def rename(group: tuple[int, ...]) -> tuple[int, ...]:
+        return tuple(forth[list(group)].tolist())
+
+    links = [replace(x, first=rename(x.first), second=rename(x.second)) for x in level.links]
+    return Level(compact(level.groups[back]), links)
+
+
+def _first_link(level: Level, cluster: int, judged: Array) -> Link | None:
+    """The merge that first put the cluster with another that is large enough to judge."""
+    for link in level.links:
+        both = [*link.first, *link.second]
+        if cluster in both and judged[both].sum() > 1:
+            return link
+    return None

@@ -1,0 +1,148 @@
+"""Pmc and its tree, from cells to result."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..._types import Array, Codes, Floats
+from ..partition import canonical, members, subsample
+from ..seeds import stream
+from ..threads import row_chunks
+from . import em
+from .estimate import Estimate
+from .fitting import MAX_CELLS_FOR_EM, Model, fit_clusters, prepare
+from .gaussians import Mixture
+from .integrate import Integration, integrate, total_pmc
+from .merging import Tree, build_tree, optimal_losses
+from .nodes import Batch
+from .posteriors import HeldOut, held_out, in_sample
+
+_AMPLE = 30
+"""Cells per cluster and dimension from which overfitting is not worth a check."""
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """The Pmc of a labeling, with everything in the order of its `codes`.
+
+    Attributes
+    ----------
+    posteriors
+        (n, K) float32; out of fold for the held-out estimate, whose details are in `held`.
+    n_components, degenerate
+        (K,): the Gaussians in each cluster, and whether it was too degenerate for the model.
+    held_out_pmc
+        A check on a model-based estimate, made where the clusters are small enough to overfit.
+    tree, pmc_after
+        If asked for: the merges, and Pmc under the chosen rule after each.
+    """
+
+    codes: Codes
+    estimate: Estimate
+    posteriors: Floats
+    n_components: Array
+    degenerate: Array
+    held: HeldOut | None = None
+    held_out_pmc: float | None = None
+    tree: Tree | None = None
+    pmc_after: Floats | None = None
+
+
+def analyse(
+    X: Floats,
+    codes: Codes,
+    model: Model,
+    how: Integration,
+    *,
+    seed: int,
+    n_jobs: int | None,
+    with_tree: bool = False,
+) -> Analysis:
+    """Model each labelled cluster, and estimate Pmc."""
+    ordered, back = canonical(codes)
+    X = prepare(X, len(back))
+    mixture, degenerate = fit_clusters(X, members(ordered), model, seed=seed, n_jobs=n_jobs)
+    held = check = None
+    if how.method == "held_out":
+        held = held_out(X, ordered, model, seed=seed, n_jobs=n_jobs)
+        estimate, posteriors, degenerate = held.estimate(how.rule), held.posteriors, held.degenerate
+    else:
+        estimate = integrate(mixture, how, seed=seed, n_jobs=n_jobs)
+        if model.n_components == 1 and np.median(np.bincount(codes)) < _AMPLE * X.shape[1]:
+            check = held_out(X, ordered, model, seed=seed, n_jobs=n_jobs).estimate(how.rule).pmc
+        posteriors = in_sample(X, mixture, n_jobs)
+    n_components = np.bincount(mixture.owners)
+    result = Analysis(ordered, estimate, posteriors, n_components, degenerate, held, check)
+    if with_tree:
+        result = _with_tree(result, mixture, how, seed, n_jobs)
+    return _reordered(result, codes, back)
+
+
+def analyse_unlabelled(
+    X: Floats, model: Model, how: Integration, *, seed: int, n_jobs: int | None
+) -> tuple[Analysis, str, list[tuple[str, int, float]]]:
+    """The tree over the components of a mixture chosen by BIC, its model, and all the BICs."""
+    X = prepare(X, model.max_components)
+    sample = X[subsample(len(X), MAX_CELLS_FOR_EM, stream(seed, "subsample"))]
+    models = em.MODELS if model.covariance == "shrunk" else (model.covariance,)
+    fit, tried = em.fit_by_bic(sample, models, model.max_components, seed=seed, n_jobs=n_jobs)
+    if fit.collapsed:
+        raise ValueError(
+            f"{len(sample):,} cells are too few to fit a {fit.model!r} covariance in "
+            f"{X.shape[1]} dimensions. Lower `n_pcs`, or leave `covariance` at its default."
+        )
+    order, found = np.argsort(-fit.mixture.weights, kind="stable"), fit.mixture
+    mixture = Mixture(found.weights[order], found.means[order], found.factors[order], found.owners)
+    posteriors, ones = in_sample(X, mixture, n_jobs), np.ones(len(order), dtype=int)
+    estimate = integrate(mixture, how, seed=seed, n_jobs=n_jobs)
+    result = Analysis(posteriors.argmax(axis=1), estimate, posteriors, ones, ones == 0)
+    return _with_tree(result, mixture, how, seed, n_jobs), fit.model, tried
+
+
+def partition_pmc(X: Floats, codes: Codes, covariance: str, *, seed: int) -> float:
+    """Only the number, with one Gaussian per cluster: for tools that score many partitions."""
+    clusters = members(canonical(codes)[0])
+    if len(clusters) == 1:
+        return 0.0
+    X = prepare(X, len(clusters))
+    mixture, _ = fit_clusters(X, clusters, Model(covariance), seed=seed, n_jobs=1)
+    return total_pmc(mixture, Integration(), seed=seed, n_jobs=None)[0]
+
+
+def _with_tree(
+    result: Analysis, mixture: Mixture, how: Integration, seed: int, n_jobs: int | None
+) -> Analysis:
+    """The optimal rule has no merging property, so its Pmc is evaluated again at every level."""
+    tree = build_tree(result.estimate.log_delta)
+
+    def risks(batch: Batch) -> Floats:
+        return optimal_losses(mixture.by_cluster(batch.posteriors), tree.linkage) @ batch.weights
+
+    def errors(part: slice) -> Floats:
+        return optimal_losses(result.posteriors[part].T, tree.linkage, result.codes[part]).sum(1)
+
+    if how.rule == "randomized":
+        after = tree.pmc_after
+    elif result.held is None:
+        after = np.array(sum(how.nodes(mixture, seed).map(risks, n_jobs)))
+    else:
+        after = np.array(sum(map(errors, row_chunks(len(result.codes), 8192)))) / len(result.codes)
+    return replace(result, tree=tree, pmc_after=after)
+
+
+def _reordered(result: Analysis, codes: Codes, order: Array) -> Analysis:
+    posteriors, held = result.posteriors, result.held
+    for part in row_chunks(len(posteriors), 65_536):
+        posteriors[part] = posteriors[part][:, order]
+    if held is not None:
+        log_flow = held.log_flow[np.ix_(order, order)]
+        held = replace(held, codes=codes, log_flow=log_flow, degenerate=held.degenerate[order])
+    return replace(
+        result,
+        codes=codes,
+        estimate=result.estimate.reordered(order),
+        n_components=result.n_components[order],
+        degenerate=result.degenerate[order],
+        held=held,
+        tree=None if result.tree is None else result.tree.relabelled(order),
+    )

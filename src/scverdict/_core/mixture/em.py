@@ -1,0 +1,160 @@
+"""Gaussian mixtures for unlabelled cells: EM, and the choice of size and model by BIC.
+
+scikit-learn's EM adds an absolute ridge, accepts components that have collapsed onto a few cells
+(which then win on BIC), and cannot be stopped from another thread.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._types import Codes, Floats
+from ..clusterers.kmeans import KMeans
+from ..seeds import stream
+from ..threads import checkpoint, map_chunks
+from .covariance import constrain
+from .gaussians import Mixture, normalize
+
+MODELS = ("full", "rotated", "tied", "diag", "spherical")
+"""In mclust's letters: VVV, EEV (one ellipsoid, turned for each component), EEE, VVI and VII."""
+_OWN_AXES = ("full", "rotated")
+
+_RIDGE = 1e-10
+"""As a share of each column's variance."""
+_ROUGH, _FINE = 1e-3, 1e-6
+"""Tolerances on the gain in log likelihood per cell: to compare starts, and to finish."""
+_MAX_STEPS = 300
+_PATIENCE = 3
+"""Sizes tried beyond the best so far."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    """A mixture fitted by EM; `collapsed` if a component has too few cells for its covariance."""
+
+    mixture: Mixture
+    model: str
+    posteriors: Floats
+    log_likelihood: float
+    collapsed: bool
+
+    @property
+    def bic(self) -> float:
+        """Twice the log likelihood less log(n) per parameter; higher is better, as in mclust."""
+        (k, n), d = self.posteriors.shape, self.mixture.n_dims
+        triangle = d * (d + 1) // 2
+        spread = {
+            "full": k * triangle,
+            "rotated": d + k * (triangle - d),
+            "tied": triangle,
+            "diag": k * d,
+            "spherical": k,
+        }[self.model]
+        return 2 * self.log_likelihood - (k - 1 + k * d + spread) * np.log(n)
+
+    @property
+    def merit(self) -> tuple[bool, float]:
+        return not self.collapsed, self.bic
+
+
+def fit_from(X: Floats, posteriors: Floats, model: str, tolerance: float = _ROUGH) -> Fit:
+    """Run EM on centred cells (n, d) from starting posteriors (k, n)."""
+    variances = X.var(axis=0)
+    ridge = _RIDGE * np.where(variances > 0, variances, 1.0)
+    likelihood = -np.inf
+    for _ in range(_MAX_STEPS):
+        checkpoint()
+        mixture = _maximise(X, posteriors, model, ridge)
+        posteriors, log_density = normalize(mixture.log_joint(X))
+        previous, likelihood = likelihood, float(log_density.sum())
+        if likelihood - previous < tolerance * len(X):
+            break
+    least = X.shape[1] + 2 if model in _OWN_AXES else 1 if model == "tied" else 3
+    flat = (np.einsum("mii->mi", mixture.factors) ** 2 < 10 * ridge).any()
+    collapsed = bool(flat or (posteriors.sum(axis=1) < least - 0.5).any())
+    return Fit(mixture, model, posteriors, likelihood, collapsed)
+
+
+def one_hot(labels: Codes) -> Floats:
+    return (np.unique(labels)[:, None] == labels).astype(np.float64)
+
+
+def fit_by_bic(
+    X: Floats, models: Sequence[str], max_components: int, *, seed: int, n_jobs: int | None
+) -> tuple[Fit, list[tuple[str, int, float]]]:
+    """The best mixture for centred cells, and the (model, size, BIC) of every sound one tried."""
+
+    def search(model: str) -> tuple[Fit, list[tuple[str, int, float]]]:
+        rng = stream(seed, "bic")
+        best = last = fit_from(X, np.ones((1, len(X))), model)
+        tried, since_best = [] if best.collapsed else [(model, 1, best.bic)], 0
+        for k in range(2, min(max_components, len(X)) + 1):
+            starts = (fit_from(X, start, model) for start in _starts(X, last, k, rng))
+            last = max(starts, key=lambda fit: fit.merit)
+            # Polishing matters to the choice only while the gain per cell can rival the penalty.
+            last = fit_from(X, last.posteriors, model, max(_FINE, _FINE * X.size / 2000))
+            tried += [] if last.collapsed else [(model, len(last.posteriors), last.bic)]
+            better = last.merit > best.merit and not last.collapsed
+            best, since_best = (last, 0) if better else (best, since_best + 1)
+            if since_best >= _PATIENCE:
+                break
+        return best, tried
+
+    searches = list(map_chunks(search, models, n_jobs=n_jobs, desc="mixtures"))
+    best = max((fit for fit, _ in searches), key=lambda fit: fit.merit)
+    return best, [row for _, tried in searches for row in tried]
+
+
+def _starts(X: Floats, smaller: Fit, k: int, rng: np.random.Generator) -> Iterator[Floats]:
+    """Starting posteriors: k-means, and the last fit with one of its components cut in two."""
+    yield one_hot(KMeans(n_init=3).partition(X, k, rng))
+    posteriors, cuts = smaller.posteriors, []
+    for m, mean in enumerate(smaller.mixture.means):
+        own = X[posteriors[m] > 0.5] - mean
+        axes = np.linalg.eigh(own.T @ own)[1][:, ::-1][:, :2]
+        first, *second = (X @ axes - mean @ axes).T
+        cuts.append((m, first > 0))
+        if second and smaller.model in _OWN_AXES:  # Two that cross share a centre.
+            cuts += [(m, first * second[0] > 0), (m, abs(first) > abs(second[0]))]
+    gains = [_gain(X, posteriors[m], side, smaller.model) for m, side in cuts]
+    for best in np.argsort(gains)[::-1][:2]:
+        m, side = cuts[best]
+        yield np.vstack([np.delete(posteriors, m, axis=0), _halves(posteriors[m], side)])
+
+
+def _halves(shares: Floats, side: Floats) -> Floats:
+    return np.stack([shares * side, shares * ~side])
+
+
+def _gain(X: Floats, shares: Floats, side: Floats, model: str) -> float:
+    """What a cut adds to the log likelihood of one component's own cells."""
+    own = shares > 0.5
+    if min((own & side).sum(), (own & ~side).sum()) < 2:
+        return -np.inf
+    cells, ones = X[own], np.ones(own.sum())
+    two = fit_from(cells, _halves(ones, side[own]), model, tolerance=0.01)
+    one = fit_from(cells, ones[None], model)
+    return -np.inf if two.collapsed else two.log_likelihood - one.log_likelihood
+
+
+def _maximise(X: Floats, posteriors: Floats, model: str, ridge: Floats) -> Mixture:
+    sizes = posteriors.sum(axis=1) + 1e-100
+    means = posteriors @ X / sizes[:, None]
+    k, d = means.shape
+    if model in _OWN_AXES:
+        covariances = np.empty((k, d, d))
+        for m in range(k):
+            rows = np.flatnonzero(posteriors[m] > 1e-9)
+            weighted = (X[rows] - means[m]) * np.sqrt(posteriors[m, rows])[:, None]
+            covariances[m] = weighted.T @ weighted / sizes[m]
+        if model == "rotated":
+            variances, axes = np.linalg.eigh(covariances)
+            covariances = (axes * (sizes @ variances / len(X))) @ axes.transpose(0, 2, 1)
+    elif model == "tied":
+        covariances = np.tile((X.T @ X - (means.T * sizes) @ means) / len(X), (k, 1, 1))
+    else:
+        variances = np.maximum(posteriors @ X**2 / sizes[:, None] - means**2, 0)
+        covariances = constrain(variances[:, :, None] * np.eye(d), model)
+    factors = np.linalg.cholesky(covariances + np.diag(ridge))
+    return Mixture(sizes / sizes.sum(), means, factors, np.arange(k))

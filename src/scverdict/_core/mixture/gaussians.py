@@ -1,0 +1,120 @@
+"""A Gaussian mixture whose components belong to clusters, and its densities."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg.lapack import dtrtri
+
+from ..._types import Codes, Floats
+from ..jit import kernel
+
+_BLOCK = 256
+"""Points per matrix product: the block and its image then stay in the processor's cache."""
+_LOG_FLOOR = -150.0
+"""Posteriors below exp(this) count as exp(this), whose fourth power is still a normal float."""
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """M Gaussians in d dimensions, of which each cluster owns one or more.
+
+    Attributes
+    ----------
+    weights
+        (M,), summing to one.
+    means
+        (M, d).
+    factors
+        (M, d, d), the lower Cholesky factors of the covariances.
+    owners
+        (M,), the cluster of each component: 0..K-1, never falling.
+    """
+
+    weights: Floats
+    means: Floats
+    factors: Floats
+    owners: Codes
+
+    @property
+    def n_dims(self) -> int:
+        return self.means.shape[1]
+
+    @cached_property
+    def whiteners(self) -> Floats:
+        """The inverses of `factors`."""
+        if self.n_dims <= 8:
+            return np.linalg.inv(self.factors)
+        return np.ascontiguousarray([dtrtri(factor, lower=1)[0] for factor in self.factors])
+
+    @cached_property
+    def log_peaks(self) -> Floats:
+        """The log of weight times density at each component's mean."""
+        log_dets = np.log(np.einsum("mii->mi", self.factors)).sum(axis=1)
+        return np.log(self.weights) - log_dets - 0.5 * self.n_dims * np.log(2 * np.pi)
+
+    @cached_property
+    def _whiteners32(self) -> Floats:
+        return self.whiteners.astype(np.float32)
+
+    @cached_property
+    def _starts(self) -> Codes:
+        return np.flatnonzero(np.diff(self.owners, prepend=-1))
+
+    def log_joint(self, points: Floats, origin: Floats | float = 0.0) -> Floats:
+        """The (M, n) logs of weight times density at ``origin + points``, for points (n, d).
+
+        Float32 points take half the time, and lose nothing that matters if `origin` is near them.
+        """
+        whiteners = self._whiteners32 if points.dtype == np.float32 else self.whiteners
+        centres = np.matmul(self.whiteners, (self.means - origin)[:, :, None])[:, :, 0]
+        squares = _squared_distances(
+            np.ascontiguousarray(points), whiteners, centres.astype(points.dtype)
+        )
+        squares *= -0.5
+        squares += self.log_peaks[:, None]
+        return squares
+
+    def by_cluster(self, values: Floats, axis: int = 0) -> Floats:
+        """Sum values by component to values by cluster."""
+        alone = len(self._starts) == len(self.owners)
+        return values if alone else np.add.reduceat(values, self._starts, axis=axis)
+
+    def log_by_cluster(self, logs: Floats, axis: int = 0) -> Floats:
+        """:meth:`by_cluster`, in logs."""
+        alone = len(self._starts) == len(self.owners)
+        return logs if alone else np.logaddexp.reduceat(logs, self._starts, axis=axis)
+
+
+def normalize(log_joint: Floats) -> tuple[Floats, Floats]:
+    """The posteriors (M, n) and the log density (n,) from :meth:`Mixture.log_joint`."""
+    top = log_joint.max(axis=0)
+    posteriors = log_joint - top
+    np.maximum(posteriors, _LOG_FLOOR, out=posteriors)
+    np.exp(posteriors, out=posteriors)
+    total = posteriors.sum(axis=0)
+    posteriors /= total
+    return posteriors, top + np.log(total)
+
+
+@kernel(fastmath=True)
+def _squared_distances(points: Floats, whiteners: Floats, centres: Floats) -> Floats:
+    """``|whiteners[m] @ x - centres[m]|^2`` for each component m and point x, as (M, n) float64."""
+    n, d = points.shape
+    out = np.empty((len(whiteners), n))
+    for start in range(0, n, _BLOCK):
+        block = points[start : start + _BLOCK].T.copy()
+        image = np.empty_like(block)
+        size = block.shape[1]
+        total = np.empty(size, dtype=points.dtype)
+        for m in range(len(whiteners)):
+            np.dot(whiteners[m], block, image)
+            total[:] = 0
+            for j in range(d):
+                row, centre = image[j], centres[m, j]
+                for i in range(size):
+                    total[i] += (row[i] - centre) * (row[i] - centre)
+            target = out[m, start : start + size]
+            for i in range(size):
+                target[i] = total[i]
+    return out

@@ -1,0 +1,117 @@
+"""The PHM tree."""
+
+from pathlib import Path
+
+import numpy as np
+from anndata import AnnData
+from matplotlib.axes import Axes
+from matplotlib.ticker import ScalarFormatter
+
+from .._adata import Stored, find_result
+from .._types import Floats
+from ._figure import INK, MUTED, RED, figure, name_room, name_ticks, panels, room_for
+
+_LINEAR_UP_TO = 6.0
+
+
+@figure
+def dendrogram(
+    adata: AnnData,
+    groupby: str | None = None,
+    *,
+    key: str | None = None,
+    annotate: bool = True,
+    ax: Axes | None = None,
+    show: bool | None = None,
+    save: str | Path | None = None,
+) -> Axes | None:
+    """Draw the tree of :func:`~scverdict.tl.phm`, with the drop in Pmc at each merge and the cut.
+
+    A merge stands at log10 of Pmc at the start over Pmc before that merge, so the first is at 0.
+    Where distant clusters would flatten the rest, the axis is logarithmic above 1.
+
+    Parameters
+    ----------
+    {adata, groupby, key}
+    annotate
+        Write the drop in Pmc at each node that has room for it.
+    {ax, show, save}
+
+    Returns
+    -------
+    The Axes, unless the figure is shown.
+    """
+    stored = find_result(adata, "phm", groupby=groupby, key=key)
+    (ax,) = panels(ax, (tree_width(stored), 4 + name_room(stored.names)))
+    draw_tree(ax, stored, annotate=annotate)
+    return ax
+
+
+def tree_width(stored: Stored) -> float:
+    """The inches that a tree needs."""
+    return max(5.0, 1.5 + 1.4 * room_for(len(stored.names)))
+
+
+def leaf_order(stored: Stored) -> list[int]:
+    """The clusters from left to right."""
+    order = stored.entry.get("categories_idx_ordered")
+    return list(range(len(stored.names)) if order is None else order)
+
+
+def draw_tree(ax: Axes, stored: Stored, *, annotate: bool = True) -> None:
+    """Draw the tree with its leaves at 0, 1, 2 and so on."""
+    names, order, colors = stored.names, leaf_order(stored), stored.colors
+    k = len(names)
+    linkage = np.empty((0, 4)) if k == 1 else stored["linkage"]
+    top = max(linkage[:, 2].max(initial=0), 0.5)
+    if top > _LINEAR_UP_TO:
+        ax.set_yscale("symlog", linthresh=1, linscale=0.7)
+        ax.yaxis.set_major_formatter(ScalarFormatter())
+    scale = ax.yaxis.get_transform()
+    span = float(scale.transform(np.array([top]))[0])
+    foot, head = scale.inverted().transform(np.array([-0.08, 1.08]) * span)
+    x = np.append(np.argsort(order), np.zeros(k - 1))
+    y = np.append(np.full(k, foot), linkage[:, 2])
+    n_merged = k - stored["n_clusters"]
+    for step, pair in enumerate(linkage[:, :2].astype(int)):
+        node = k + step
+        x[node] = x[pair].mean()
+        heights = [y[pair[0]], y[node], y[node], y[pair[1]]]
+        color, width = (INK, 1.8) if step < n_merged else (MUTED, 1.0)
+        ax.plot(np.repeat(x[pair], 2), heights, color=color, linewidth=width)
+    ax.scatter(x[:k], y[:k], c=colors, s=min(60, 2500 / k), marker="s", zorder=3, clip_on=False)
+    ends = scale.transform(np.array([foot, *linkage[:, 2], head]))[n_merged : n_merged + 2]
+    ax.axhline(scale.inverted().transform(ends.mean()[None])[0], color=RED, ls="--", linewidth=1)
+    ax.set(xlim=(-0.5, k - 0.5), ylim=(foot, head), ylabel="log10 (Pmc at start / before merge)")
+    ax.set_yticks([tick for tick in ax.get_yticks() if 0 <= tick <= head])
+    ax.spines["bottom"].set_visible(False)
+    name_ticks(ax, "x", [names[i] for i in order])
+    ax.tick_params(axis="x", length=0, pad=7)
+    left = stored["merges"]["pmc_after"].iloc[n_merged - 1] if n_merged else stored["pmc"]
+    ax.title.set_text(
+        f"Pmc {stored['pmc']:.2g}; cut to {stored['n_clusters']} "
+        f"cluster{'s' if stored['n_clusters'] > 1 else ''} at Pmc {left:.2g}"
+    )
+    if annotate and k > 1:
+        _label_nodes(ax, x[k:], y[k:], stored["merges"]["log10_delta"].to_numpy())
+
+
+def _label_nodes(ax: Axes, x: Floats, y: Floats, log10_drops: Floats) -> None:
+    """From the top down, leaving out a label that would cover another."""
+    points = ax.transData.transform(np.column_stack([x, y])) / ax.figure.dpi * 72
+    taken = np.empty((0, 2))
+    for node in reversed(range(len(x))):
+        if (abs(taken - points[node]) < (32, 10)).all(axis=1).any():
+            continue
+        taken = np.vstack([taken, points[node]])
+        box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": MUTED, "lw": 0.4}
+        text = _power_of_ten(log10_drops[node])
+        ax.text(x[node], y[node], text, ha="center", va="center", fontsize=7, bbox=box, zorder=4)
+
+
+def _power_of_ten(exponent: float) -> str:
+    """10**exponent as short text, also below the smallest float."""
+    if exponent >= -3:
+        return f"{10**exponent:.2g}"
+    whole = np.floor(exponent + np.log10(10 / 9.5))
+    return f"{max(10 ** (exponent - whole), 1):.0f}e{whole:.0f}"

@@ -1,0 +1,141 @@
+"""What every plot does around its own drawing."""
+
+from collections.abc import Callable, Sequence
+from functools import wraps
+from typing import Any, Literal, TypeVar, cast
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.legend import Legend
+from mpl_toolkits.axes_grid1 import make_axes_locatable
+
+from .._docs import fill_docs
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+INK, MUTED, FAINT = "#222222", "#777777", "#dddddd"
+BLUE, ORANGE, RED = "#0072b2", "#e69f00", "#d55e00"
+VERDICT_COLORS = {"distinct": BLUE, "adjacent": ORANGE, "indistinct": RED, "too_small": "#aaaaaa"}
+
+_LONGEST_NAME = 32
+_SHARED_DOCS = {
+    "adata": "The object that holds the result.",
+    "groupby": "The `groupby` that the tool was run with.",
+    "key": "The key of the result, if it was stored with `key_added`.",
+    "ax": "Where to draw. A figure of several panels takes one Axes for each, or divides one.",
+    "show": "Show the figure, or return the Axes. By default it is shown unless `ax` is given.",
+    "save": "A path to write the figure to.",
+}
+
+
+def figure(func: F) -> F:
+    """Make a public plot of `func`, which returns its Axes: implement ``save`` and ``show``."""
+
+    @wraps(func)
+    def wrapper(*args: Any, **kwargs: Any) -> Any:
+        axes = func(*args, **kwargs)
+        if kwargs.get("save") is not None:
+            first = axes if isinstance(axes, Axes) else axes[0]
+            first.figure.figure.savefig(kwargs["save"], dpi=200, bbox_inches="tight")  # type: ignore[union-attr]
+        show = kwargs.get("show")
+        if show is None:
+            from scanpy import settings
+
+            show = settings.autoshow and kwargs.get("ax") is None and kwargs.get("save") is None
+        if not show:
+            return axes
+        plt.show()
+        return None
+
+    wrapper.__doc__ = fill_docs(func.__doc__, _SHARED_DOCS)
+    return cast(F, wrapper)
+
+
+def panels(
+    ax: Axes | Sequence[Axes] | None,
+    size: tuple[float, float],
+    ratios: Sequence[float] = (1,),
+    *,
+    stack: bool = False,
+) -> list[Axes]:
+    """Axes side by side, or stacked, in these ratios: on a new figure of `size`, or from `ax`."""
+    n = len(ratios)
+    if ax is None:
+        shape, grid = ((n, 1), "height_ratios") if stack else ((1, n), "width_ratios")
+        fig = plt.figure(figsize=size, layout="constrained")
+        axes = list(fig.subplots(*shape, squeeze=False, gridspec_kw={grid: ratios}).ravel())
+    elif isinstance(ax, Axes):
+        axes, side = [ax], "bottom" if stack else "right"
+        divider = make_axes_locatable(ax) if n > 1 else None
+        for ratio in ratios[1:]:
+            axes.append(divider.append_axes(side, f"{ratio / ratios[0]:.0%}", pad=0.6))  # type: ignore[union-attr]
+    else:
+        axes = list(np.ravel(np.asarray(ax, dtype=object)))
+        if len(axes) != n:
+            raise ValueError(f"This plot has {n} panel(s), but `ax` holds {len(axes)} Axes.")
+    for each in axes:
+        each.grid(False)
+        each.spines[["top", "right"]].set_visible(False)
+        each.tick_params(labelsize=9)
+        for text in (each.title, each.xaxis.label, each.yaxis.label):
+            text.set(fontsize=10, parse_math=False)
+    return axes
+
+
+def shorten(name: str, most: int = _LONGEST_NAME) -> str:
+    """A name on one line, without its middle if it is long."""
+    name = " ".join(name.split())
+    return name if len(name) <= most else f"{name[: most - 10]}…{name[-9:]}"
+
+
+def font_size(n_names: int) -> float:
+    """The size at which this many names fit along an axis."""
+    return 9 if n_names <= 25 else 7.5 if n_names <= 100 else max(2.0, 700 / n_names)
+
+
+def room_for(n_names: int) -> float:
+    """The inches that this many names take along an axis."""
+    return n_names * font_size(n_names) * (2.1 if n_names <= 25 else 1.5) / 72
+
+
+def name_room(names: Sequence[str]) -> float:
+    """The inches that the longest name takes."""
+    return max(len(shorten(name)) for name in names) * font_size(len(names)) * 0.6 / 72
+
+
+def name_ticks(
+    ax: Axes, axis: Literal["x", "y"], names: Sequence[str], places: Sequence[float] | None = None
+) -> None:
+    """Label an axis with names as plain text, where a ``$`` starts no formula."""
+    labels = [shorten(name) for name in names]
+    style: dict[str, Any] = {"fontsize": font_size(len(names)), "parse_math": False}
+    if axis == "x" and max(map(len, labels)) > (3 if len(names) <= 25 else 1):
+        style["rotation"] = 90
+    target = ax.xaxis if axis == "x" else ax.yaxis
+    target.set_ticks(range(len(names)) if places is None else places, labels, **style)
+
+
+def cluster_rows(axes: Sequence[Axes], names: Sequence[str]) -> None:
+    """Give panels that stand side by side one row per cluster, named on the first."""
+    for ax in axes:
+        ax.set_ylim(len(names) - 0.4, -0.6)
+        ax.set_yticks([])
+    name_ticks(axes[0], "y", names)
+
+
+def legend(ax: Axes, handles: Sequence[Artist], names: Sequence[str], **options: Any) -> Legend:
+    """A legend of plain text, in which a leading underscore hides no entry."""
+    options = {"frameon": False, "fontsize": 8.5, **options}
+    box = ax.legend(handles, ["-"] * len(names), **options)
+    for text, name in zip(box.get_texts(), names, strict=True):
+        text.set(text=shorten(name, 48), parse_math=False)
+    box.get_title().set(parse_math=False, fontsize=9)
+    return box
+
+
+def legend_above(ax: Axes, handles: Sequence[Artist], names: Sequence[str]) -> Legend:
+    """A legend in one row over the Axes."""
+    place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
+    return legend(ax, handles, names, ncols=len(names), columnspacing=1, handlelength=1, **place)

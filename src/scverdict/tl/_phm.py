@@ -1,0 +1,220 @@
+"""The tree of clusters by Pmc hierarchical merging, and cuts of it."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from scipy.cluster import hierarchy
+
+from .. import _log
+from .._adata import Cells, Result, cluster_colors, load_result, select_cells
+from .._checks import check_float, check_int
+from .._core.mixture.analysis import Analysis, analyse, analyse_unlabelled
+from .._core.mixture.fitting import MAX_CELLS_FOR_EM, Model
+from .._core.mixture.integrate import Integration
+from .._core.mixture.merging import cut_tree, merges_needed
+from .._core.seeds import resolve_seed
+from .._types import Codes, Mask, RandomState
+from ._merged import add_merged_labels, merged_name
+from ._pmc import Covariance, Method, Rule, pmc_fields, pmc_params, warn_of_overfitting
+from ._tool import tool
+
+_COMPONENTS = "_components"
+
+
+@tool
+def phm(
+    adata: AnnData,
+    groupby: str | None = None,
+    *,
+    tau: float = 0.05,
+    n_clusters: int | None = None,
+    covariance: Covariance = "shrunk",
+    n_components: int | Literal["bic"] = 1,
+    max_components: int = 20,
+    rule: Rule = "randomized",
+    method: Method = "auto",
+    n_samples: int = 100_000,
+    use_rep: str | None = None,
+    n_pcs: int | None = None,
+    mask_obs: Mask | str | None = None,
+    random_state: RandomState = 0,
+    n_jobs: int | None = None,
+    key_added: str | None = None,
+    copy: bool = False,
+) -> AnnData | None:
+    """Merge clusters into a tree, most confusable first, by PHM (Turfah and Wen, 2024).
+
+    The result also serves as a scanpy dendrogram:
+    ``sc.pl.dotplot(adata, genes, "leiden", dendrogram="phm_leiden")``.
+
+    Parameters
+    ----------
+    {adata}
+    groupby
+        The column of ``obs`` whose clusters are the leaves. Without it, the leaves are the
+        components of a Gaussian mixture, chosen by BIC over sizes and, unless `covariance` names
+        one, over covariance models.
+    tau
+        Merge until Pmc is at most this.
+    n_clusters
+        Merge until this many clusters are left, whatever `tau`.
+    {covariance, n_components, max_components, rule, method, n_samples}
+    {use_rep, n_pcs, mask_obs, random_state, n_jobs, key_added, copy}
+
+    Returns
+    -------
+    None, or the copy. With ``key = f"phm_{groupby}"``, or ``"phm"``, it sets the fields of
+    :func:`pmc`, for the leaves before merging, and:
+
+    ``obs[key]``
+        The merged labels, named like ``"Naive CD4 T + Memory CD4 T"``.
+    ``uns[key]["linkage"]``
+        The tree in SciPy's format. A height is log10 of Pmc at the start over Pmc before the merge.
+    ``uns[key]["merges"]``
+        ``left``, ``right``, ``delta``, ``log10_delta``, ``pmc_after``, ``height``, ``n_clusters``.
+    ``uns[key]["n_clusters"]``, ``["clusters"]["merged"]``
+        The number of merged clusters, and the one that each leaf is in.
+    ``obs[f"{key}_components"]``, ``uns[key]["bic"]``
+        Without `groupby`: each cell's leaf, and the BIC of every mixture tried.
+    """
+    model = Model(covariance, n_components, max_components)
+    how, seed = Integration(rule, method, n_samples), resolve_seed(random_state)
+    if groupby is None and (method == "held_out" or n_components != 1):
+        raise ValueError("`method='held_out'` and `n_components` need labels: pass `groupby`.")
+    cells = select_cells(adata, groupby, use_rep=use_rep, n_pcs=n_pcs, mask_obs=mask_obs)
+    n_leaves = len(cells.names) if groupby else max_components
+    _check_cut(tau, n_clusters, n_leaves)
+    result = Result(adata, "phm", cells, key_added=key_added)
+    result.check_obsm_fits(n_leaves)
+    if groupby is None:
+        found, chosen, tried = analyse_unlabelled(cells.X, model, how, seed=seed, n_jobs=n_jobs)
+        names = [str(i) for i in range(len(found.n_components))]
+        _explain_mixture(result, cells, chosen, len(names), max_components)
+        column = result.add_labels(_COMPONENTS, found.codes, names)
+        params = {**pmc_params(found, model, how, seed), "covariance": chosen}
+        fields = {"bic": pd.DataFrame(tried, columns=["covariance", "n_components", "bic"])}
+    else:
+        found = analyse(cells.X, cells.codes, model, how, seed=seed, n_jobs=n_jobs, with_tree=True)
+        warn_of_overfitting(result, cells, found, model)
+        names, column = cells.names, groupby
+        params, fields = pmc_params(found, model, how, seed), {}
+    fields |= pmc_fields(found, names, how) | _tree_fields(found, names, column)
+    result.add_obsm("", found.posteriors)
+    colors = cluster_colors(adata, groupby, names)
+    _store_cut(result, params, fields, found.codes, colors, tau, n_clusters)
+    return adata
+
+
+@tool
+def cut(
+    adata: AnnData,
+    key: str,
+    *,
+    tau: float | None = None,
+    n_clusters: int | None = None,
+    key_added: str | None = None,
+    copy: bool = False,
+) -> AnnData | None:
+    """Cut a stored :func:`phm` tree at another level, without refitting.
+
+    Parameters
+    ----------
+    {adata}
+    key
+        The key of the tree, such as ``"phm_leiden"``.
+    tau
+        Merge until Pmc is at most this.
+    n_clusters
+        Merge until this many clusters are left. Give either this or `tau`.
+    key_added
+        Where to store the new cut. By default it replaces the one under `key`.
+    {copy}
+
+    Returns
+    -------
+    None, or the copy. It sets the fields of :func:`phm` under `key_added` or `key`; the new labels
+    are the column of ``obs`` with that name.
+    """
+    if (tau is None) == (n_clusters is None):
+        raise ValueError("Give either `tau` or `n_clusters`, to say where to cut the tree.")
+    stored = load_result(adata, key, "phm")
+    mask = stored.obs().notna().to_numpy()
+    codes = stored.labels(stored.groupby or stored.obs(_COMPONENTS).name).codes[mask]
+    cells = Cells(mask, None, codes, stored.names, stored.groupby)
+    result = Result(adata, "phm", cells, key_added=key_added or key, notes=stored.notes)
+    fields = stored.own_fields()
+    colors = stored.colors
+    if stored.groupby is None:
+        colors = cluster_colors(adata, key + _COMPONENTS, stored.names)
+        fields["groupby"] = [result.add_labels(_COMPONENTS, codes, stored.names, colors)]
+    result.add_obsm("", stored.obsm()[mask])
+    _store_cut(result, stored.params, fields, codes, colors, tau, n_clusters)
+    return adata
+
+
+def _check_cut(tau: float | None, n_clusters: int | None, n_leaves: int) -> None:
+    if n_clusters is None:
+        check_float("tau", tau, 0, 1)
+    else:
+        check_int("n_clusters", n_clusters, 1, n_leaves)
+
+
+def _store_cut(
+    result: Result,
+    params: dict[str, Any],
+    fields: dict[str, Any],
+    codes: Codes,
+    colors: Sequence[str],
+    tau: float | None,
+    n_clusters: int | None,
+) -> None:
+    names = fields["clusters"]["cluster"].tolist()
+    _check_cut(tau, n_clusters, len(names))
+    groups = np.zeros(1, dtype=np.intp)
+    if len(names) > 1:
+        after = fields["merges"]["pmc_after"].to_numpy()
+        by_tau = merges_needed(fields["pmc"], after, tau or 0)
+        groups = cut_tree(fields["linkage"], len(names) - n_clusters if n_clusters else by_tau)
+    merged = add_merged_labels(result, "", codes=codes, groups=groups, names=names, colors=colors)
+    fields |= {"clusters": fields["clusters"].assign(merged=merged), "n_clusters": groups.max() + 1}
+    result.store({**params, "tau": None if n_clusters else tau, "n_clusters": n_clusters}, **fields)
+    _log.info(f"merged {len(names)} clusters into {groups.max() + 1}")
+
+
+def _tree_fields(found: Analysis, names: list[str], column: str) -> dict[str, Any]:
+    if found.tree is None or len(names) == 1:
+        return {"linkage": None, "merges": None}
+    linkage, sizes = found.tree.linkage, np.bincount(found.codes, minlength=len(names))
+    pairs, leaves = linkage[:, :2].astype(int), [[i] for i in range(len(names))]
+    for left, right in pairs:
+        leaves.append(leaves[left] + leaves[right])
+    merges = {
+        "left": [merged_name(leaves[node], names, sizes) for node in pairs[:, 0]],
+        "right": [merged_name(leaves[node], names, sizes) for node in pairs[:, 1]],
+        "delta": np.exp(found.tree.log_drops),
+        "log10_delta": found.tree.log_drops / np.log(10),
+        "pmc_after": found.pmc_after,
+        "height": linkage[:, 2],
+        "n_clusters": np.arange(len(names) - 1, 0, -1),
+    }
+    drawing = hierarchy.dendrogram(linkage, labels=names, no_plot=True)
+    return {
+        "linkage": linkage,
+        "merges": pd.DataFrame(merges),
+        # What scanpy's plots read from a dendrogram.
+        "groupby": [column],
+        "categories_ordered": drawing["ivl"],
+        "categories_idx_ordered": drawing["leaves"],
+        "dendrogram_info": drawing,
+    }
+
+
+def _explain_mixture(result: Result, cells: Cells, model: str, size: int, most: int) -> None:
+    _log.info(f"BIC chose {size} components with {model!r} covariances")
+    if len(cells.codes) > MAX_CELLS_FOR_EM:
+        result.notice(f"fitted the mixture to {MAX_CELLS_FOR_EM:,} random cells, and labelled all")
+    if size == most > 1:
+        result.notice(f"BIC chose the most components allowed, {most}; see `max_components`")

@@ -1,0 +1,119 @@
+import numpy as np
+import pytest
+import scanpy as sc
+from sklearn.cluster import KMeans
+from sklearn.datasets import load_digits
+from sklearn.decomposition import PCA
+from sklearn.metrics import adjusted_rand_score
+
+import scverdict as vd
+from helpers import blobs, leiden, make_adata, real_h5ad
+from scverdict._core.audit.shapes import border_density, is_one_gaussian
+
+
+def audit(adata, groupby="label", **options):
+    vd.tl.audit(adata, groupby, **options)
+    return vd.get.clusters(adata, f"audit_{groupby}")
+
+
+def best_ari(adata, truth, groupby="leiden"):
+    levels = (adata.obs[f"audit_{groupby}_{level}"] for level in ("fine", "coarse"))
+    return max(adjusted_rand_score(truth, labels) for labels in levels)
+
+
+@pytest.mark.parametrize(
+    ("gap", "verdict", "fine", "coarse"),
+    [(2, "indistinct", 1, 1), (3.7, "adjacent", 2, 1), (6, "distinct", 2, 2)],
+)
+def test_two_gaussians(gap, verdict, fine, coarse):
+    adata = make_adata(*blobs((800, 800), dims=10, gap=gap))
+    table = audit(adata)
+    assert table.verdict.tolist() == [verdict] * 2
+    assert table.nearest.tolist() == ["1", "0"]
+    assert table.overlap.iloc[0] == pytest.approx(
+        2 * vd.metrics.pmc([0.5, 0.5], [0, gap], 1.0), abs=0.03
+    )
+    assert (adata.obs["audit_label_fine"].nunique(), table.coarse.nunique()) == (fine, coarse)
+    assert table.reason.iloc[0].lower().startswith(verdict)
+    assert 1 - adata.obs["audit_label_confidence"].mean() == pytest.approx(
+        table.misclassification.mean()
+    )
+
+
+@pytest.mark.parametrize(("n", "d"), [(1500, 2), (600, 5), (1000, 20), (1000, 50)])
+def test_a_blob_cut_by_leiden_comes_back_whole(n, d):
+    adata = make_adata(np.random.default_rng(d).normal(size=(n, d)))
+    for resolution in (1, 2):
+        table = audit(leiden(adata, resolution), "leiden")
+        assert len(table) > 3
+        assert set(table.verdict) <= {"indistinct", "too_small"}
+        assert table.fine.nunique() == table.coarse.nunique() == 1
+
+
+@pytest.mark.parametrize("d", [2, 50])
+def test_a_rare_population_survives(d):
+    X, truth = blobs((4980, 20), dims=d, gap=10)
+    tiles = KMeans(15, random_state=0).fit_predict(X)
+    adata = make_adata(X, np.where(truth == 1, "rare", tiles.astype(str)))
+    assert audit(adata).verdict["rare"] == "distinct"
+    for level in ("fine", "coarse"):
+        assert adjusted_rand_score(truth, adata.obs[f"audit_label_{level}"]) == 1
+
+
+def test_small_clusters_are_not_judged_and_do_not_taint_others():
+    X, labels = blobs((200, 200, 1), gap=30)
+    labels[:3] = 3
+    table = audit(make_adata(X, labels))
+    assert table.verdict.tolist() == ["distinct", "distinct", "too_small", "too_small"]
+    assert table.fine.tolist() == ["0 + 3", "1", "2", "0 + 3"]
+
+
+def test_thresholds_move_the_verdicts():
+    adata = make_adata(*blobs((400, 400), gap=5))
+    assert set(audit(adata).verdict) == {"distinct"}
+    assert set(audit(adata, adjacent=0.001).verdict) == {"adjacent"}
+    with pytest.raises(ValueError, match="adjacent"):
+        audit(adata, adjacent=0.3)
+
+
+@pytest.mark.parametrize(
+    ("gap", "low", "high"), [(1, 0.95, 1), (3, 0.6, 0.85), (4, 0.25, 0.45), (7, 0, 0.05)]
+)
+def test_border_density_of_two_gaussians(gap, low, high):
+    X, _ = blobs((3000, 3000), gap=gap)
+    halves = np.arange(3000), np.arange(3000, 6000)
+    assert low <= border_density(X, *halves) <= high
+    assert gap < 3 or not is_one_gaussian(X, halves)
+
+
+@pytest.mark.parametrize(
+    ("name", "column"),
+    [("mixology_10x_3cl_subset", "cell_line_demuxlet"), ("mixology_10x_5cl", "cell_line")],
+)
+def test_cell_lines_are_distinct(name, column):
+    assert set(audit(real_h5ad(name), column).verdict) == {"distinct"}
+
+
+def test_merging_leiden_recovers_published_labels():
+    scores = []
+    for name, column in [
+        ("pbmc3k", "cell_type"),
+        ("mixology_10x_3cl_subset", "cell_line_demuxlet"),
+        ("mixology_10x_5cl", "cell_line"),
+    ]:
+        adata = real_h5ad(name)
+        for resolution in (1, 2):
+            audit(leiden(adata, resolution), "leiden")
+            scores.append(best_ari(adata, adata.obs[column]))
+    assert np.mean(scores) >= 0.72
+
+
+def test_merging_improves_on_data_that_ships_in_packages():
+    digits, pbmc = load_digits(), sc.datasets.pbmc68k_reduced()
+    for X, truth in [
+        (PCA(30, svd_solver="full").fit_transform(digits.data), digits.target),
+        (pbmc.obsm["X_pca"], pbmc.obs["bulk_labels"]),
+    ]:
+        adata = leiden(make_adata(X), 2)
+        audit(adata, "leiden")
+        assert best_ari(adata, truth) > adjusted_rand_score(truth, adata.obs["leiden"])
