@@ -46,6 +46,17 @@ def check_choice(name: str, value: object, choices: Iterable[str | None]) -> Non
         raise ValueError(f"`{name}` must be one of {', '.join(map(repr, choices))}, not {value!r}.")
 
 
+def check_names(name: str, value: object) -> list[str]:
+    """Return one name, or a collection of different ones, as a list."""
+    several = isinstance(value, Iterable) and not isinstance(value, str)
+    names = list(value) if several else [value]  # type: ignore[call-overload]
+    if not all(isinstance(item, str) for item in names):
+        raise TypeError(f"`{name}` must be a name or a list of names, not {type(value).__name__}.")
+    if not names or len(set(names)) < len(names):
+        raise ValueError(f"`{name}` must hold one or more different names, not {listing(names)}.")
+    return [str(item) for item in names]
+
+
 def check_int(name: str, value: object, low: int, high: int | None = None) -> int:
     """Return `value` as an int, refusing anything but a whole number from `low` to `high`."""
     whole = isinstance(value, Integral) and not isinstance(value, bool)

@@ -1,17 +1,21 @@
 """The scores as plain functions of arrays."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
 from ._checks import check_choice
+from ._core.arrays import as_codes, as_points, as_values
+from ._core.hplus.analysis import PERCENTILE_METHODS, Options, discordance
+from ._core.hplus.comparison import compare_all
+from ._core.hplus.spaces import Points, resolve_metric
 from ._core.mixture import integrate
 from ._core.mixture.given import given_mixture
 from ._core.seeds import resolve_seed
 from ._core.threads import single_threaded
 from ._types import RandomState
 
-__all__ = ["pmc"]
+__all__ = ["hplus", "hplus_from_distances", "pmc"]
 
 
 def pmc(
@@ -59,3 +63,68 @@ def pmc(
     with single_threaded():
         mixture = given_mixture(weights, means, covariances, groups)
         return integrate.total_pmc(mixture, how, seed=seed, n_jobs=n_jobs)[0]
+
+
+def hplus(
+    X: Any,
+    labels: ArrayLike,
+    *,
+    metric: str = "euclidean",
+    method: Literal["auto", "exact", "pairs", "brute_force", "grid_search", "bootstrap"] = "auto",
+    n_pairs: int = 1_000_000,
+    n_percentiles: int = 1_000,
+    n_boot: int | None = None,
+    boot_size: int | None = None,
+    random_state: RandomState = 0,
+    n_jobs: int | None = None,
+) -> float:
+    """The H+ of a labeling (Dyjack et al., 2022, equation 3.5).
+
+    Parameters
+    ----------
+    X
+        (n, d), dense or sparse.
+    labels
+        (n,), of any type.
+    metric, method, n_pairs, n_percentiles, n_boot, boot_size, random_state, n_jobs
+        As for :func:`scverdict.tl.hplus`.
+
+    Examples
+    --------
+    >>> hplus([0, 2, 3, 9], ["a", "a", "b", "b"])
+    0.375
+    """
+    options, X = Options(method, n_pairs, n_percentiles, n_boot, boot_size), as_points(X)
+    codes, seed = as_codes("labels", labels, X.shape[0]), resolve_seed(random_state)
+    with single_threaded():
+        space = Points(X, resolve_metric(metric))
+        return discordance(space, codes, options, seed=seed, n_jobs=n_jobs).hplus
+
+
+def hplus_from_distances(
+    within: ArrayLike,
+    between: ArrayLike,
+    *,
+    method: Literal["exact", "brute_force", "grid_search"] = "exact",
+    n_percentiles: int = 1_000,
+) -> float:
+    """The share of pairs of a `within` and a `between` value in which the first is greater.
+
+    Parameters
+    ----------
+    within, between
+        The within-cluster and the between-cluster distances.
+    method
+        Count exactly, or use one of the paper's two percentile estimators.
+    n_percentiles
+        For those; their error is at most its inverse.
+
+    Examples
+    --------
+    >>> hplus_from_distances([1, 2], [2, 0])
+    0.5
+    """
+    check_choice("method", method, ["exact", *PERCENTILE_METHODS])
+    p = Options(n_percentiles=n_percentiles).n_percentiles
+    found = compare_all(as_values("within", within).ravel(), as_values("between", between).ravel())
+    return found.hplus if method == "exact" else PERCENTILE_METHODS[method](*found.percentiles(p))

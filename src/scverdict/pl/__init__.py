@@ -3,6 +3,7 @@
 from ._audit import audit
 from ._dendrogram import dendrogram
 from ._distruct import distruct
+from ._hplus import hplus
 from ._overlap import overlap
 
-__all__ = ["audit", "dendrogram", "distruct", "overlap"]
+__all__ = ["audit", "dendrogram", "distruct", "hplus", "overlap"]

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._types import Floats
+from ..arrays import as_values
 from .gaussians import Mixture
 
 
@@ -11,10 +12,8 @@ def given_mixture(
     weights: ArrayLike, means: ArrayLike, covariances: ArrayLike, groups: ArrayLike | None
 ) -> Mixture:
     """Check the parameters; components of zero weight are dropped."""
-    w, mu, sigma = (np.asarray(x, dtype=np.float64) for x in (weights, means, covariances))
-    for name, values in (("weights", w), ("means", mu), ("covariances", sigma)):
-        if not np.isfinite(values).all():
-            raise ValueError(f"`{name}` has NaN or infinite values.")
+    w, mu = as_values("weights", weights), as_values("means", means)
+    sigma = as_values("covariances", covariances)
     if w.ndim != 1 or (w < 0).any() or abs(w.sum() - 1) > 1e-3:
         raise ValueError(
             "`weights` must be one share per component, none negative, summing to 1; "

@@ -1,0 +1,1 @@
+"""H+: how often a within-cluster distance exceeds a between-cluster one (Dyjack et al.)."""

@@ -1,0 +1,163 @@
+"""Two ways to sort distances into fine bins, and the kernels that count them.
+
+Every distance is counted twice: in a fine bin for the overall H+, and in one of a few thousand
+coarse bins, which are cheap enough to keep for each cluster.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._types import Array, Floats
+from ..jit import kernel
+
+_MOST_FINE, _MOST_COARSE = 2**22, 2**13
+_TILE_ROWS, _TILE_COLUMNS = 32, 256
+
+
+@dataclass(frozen=True)
+class LogBins:
+    """Bins of about equal relative width, read off the leading bits of a float64.
+
+    They hold the distances to the given `power`. The first and the last are open-ended.
+    """
+
+    base: int
+    shift: int
+    n_fine: int
+    power: int
+
+    @classmethod
+    def fitting(
+        cls, within: Floats, between: Floats, low: float, high: float, power: int, target: float
+    ) -> "LogBins | None":
+        """The widest bins over [low, high] that samples suggest will meet the target error."""
+        if not 0 < low < high < np.inf:
+            return None
+        w, b = (np.sort(np.maximum(x, low)).view(np.int64) for x in (within, between))
+        base, top = np.array([low, high]).view(np.int64).tolist()
+        for shift in range(44, 20, -1):
+            if (top - base) >> shift >= _MOST_FINE:
+                break
+            near = np.searchsorted(b, w + (1 << shift - 1)) - np.searchsorted(
+                b, w - (1 << shift - 1)
+            )
+            if near.sum() / (2 * len(w) * len(b)) <= target:
+                return cls(base, shift, ((top - base) >> shift) + 2, power)
+        return None
+
+    @property
+    def coarsening(self) -> int:
+        return (self.n_fine // _MOST_COARSE).bit_length()
+
+    @property
+    def n_coarse(self) -> int:
+        return (self.n_fine - 1 >> self.coarsening) + 1
+
+    @property
+    def values(self) -> Floats:
+        bits = self.base + (np.arange(self.n_fine) << self.shift) + (1 << self.shift - 1)
+        return bits.view(np.float64) ** (1 / self.power)
+
+    @property
+    def tied(self) -> tuple[Array, Array]:
+        return np.zeros(self.n_fine, dtype=bool), np.zeros(self.n_coarse, dtype=bool)
+
+    def count(self, distances: Floats, fine: Array, coarse: Array) -> None:
+        _count_log(distances, self.base, self.shift, self.coarsening, fine, coarse)
+
+    def count_points(self, a: Floats, b: Floats, same: bool, fine: Array, coarse: Array) -> None:
+        """Count the squared distances from the rows of `a` to those of `b`, or among `a`."""
+        _count_products(a, b, same, self.base, self.shift, self.coarsening, fine, coarse)
+
+
+@dataclass(frozen=True)
+class RankBins:
+    """A bin for each value in a sample, and one for each gap: slower, but ties stay ties."""
+
+    edges: Floats
+    coarse_of: Array
+
+    @classmethod
+    def fitting(cls, sample: Floats) -> "RankBins":
+        edges, counts = np.unique(sample, return_counts=True)
+        mass = np.append(np.column_stack([np.zeros(len(edges)), counts]), 0) / counts.sum()
+        step = np.floor(np.cumsum(mass) * _MOST_COARSE / 2)
+        alone = (mass * _MOST_COARSE >= 1) | (len(mass) <= _MOST_COARSE)
+        new = (np.diff(step) > 0) | alone[1:] | alone[:-1]
+        return cls(edges, np.cumsum(np.append(False, new)))
+
+    @property
+    def n_fine(self) -> int:
+        return len(self.coarse_of)
+
+    @property
+    def n_coarse(self) -> int:
+        return int(self.coarse_of[-1]) + 1
+
+    @property
+    def values(self) -> Floats:
+        return np.append(np.repeat(self.edges, 2), self.edges[-1])
+
+    @cached_property
+    def tied(self) -> tuple[Array, Array]:
+        fine = np.arange(self.n_fine) % 2 == 1
+        return fine, np.bincount(self.coarse_of, ~fine) == 0
+
+    def count(self, distances: Floats, fine: Array, coarse: Array) -> None:
+        _count_ranks(distances, self.edges, self.coarse_of, fine, coarse)
+
+
+@kernel()
+def _count_ranks(
+    values: Floats, edges: Floats, coarse_of: Array, fine: Array, coarse: Array
+) -> None:
+    for value in values:
+        place = np.searchsorted(edges, value)
+        index = 2 * place + (place < len(edges) and edges[place] == value)
+        fine[index] += 1
+        coarse[coarse_of[index]] += 1
+
+
+@kernel()
+def _count_log(
+    values: Floats, base: int, shift: int, coarsening: int, fine: Array, coarse: Array
+) -> None:
+    """Overwrites `values`. The first loop is apart from the second so that it vectorises."""
+    bits, last = values.view(np.int64), len(fine) - 1
+    for i in range(len(bits)):
+        bits[i] = min((max(bits[i], base) - base) >> shift, last)
+    indices, narrow = bits.view(np.uint64), np.uint64(coarsening)
+    for i in range(len(indices)):
+        index = indices[i]
+        fine[index] += 1
+        coarse[index >> narrow] += 1
+
+
+@kernel(fastmath=True)
+def _count_products(
+    a: Floats,
+    b: Floats,
+    same: bool,
+    base: int,
+    shift: int,
+    coarsening: int,
+    fine: Array,
+    coarse: Array,
+) -> None:
+    norms_a, norms_b = (a * a).sum(axis=1), (b * b).sum(axis=1)
+    buffer = np.empty(_TILE_ROWS * _TILE_COLUMNS)
+    for j in range(0, len(b), _TILE_COLUMNS):
+        right = -2.0 * b[j : j + _TILE_COLUMNS].T.copy()
+        width = right.shape[1]
+        for i in range(0, j + width if same else len(a), _TILE_ROWS):
+            left = a[i : i + _TILE_ROWS]
+            tile = buffer[: len(left) * width].reshape(len(left), width)
+            np.dot(left, right, tile)
+            for r in range(len(left)):
+                start = max(0, i + r + 1 - j) if same else 0
+                row, norms, norm = tile[r, start:], norms_b[j + start :], norms_a[i + r]
+                for c in range(len(row)):
+                    row[c] += norm + norms[c]
+                _count_log(row, base, shift, coarsening, fine, coarse)

@@ -1,0 +1,181 @@
+"""H+, the discordance between labels and distances."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from .. import _log
+from .._adata import Cells, Result, read_labels, select_cells
+from .._adata.distances import read_distances
+from .._adata.stored import default_key
+from .._checks import check_names, listing
+from .._core.hplus.analysis import Options, discordance
+from .._core.hplus.exact import MAX_ERROR
+from .._core.hplus.spaces import Given, Points, Space, resolve_metric
+from .._core.seeds import resolve_seed
+from .._types import Mask, RandomState
+from ._tool import tool
+
+Method = Literal["auto", "exact", "pairs", "brute_force", "grid_search", "bootstrap"]
+
+_IF_ONE_CLUSTER = "H+ is then undefined: there are no between-cluster distances."
+
+
+@tool
+def hplus(
+    adata: AnnData,
+    groupby: str | Sequence[str],
+    *,
+    metric: str | Sequence[str] = "euclidean",
+    obsp: str | Sequence[str] | None = None,
+    method: Method = "auto",
+    n_pairs: int = 1_000_000,
+    n_percentiles: int = 1_000,
+    n_boot: int | None = None,
+    boot_size: int | None = None,
+    use_rep: str | None = None,
+    n_pcs: int | None = None,
+    mask_obs: Mask | str | None = None,
+    random_state: RandomState = 0,
+    n_jobs: int | None = None,
+    key_added: str | None = None,
+    copy: bool = False,
+) -> AnnData | None:
+    """Measure how well labels fit the distances between cells, by H+ (Dyjack et al., 2022).
+
+    H+ is the share of (within-cluster, between-cluster) pairs of distances in which the within
+    one is strictly greater: 0 for compact clusters that are far apart, 0.5 for random labels.
+
+    Parameters
+    ----------
+    {adata}
+    groupby
+        The column of ``obs`` with the cluster labels, or several to compare.
+    metric
+        "euclidean", "cosine", "correlation", "cityblock" ("manhattan"), "chebyshev" ("maximum"),
+        "canberra" or "binary" ("jaccard"); or several to compare.
+    obsp
+        The key of a full distance matrix, or several, to use in place of `metric` and `use_rep`.
+    method
+        "exact" goes over all pairs, and "pairs" samples them; "auto" takes the first while it
+        needs only seconds. "brute_force", "grid_search" and "bootstrap" are the paper's estimators.
+    n_pairs
+        The pairs of each kind that "pairs" draws; the default gives a standard error below 0.0005.
+    n_percentiles
+        The percentiles for "brute_force" and "grid_search", and for the gammas.
+    n_boot, boot_size
+        The number and size of the bootstrap's samples: by default a twentieth of the cells (100 to
+        1,000), each of 20 cells per cluster (100 to 2,000).
+    {use_rep, n_pcs, mask_obs, random_state, n_jobs, key_added, copy}
+
+    Returns
+    -------
+    None, or the copy. With ``key = f"hplus_{groupby}"``, it sets:
+
+    ``uns[key]["hplus"]``, ``["method"]``, ``["error"]``
+        H+, the method that ran, and a bound on the error or (if it samples) the standard error.
+    ``uns[key]["gplus"]``, ``["alpha"]``, ``["gamma_w"]``, ``["gamma_b"]``
+        G+, the share of pairs that lie within clusters, and two quantiles whose product is H+.
+    ``uns[key]["penalized_max"]``, ``["penalized_min"]``
+        H+ divided by the greater, and by the lesser, of alpha and 1 - alpha.
+    ``uns[key]["clusters"]``
+        ``hplus`` and ``error``: a cluster's own distances against those to all other cells.
+    ``uns[key]["distances"]``
+        Histograms of the two kinds of distance.
+
+    A comparison stores such a result for each labeling and distance, and under its own key
+    (``"hplus"`` for several labelings) a ``table`` with their keys and scores.
+    """
+    options = Options(method, n_pairs, n_percentiles, n_boot, boot_size)
+    seed, columns = resolve_seed(random_state), check_names("groupby", groupby)
+    if obsp is not None and (use_rep is not None or n_pcs is not None or metric != "euclidean"):
+        raise ValueError(
+            "`obsp` holds the distances already: leave out `metric`, `use_rep`, `n_pcs`."
+        )
+    metrics = dict.fromkeys(resolve_metric(name) for name in check_names("metric", metric))
+    distances = list(metrics) if obsp is None else check_names("obsp", obsp)
+    one_labeling = isinstance(groupby, str)
+    one_distance = isinstance(metric if obsp is None else obsp, str)
+    for column in columns[1:]:
+        read_labels(adata, column)  # Any mistake shows before the work.
+    key = (
+        default_key("hplus", columns[0] if one_labeling else None)
+        if key_added is None
+        else key_added
+    )
+    rows = []
+    for column in columns:
+        cells = select_cells(
+            adata,
+            column,
+            use_rep=use_rep,
+            n_pcs=n_pcs,
+            mask_obs=mask_obs,
+            coordinates=obsp is None,
+            keep_sparse=True,
+            if_one_cluster=_IF_ONE_CLUSTER,
+        )
+        for name in distances:
+            own = key if one_labeling else default_key(key, column)
+            own = own if one_distance else default_key(own, name)
+            result = Result(adata, "hplus", cells, key_added=own)
+            space = (
+                Given(read_distances(adata, name, cells.mask)) if obsp else Points(cells.X, name)
+            )
+            params = {"metric": "precomputed" if obsp else name, "obsp": name if obsp else None}
+            scores = _store(result, cells, space, options, params, seed, n_jobs)
+            rows.append({"groupby": column, "distance": name, "key": own, **scores})
+    if not (one_labeling and one_distance):
+        if not one_labeling:
+            cells = replace(cells, groupby=None, params={**cells.params, "groupby": None})
+        result = Result(adata, "hplus", cells, key_added=key, inputs=columns)
+        if not one_distance:
+            result.own([row["key"] for row in rows])
+        result.store({**asdict(options), "random_state": seed}, table=pd.DataFrame(rows))
+    return adata
+
+
+def _store(
+    result: Result,
+    cells: Cells,
+    space: Space,
+    options: Options,
+    params: dict[str, Any],
+    seed: int,
+    n_jobs: int | None,
+) -> dict[str, Any]:
+    """Compute and store one result, and return its scalars."""
+    found = discordance(space, cells.codes, options, seed=seed, n_jobs=n_jobs)
+    if found.method == "exact" and found.error > MAX_ERROR:
+        result.warn(
+            f"So many distances nearly coincide that H+ is bounded only to {found.error:.1g}."
+        )
+    if (cells.sizes < 2).any():
+        lone = listing(np.array(cells.names)[cells.sizes < 2])
+        result.notice(f"H+ is NaN for {lone}: a single cell has no within-cluster distance")
+    scores = {
+        "hplus": found.hplus,
+        "error": found.error,
+        "method": found.method,
+        "gplus": found.gplus,
+        "alpha": found.alpha,
+        "gamma_w": found.gammas[0],
+        "gamma_b": found.gammas[1],
+        "penalized_max": found.hplus / max(found.alpha, 1 - found.alpha),
+        "penalized_min": found.hplus / min(found.alpha, 1 - found.alpha),
+        "n_clusters": len(cells.names),
+    }
+    histograms = {"left": found.edges[:-1], "right": found.edges[1:]}
+    histograms |= {"within": found.histograms[0], "between": found.histograms[1]}
+    result.store(
+        {**asdict(found.options), **params, "method": found.method, "random_state": seed},
+        **scores,
+        clusters=cells.table(hplus=found.clusters[:, 0], error=found.clusters[:, 1]),
+        distances=pd.DataFrame(histograms),
+    )
+    _log.info(f"H+ is {found.hplus:.4f} ({found.method}, error {found.error:.1g})")
+    return scores
