@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from ._checks import check_choice
 from ._core.arrays import as_codes, as_points, as_values
+from ._core.cps.alignment import align
 from ._core.hplus.analysis import PERCENTILE_METHODS, Options, discordance
 from ._core.hplus.comparison import compare_all
 from ._core.hplus.spaces import Points, resolve_metric
@@ -15,7 +16,7 @@ from ._core.seeds import resolve_seed
 from ._core.threads import single_threaded
 from ._types import RandomState
 
-__all__ = ["hplus", "hplus_from_distances", "pmc"]
+__all__ = ["hplus", "hplus_from_distances", "partition_distance", "pmc"]
 
 
 def pmc(
@@ -128,3 +129,23 @@ def hplus_from_distances(
     p = Options(n_percentiles=n_percentiles).n_percentiles
     found = compare_all(as_values("within", within).ravel(), as_values("between", between).ravel())
     return found.hplus if method == "exact" else PERCENTILE_METHODS[method](*found.percentiles(p))
+
+
+def partition_distance(a: ArrayLike, b: ArrayLike) -> float:
+    """The Wasserstein distance between two partitions (Zhang, Lin and Li, 2020, equation 1).
+
+    Clusters weigh their share of the cells, and moving between two costs their Jaccard distance.
+    It is 0 for the same partition under any names, and below 1.
+
+    Parameters
+    ----------
+    a, b
+        (n,) labels of any type for the same cells.
+
+    Examples
+    --------
+    >>> partition_distance([0, 0, 1, 1], ["x", "x", "x", "x"])
+    0.5
+    """
+    first = as_codes("a", a)
+    return align(first, as_codes("b", b, len(first))).distance

@@ -2,7 +2,7 @@
 
 from .cells import Cells, select_cells
 from .colors import cluster_colors
-from .embedding import graph_params, read_basis, read_matrix
+from .embedding import read_basis
 from .labels import Labels, read_groups, read_labels
 from .stored import Stored, find_result, load_result, result_keys
 from .storing import Result, transaction
@@ -14,12 +14,10 @@ __all__ = [
     "Stored",
     "cluster_colors",
     "find_result",
-    "graph_params",
     "load_result",
     "read_basis",
     "read_groups",
     "read_labels",
-    "read_matrix",
     "result_keys",
     "select_cells",
     "transaction",

@@ -35,6 +35,16 @@ def obs_column(adata: AnnData, name: str) -> pd.Series:
     return (frame if isinstance(frame, pd.DataFrame) else frame.to_memory())[name]
 
 
+def check_aligned(adata: AnnData, name: str, index: pd.Index) -> None:
+    """Refuse a pandas object whose rows are named, but not as the cells are."""
+    named = index.dtype.kind not in "iu" and len(index) == adata.n_obs
+    if named and not np.array_equal(index.to_numpy(object), adata.obs_names.to_numpy(object)):
+        raise ValueError(
+            f"The index of `{name}` differs from `adata.obs_names`. Reindex it, or pass "
+            "`.to_numpy()` if it is already in the order of the cells."
+        )
+
+
 def in_memory(matrix: Any) -> Any:
     """A NumPy array or SciPy sparse matrix from a DataFrame, or a Dask or backed array."""
     if hasattr(matrix, "to_memory"):

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from .. import _log
 from .._types import Array, Codes, Mask
-from .access import obs_column
+from .access import check_aligned, obs_column
 from .embedding import describe, read_matrix, resolve_rep
 from .labels import Labels, read_labels
 
@@ -54,6 +54,7 @@ def select_cells(
     use_rep: str | None = None,
     n_pcs: int | None = None,
     mask_obs: Mask | str | None = None,
+    labelled: Mask | None = None,
     coordinates: bool = True,
     keep_sparse: bool = False,
     min_cells: int = 3,
@@ -63,6 +64,8 @@ def select_cells(
 
     Parameters
     ----------
+    labelled
+        The cells that have a label in the tool's other labelings; the rest count as unlabelled.
     coordinates
         False for a tool that needs only labels.
     keep_sparse
@@ -71,13 +74,13 @@ def select_cells(
         Why the tool cannot work on a single cluster; None if it can.
     """
     mask = read_mask(adata, mask_obs)
-    params: dict[str, Any] = {"groupby": groupby, "n_masked": int((~mask).sum()), "n_unlabelled": 0}
+    params: dict[str, Any] = {"groupby": groupby, "n_masked": int((~mask).sum())}
     params["mask_obs"] = mask_obs if isinstance(mask_obs, str) else None
     labels = Labels(np.zeros(adata.n_obs, dtype=np.intp), ["all"])
     if groupby is not None:
         labels = read_labels(adata, groupby)
-        params["n_unlabelled"] = int((mask & (labels.codes < 0)).sum())
-        mask = mask & (labels.codes >= 0)
+    labelled = (labels.codes >= 0) & (True if labelled is None else labelled)
+    params["n_unlabelled"], mask = int((mask & ~labelled).sum()), mask & labelled
     labels = labels.subset(mask)
     params["n_cells"] = n_cells = len(labels.codes)
     if n_cells < min_cells:
@@ -98,7 +101,7 @@ def select_cells(
         params |= {"use_rep": key, "n_pcs": n_columns}
         _log.info(f"using {n_columns} dimensions of {describe(key)} for {n_cells:,} cells")
     if params["n_unlabelled"]:
-        _log.notice(f"left out {params['n_unlabelled']:,} cells with no label in {groupby!r}")
+        _log.notice(f"left out {params['n_unlabelled']:,} cells with a missing label")
     return Cells(mask, X, labels.codes, labels.names, groupby, params)
 
 
@@ -107,13 +110,8 @@ def read_mask(adata: AnnData, mask_obs: Mask | str | None) -> Mask:
     if mask_obs is None:
         return np.ones(adata.n_obs, dtype=bool)
     values = obs_column(adata, mask_obs) if isinstance(mask_obs, str) else mask_obs
-    if isinstance(values, pd.Series) and not isinstance(mask_obs, str):
-        named = not isinstance(values.index, pd.RangeIndex) and len(values) == adata.n_obs
-        if named and not values.index.equals(adata.obs_names):
-            raise ValueError(
-                "The index of `mask_obs` differs from `adata.obs_names`. Reindex it, or pass "
-                "`.to_numpy()` if it is already in the order of the cells."
-            )
+    if isinstance(mask_obs, pd.Series):
+        check_aligned(adata, "mask_obs", mask_obs.index)
     mask = np.asarray(values)
     if mask.ndim != 1 or pd.api.types.infer_dtype(mask, skipna=False) != "boolean":
         raise ValueError(

@@ -17,11 +17,6 @@ _FEW_COLUMNS = 10
 _ROWS_AT_A_TIME = 65_536
 
 
-def graph_params(adata: AnnData) -> dict[str, Any]:
-    """The parameters of the neighbour graph; empty if there is no record of one."""
-    return stored_params(adata, "neighbors")
-
-
 def resolve_rep(adata: AnnData, use_rep: str | None, n_pcs: int | None) -> tuple[str, int]:
     """The key ("X", or one of ``obsm``) and the number of leading columns to use."""
     if n_pcs is not None:
@@ -98,6 +93,25 @@ def read_matrix(
     return matrix
 
 
+def read_expression(adata: AnnData, rows: Mask) -> Floats:
+    """Dense float32 ``X`` for some cells, in the genes that the PCA used, if that is known."""
+    source, genes = _matrix(adata, "X"), np.ones(adata.n_vars, dtype=bool)
+    if "PCs" in adata.varm:
+        genes = np.nan_to_num(in_memory(adata.varm["PCs"])).any(axis=1)
+    elif "highly_variable" in adata.var.columns:
+        genes = np.asarray(adata.var["highly_variable"], dtype=bool)
+    remedy = "Lower `max_cells`, or mark `highly_variable` genes."
+    check_memory(16.0 * rows.sum() * genes.sum(), "Noisy copies of the expression matrix", remedy)
+    source = source.tocsr() if sparse.issparse(source) else source
+    parts = np.array_split(np.flatnonzero(rows), 1 + int(rows.sum()) // 2048)
+    blocks = (in_memory(source[part])[:, genes] for part in parts)
+    matrix = np.vstack(
+        [(b.toarray() if sparse.issparse(b) else b).astype(np.float32) for b in blocks]
+    )
+    _refuse_not_finite(int((~np.isfinite(matrix).all(axis=1)).sum()), "X")
+    return matrix
+
+
 def read_basis(adata: AnnData, basis: str | None) -> tuple[str, Floats]:
     """The key and first two columns of an embedding to draw on: UMAP, else t-SNE, else PCA."""
     if basis is None:
@@ -137,7 +151,7 @@ def _stem(key: str) -> str:
 
 
 def _default_rep(adata: AnnData) -> tuple[str, int | None]:
-    graph = graph_params(adata)
+    graph = stored_params(adata, "neighbors")
     rep, n_pcs = graph.get("use_rep"), graph.get("n_pcs")
     n_pcs = None if n_pcs is None else int(n_pcs)
     pca = next((key for key in _PCA_KEYS if key in adata.obsm), None)

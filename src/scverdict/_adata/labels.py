@@ -34,9 +34,13 @@ class Labels:
 
 def read_labels(adata: AnnData, column: str) -> Labels:
     """The labels in ``obs[column]``, refusing a column that cannot be a clustering."""
-    values = obs_column(adata, column)
+    return as_labels(obs_column(adata, column), f"`adata.obs[{column!r}]`")
+
+
+def as_labels(values: pd.Series, where: str) -> Labels:
+    """:func:`encode`, refusing values that cannot be a clustering."""
     labels = encode(values)
-    _check_is_labeling(values, labels, f"`adata.obs[{column!r}]`")
+    _check_is_labeling(values, labels, where)
     return labels
 
 

@@ -1,6 +1,7 @@
 """Operations on integer labels that several methods share."""
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from .._types import Array, Codes, Floats
@@ -8,8 +9,7 @@ from .._types import Array, Codes, Floats
 
 def compact(labels: Array) -> Codes:
     """Number any labels 0..K-1 by first appearance, which no renaming of them changes."""
-    _, first, inverse = np.unique(labels, return_index=True, return_inverse=True)
-    return np.argsort(np.argsort(first))[inverse.ravel()]
+    return pd.factorize(labels)[0]
 
 
 def by_size(labels: Array) -> Codes:
@@ -36,10 +36,11 @@ def members(codes: Codes) -> list[Array]:
     return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
 
 
-def cluster_sums(values: Floats, codes: Codes, n_clusters: int) -> Floats:
-    """The (K, d) sums of the rows of `values` (n, d) by cluster."""
-    n = len(codes)
-    return sparse.csc_array((np.ones(n), codes, np.arange(n + 1)), shape=(n_clusters, n)) @ values
+def cluster_means(values: Floats, codes: Codes) -> Floats:
+    """The (K, d) means of the rows of `values` (n, d) by cluster."""
+    return (
+        sparse.csc_array((1 / np.bincount(codes)[codes], codes, np.arange(len(codes) + 1))) @ values
+    )
 
 
 def contingency(a: Codes, b: Codes) -> Array:
@@ -81,3 +82,14 @@ def random_ranks(codes: Codes, rng: np.random.Generator) -> Array:
     for rows in members(codes[shuffled]):
         ranks[shuffled[rows]] = np.arange(len(rows))
     return ranks
+
+
+def adjusted_rand(a: Codes, b: Codes) -> float:
+    """The adjusted Rand index; scikit-learn's spends most of its time checking its input."""
+    shared = contingency(a, b).astype(np.float64)
+    both, in_a, in_b, pairs = (
+        (counts * (counts - 1)).sum()
+        for counts in (shared, shared.sum(1), shared.sum(0), shared.sum())
+    )
+    expected, most = in_a * in_b / pairs, (in_a + in_b) / 2
+    return 1.0 if most == expected else float((both - expected) / (most - expected))

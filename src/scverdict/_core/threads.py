@@ -21,23 +21,32 @@ from .progress import progress
 T = TypeVar("T")
 R = TypeVar("R")
 
-_local = threading.local()
-_lock = threading.Lock()
+
+class Lock:
+    """A lock that is free again in a forked child, where its holder no longer exists."""
+
+    def __init__(self) -> None:
+        self._renew()
+        if hasattr(os, "register_at_fork"):
+            os.register_at_fork(after_in_child=self._renew)
+
+    def _renew(self) -> None:
+        self._lock = threading.Lock()
+
+    def __enter__(self) -> None:
+        self._lock.acquire()
+
+    def __exit__(self, *exc: object) -> None:
+        self._lock.release()
+
+
+_local, _lock = threading.local(), Lock()
 
 
 @lru_cache(maxsize=1)
 def _libraries(n_modules: int) -> ThreadpoolController:
     """Finding the libraries takes milliseconds, so look again only after an import."""
     return ThreadpoolController()
-
-
-def _renew_lock() -> None:
-    global _lock
-    _lock = threading.Lock()
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_renew_lock)
 
 
 @contextmanager

@@ -1,9 +1,24 @@
 """Plots: each draws a stored result, and never computes one."""
 
 from ._audit import audit
+from ._compare_embeddings import compare_embeddings
 from ._dendrogram import dendrogram
 from ._distruct import distruct
 from ._hplus import hplus
+from ._membership import cps, membership
+from ._mfmp import mfmp
 from ._overlap import overlap
+from ._tightness import tightness
 
-__all__ = ["audit", "dendrogram", "distruct", "hplus", "overlap"]
+__all__ = [
+    "audit",
+    "compare_embeddings",
+    "cps",
+    "dendrogram",
+    "distruct",
+    "hplus",
+    "membership",
+    "mfmp",
+    "overlap",
+    "tightness",
+]

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.legend import Legend
+from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.axes_grid1 import make_axes_locatable
 
 from .._docs import fill_docs
@@ -24,6 +25,8 @@ _SHARED_DOCS = {
     "adata": "The object that holds the result.",
     "groupby": "The `groupby` that the tool was run with.",
     "key": "The key of the result, if it was stored with `key_added`.",
+    "clusters": "The cluster to draw, or several for a grid; by default all.",
+    "basis": "A key of ``obsm`` to draw on; by default the UMAP, else the t-SNE, else the PCA.",
     "ax": "Where to draw. A figure of several panels takes one Axes for each, or divides one.",
     "show": "Show the figure, or return the Axes. By default it is shown unless `ax` is given.",
     "save": "A path to write the figure to.",
@@ -82,6 +85,24 @@ def panels(
         for text in (each.title, each.xaxis.label, each.yaxis.label):
             text.set(fontsize=10, parse_math=False)
     return axes
+
+
+def grid(ax: Axes | Sequence[Axes] | None, n: int) -> list[Axes]:
+    """`n` square panels in rows: on a new figure, or from `ax`."""
+    if ax is None:
+        columns = min(n, max(4, int(np.ceil(np.sqrt(n)))))
+        rows, side = -(-n // columns), 3.8 if n == 1 else 2.2 if n <= 25 else 1.8
+        fig = plt.figure(
+            figsize=(side * columns + 0.8, (side + 0.2) * rows + 0.3), layout="constrained"
+        )
+        ax = [fig.add_subplot(rows, columns, i + 1) for i in range(n)]
+    return panels(ax, (0, 0), [1] * n)
+
+
+def k_axis(ax: Axes) -> None:
+    """Make the horizontal axis the number of clusters."""
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.set(xlabel="Number of clusters")
 
 
 def shorten(name: str, most: int = _LONGEST_NAME) -> str:

@@ -45,6 +45,8 @@ _SHARED_DOCS = {
         "folds."
     ),
     "n_samples": "The number of Monte Carlo draws; distant pairs get more of their own.",
+    "n_init": "Starts of k-means, or of the k-means that begins a mixture; the best is kept.",
+    "max_cells": "Work on a random sample of this many cells, if there are more.",
     "copy": "Return a copy that holds the result, and leave `adata` as it is.",
 }
 

@@ -9,6 +9,7 @@ from ..._types import Array, Codes, Floats
 from ..jit import kernel
 from ..standardize import unit_scale
 from ..threads import checkpoint
+from .base import Clusterer
 
 _MAX_STEPS = 300
 _TOLERANCE = 1e-4
@@ -17,15 +18,18 @@ _WORK_BETWEEN_CHECKPOINTS = 2e9
 
 
 @dataclass(frozen=True)
-class KMeans:
+class KMeans(Clusterer):
     """k-means, keeping the best of `n_init` starts."""
 
     n_init: int = 1
 
     def partition(self, X: Floats, k: int, rng: np.random.Generator) -> Codes:
+        return self.independent(X, [k], rng)[0]
+
+    def independent(self, X: Floats, ks: Sequence[int], rng: np.random.Generator) -> Array:
         points = _Points(X)
-        runs = (points.settle(points.seed(k, rng)) for _ in range(self.n_init))
-        return min(runs, key=lambda run: run.inertia).labels
+        runs = ((points.settle(points.seed(k, rng)) for _ in range(self.n_init)) for k in ks)
+        return np.stack([min(starts, key=lambda run: run.inertia).labels for starts in runs])
 
     def partitions(self, X: Floats, ks: Sequence[int], rng: np.random.Generator) -> Array:
         """Each k starts from the centres for k - 1 and one more, so the inertia never rises."""

@@ -14,7 +14,7 @@ from .spaces import Points, Space, block_rows
 
 MAX_ERROR, MAX_CLUSTER_ERROR = 1e-5, 2e-3
 
-_MOST_SORTED, _MOST_SORTING_COST = 4_500_000, 3e10
+_MOST_SORTED, _MOST_SORTING_COST = 2_000_000, 3e10
 _COUNTING_COST, _SEARCHING_COST = 40.0, 1_000.0
 _PAIRS_PER_TASK = 4_000_000
 _PILOT, _CLUSTER_PILOT, _RANK_EDGES = 8_000, 100, 400_000
@@ -106,7 +106,7 @@ def _log_bins(space: Space, pairs: Pairs, rng: np.random.Generator) -> LogBins |
     if isinstance(space, Points) and space.by_product:
         space.centre_on(rng.choice(pairs.order, block_rows(space.n_dims)))
         power = space.power
-        # A product is off by 1e-16 of the squared norms: that must be nothing beside a bin.
+        # A product is off by 1e-16 of the squared norms, which must not show in a bin.
         rounding = max(1e-7 * greatest**power, 1e-9 if power == 1 else 0.0)
         low, high = max(low**power, rounding / np.e), high**power
     return LogBins.fitting(within**power, between**power, low, high, power, 0.8 * MAX_ERROR)
@@ -124,7 +124,7 @@ def _rank_bins(space: Space, pairs: Pairs, rng: np.random.Generator) -> RankBins
 
 
 class _Counts:
-    """One thread's counts. The fine ones are 32-bit, to stay in the cache, until they might fill."""
+    """One thread's counts. The fine ones stay 32-bit, for the cache, until they might fill."""
 
     def __init__(self, bins: LogBins | RankBins, k: int) -> None:
         self.recent = np.zeros((2, bins.n_fine), dtype=np.uint32)

@@ -17,6 +17,7 @@ from .gaussians import Mixture, normalize
 
 MAX_DIMENSIONS = 1_000
 MAX_CELLS_FOR_EM = 10_000
+_FEWER_DIMENSIONS = "Use a reduced embedding (`sc.pp.pca`), or a lower `n_pcs`."
 
 
 @dataclass(frozen=True)
@@ -36,15 +37,18 @@ class Model:
             check_int("n_components", self.n_components, 1, 100)
 
 
+def check_dimensions(n_dims: int) -> None:
+    if n_dims > MAX_DIMENSIONS:
+        raise ValueError(
+            f"Gaussian densities in {n_dims:,} dimensions are above the limit of "
+            f"{MAX_DIMENSIONS:,}. {_FEWER_DIMENSIONS}"
+        )
+
+
 def prepare(X: Floats, n_gaussians: int) -> Floats:
     """The coordinates that mixtures are fitted in, refusing more than they can take."""
-    remedy = "Use a reduced embedding (`sc.pp.pca`), or a lower `n_pcs`."
-    if X.shape[1] > MAX_DIMENSIONS:
-        raise ValueError(
-            f"Gaussian densities in {X.shape[1]:,} dimensions are above the limit of "
-            f"{MAX_DIMENSIONS:,}. {remedy}"
-        )
-    check_memory(32.0 * n_gaussians * X.shape[1] ** 2, "The covariance matrices", remedy)
+    check_dimensions(X.shape[1])
+    check_memory(32.0 * n_gaussians * X.shape[1] ** 2, "The covariance matrices", _FEWER_DIMENSIONS)
     return full_rank(X)
 
 

@@ -1,0 +1,51 @@
+"""What a clusterer is."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._types import Array, Codes, Floats
+from ..jit import kernel
+
+
+class Clusterer:
+    """Cuts cells into k clusters, using no randomness but `rng` and leaving `X` as it is."""
+
+    def partition(self, X: Floats, k: int, rng: np.random.Generator) -> Codes:
+        """Labels from 0, not all of which need occur."""
+        raise NotImplementedError
+
+    def partitions(self, X: Floats, ks: Sequence[int], rng: np.random.Generator) -> Array:
+        """(len(ks), n) labels; a clusterer that can share work between the ks does so here."""
+        return np.stack([self.partition(X, k, rng) for k in ks])
+
+    def independent(self, X: Floats, ks: Sequence[int], rng: np.random.Generator) -> Array:
+        """As :meth:`partitions`, but no k may start from the result for another."""
+        return self.partitions(X, ks, rng)
+
+    def curve(self, X: Floats, k_max: int, rng: np.random.Generator) -> Floats:
+        """The heterogeneity for k = 1..k_max: the sum of squares about each cluster's mean."""
+        return sums_of_squares(X, self.partitions(X, range(1, k_max + 1), rng))
+
+
+def sums_of_squares(X: Floats, partitions: Array) -> Floats:
+    """The within-cluster sum of squares of each row of labels."""
+    return _sums_of_squares(np.ascontiguousarray(X), np.ascontiguousarray(partitions, np.intp))
+
+
+@kernel(fastmath=True)
+def _sums_of_squares(X: Floats, partitions: Array) -> Floats:
+    out = np.zeros(len(partitions))
+    for p, labels in enumerate(partitions):
+        means, sizes = np.zeros((labels.max() + 1, X.shape[1])), np.zeros(labels.max() + 1)
+        for i, label in enumerate(labels):
+            sizes[label] += 1
+            for j in range(X.shape[1]):
+                means[label, j] += X[i, j]
+        means /= np.maximum(sizes, 1).reshape(-1, 1)
+        total = 0.0
+        for i, label in enumerate(labels):
+            for j in range(X.shape[1]):
+                total += (X[i, j] - means[label, j]) ** 2
+        out[p] = total
+    return out

@@ -1,0 +1,154 @@
+"""Agglomerative clustering: one tree gives every k."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.cluster import hierarchy
+
+from ..._types import Array, Codes, Floats
+from ..jit import kernel
+from ..standardize import unit_scale
+from ..threads import checkpoint
+from .base import Clusterer
+
+LINKAGES = ("ward", "average", "complete", "single", "weighted", "centroid", "median")
+MAX_CELLS = {"ward": 100_000, "other": 15_000}
+"""Ward's time grows with the square of the cells; for the other linkages the memory does too."""
+
+_WORK_PER_CALL = 1e9
+
+
+@dataclass(frozen=True)
+class Agglomerative(Clusterer):
+    """Cuts of one tree."""
+
+    linkage: str = "ward"
+
+    def partition(self, X: Floats, k: int, rng: np.random.Generator) -> Codes:
+        return self.partitions(X, [k], rng)[0]
+
+    def partitions(self, X: Floats, ks: Sequence[int], rng: np.random.Generator) -> Array:
+        most = MAX_CELLS["ward" if self.linkage == "ward" else "other"]
+        if len(X) > most:
+            raise ValueError(
+                f"{len(X):,} cells are above the limit of {most:,} for {self.linkage} linkage. "
+                "Lower `max_cells`, or use k-means."
+            )
+        if self.linkage == "ward":
+            merges = _ward(unit_scale(X))
+        else:
+            merges = _as_cells(
+                hierarchy.linkage(unit_scale(X), self.linkage)[:, :2].astype(np.intp)
+            )
+        return _cuts(merges, np.minimum(np.array(ks, dtype=np.intp), len(X)))
+
+
+def _ward(X: Floats) -> Array:
+    """The (n - 1, 2) merges in order, each as a cell of either side, by nearest-neighbour chains.
+
+    It keeps the clusters' centres where SciPy keeps all distances, and releases the GIL.
+    """
+    n = len(X)
+    centres, sizes, cells = X.T.copy(), np.ones(n), np.arange(n)
+    merges, costs = np.empty((n - 1, 2), dtype=np.intp), np.empty(n - 1)
+    step = max(1, int(_WORK_PER_CALL / (3 * X.size)))
+    for done in range(0, n - 1, step):
+        checkpoint()
+        _merge(centres, sizes, cells, merges, costs, done, min(done + step, n - 1))
+    return merges[np.argsort(costs, kind="stable")]
+
+
+@kernel(fastmath=True)
+def _merge(
+    centres: Floats,
+    sizes: Floats,
+    cells: Array,
+    merges: Array,
+    costs: Floats,
+    done: int,
+    until: int,
+) -> None:
+    """Make merges `done` to `until`. The live clusters fill the first columns of `centres`."""
+    d, n = centres.shape
+    chain, length, gaps = np.empty(n + 1, dtype=np.intp), 0, np.empty(n)
+    while done < until:
+        live = n - done
+        if length == 0:
+            chain[0], length = 0, 1
+        a = chain[length - 1]
+        gaps[:live] = 0.0
+        for j in range(0, d - 1, 2):  # Two rows a pass halve the traffic to `gaps`.
+            u, v, x, y = centres[j], centres[j + 1], centres[j, a], centres[j + 1, a]
+            for c in range(live):
+                gaps[c] += (u[c] - x) ** 2 + (v[c] - y) ** 2
+        u, x, odd, size = centres[d - 1], centres[d - 1, a], d % 2, sizes[a]
+        for c in range(live):
+            gaps[c] = (gaps[c] + odd * (u[c] - x) ** 2) * (sizes[c] * size) / (sizes[c] + size)
+        gaps[a] = 1e300
+        b = _argmin(gaps[:live])
+        if length == 1 or gaps[chain[length - 2]] > gaps[b] * (1 + 1e-12):
+            chain[length], length = b, length + 1
+            continue
+        b, last, length = chain[length - 2], live - 1, length - 2
+        costs[done] = gaps[b]
+        a, b = min(a, b), max(a, b)
+        merges[done, 0], merges[done, 1] = cells[a], cells[b]
+        share = sizes[b] / (sizes[a] + sizes[b])
+        sizes[a] += sizes[b]
+        for j in range(d):
+            centres[j, a] += share * (centres[j, b] - centres[j, a])
+            centres[j, b] = centres[j, last]
+        sizes[b], cells[b] = sizes[last], cells[last]
+        for link in range(length):
+            chain[link] = b if chain[link] == last else chain[link]
+        done += 1
+
+
+@kernel(inline="always")
+def _argmin(values: Floats) -> int:
+    """Floats that are not negative order as their bits do, and an integer minimum vectorises."""
+    bits = values.view(np.int64)
+    least = bits[0]
+    for c in range(len(bits)):
+        least = min(least, bits[c])
+    c = 0
+    while bits[c] != least:
+        c += 1
+    return c
+
+
+@kernel()
+def _as_cells(nodes: Array) -> Array:
+    """SciPy's node numbers replaced by a cell under each."""
+    n = len(nodes) + 1
+    cell = np.arange(2 * n - 1)
+    for step in range(n - 1):
+        cell[n + step] = cell[nodes[step, 0]]
+    return cell[nodes.ravel()].reshape(-1, 2)
+
+
+@kernel()
+def _cuts(merges: Array, ks: Array) -> Array:
+    """The labels, numbered by first appearance, that leave each k clusters."""
+    n = len(merges) + 1
+    parent, out, done = np.arange(n), np.empty((len(ks), n), dtype=np.intp), 0
+    for which in np.argsort(-ks):
+        while done < n - ks[which]:
+            a, b = _root(parent, merges[done, 0]), _root(parent, merges[done, 1])
+            parent[max(a, b)] = min(a, b)
+            done += 1
+        count = 0
+        for i in range(n):
+            root = _root(parent, i)
+            out[which, i] = count if root == i else out[which, root]
+            count += root == i
+    return out
+
+
+@kernel(inline="always")
+def _root(parent: Array, i: int) -> int:
+    while parent[i] != i:
+        parent[i] = parent[parent[i]]
+        i = parent[i]
+    return i

@@ -1,0 +1,1 @@
+"""Covering point set analysis (Zhang, Lin and Li, 2020)."""

@@ -1,0 +1,126 @@
+"""The ways to get many partitions of the same cells (the paper's section 2.4).
+
+Each is called with a generator, and gives one partition.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Protocol
+
+import numpy as np
+from sklearn.utils.extmath import randomized_svd
+
+from ..._types import Array, Codes, Floats
+from ..clusterers.base import Clusterer, sums_of_squares
+from ..neighbors import nearest
+from ..partition import compact, subsample
+from ..replicates import run_replicates
+from ..seeds import draw_seed
+
+
+class Ensemble(Protocol):
+    def __call__(self, rng: np.random.Generator) -> Codes: ...
+
+
+def within_deviation(X: Floats, codes: Codes, share: float) -> float:
+    """The standard deviation of noise with this share of the mean within-cluster variance."""
+    return float(np.sqrt(share * sums_of_squares(X, codes[None])[0] / X.size))
+
+
+def _jitter(X: Floats, deviation: float, rng: np.random.Generator) -> Floats:
+    noisy = rng.standard_normal(X.shape, dtype=np.float32).astype(X.dtype, copy=False)
+    noisy *= deviation
+    noisy += X
+    return noisy
+
+
+@dataclass(frozen=True)
+class NoisyEmbedding:
+    """Add noise to the coordinates, and cluster again."""
+
+    X: Floats
+    clusterer: Clusterer
+    k: int
+    deviation: float
+
+    def __call__(self, rng: np.random.Generator) -> Codes:
+        return self.clusterer.partition(_jitter(self.X, self.deviation, rng), self.k, rng)
+
+
+@dataclass(frozen=True)
+class NoisyExpression:
+    """Add noise to the expression matrix, take its principal components, and cluster again."""
+
+    expression: Floats
+    n_pcs: int
+    clusterer: Clusterer
+    k: int
+    deviation: float
+
+    def __call__(self, rng: np.random.Generator) -> Codes:
+        scores = principal_components(
+            _jitter(self.expression, self.deviation, rng), self.n_pcs, rng
+        )
+        return self.clusterer.partition(scores, self.k, rng)
+
+
+def principal_components(expression: Floats, n_pcs: int, rng: np.random.Generator) -> Floats:
+    centred = expression - expression.mean(axis=0)
+    left, singular, _ = randomized_svd(centred, n_pcs, n_iter=4, random_state=draw_seed(rng))
+    return np.ascontiguousarray(left * singular, dtype=np.float64)
+
+
+@dataclass(frozen=True)
+class Subsamples:
+    """Cluster a share of the cells; each other cell takes the label of its nearest in them."""
+
+    X: Floats
+    clusterer: Clusterer
+    k: int
+    fraction: float
+
+    def __call__(self, rng: np.random.Generator) -> Codes:
+        n = len(self.X)
+        rows = subsample(n, min(n - 1, max(self.k, 2, round(self.fraction * n))), rng)
+        rest, labels = np.delete(np.arange(n), rows), np.empty(n, dtype=np.intp)
+        labels[rows] = self.clusterer.partition(self.X[rows], self.k, rng)
+        labels[rest] = labels[rows][nearest(self.X[rest], self.X[rows])]
+        return labels
+
+
+@dataclass(frozen=True)
+class NearestLabel:
+    """Give each noisy cell the class of the nearest original one.
+
+    Beyond a few dimensions that is always the cell itself, and even random classes look perfectly
+    tight. With `held_out`, each random half of the cells is labelled from the other half.
+    """
+
+    X: Floats
+    codes: Codes
+    noise: float
+    held_out: bool
+
+    @cached_property
+    def deviation(self) -> float:
+        return float(np.sqrt(self.noise * self.X.var(axis=0, ddof=1).mean()))
+
+    def __call__(self, rng: np.random.Generator) -> Codes:
+        noisy = _jitter(self.X, self.deviation, rng)
+        if not self.held_out:
+            return self.codes[nearest(noisy, self.X)]
+        labels, halves = np.empty_like(self.codes), np.array_split(rng.permutation(len(noisy)), 2)
+        for asked, known in (halves, halves[::-1]):
+            labels[asked] = self.codes[known][nearest(noisy[asked], self.X[known])]
+        return labels
+
+
+def draw_partitions(ensemble: Ensemble, m: int, *, seed: int, n_jobs: int | None) -> Array:
+    """(m, n) partitions, each numbered by first appearance."""
+    draws = run_replicates(partial(_draw, ensemble), m, seed=seed, name="partitions", n_jobs=n_jobs)
+    return np.stack(list(draws))
+
+
+def _draw(ensemble: Ensemble, index: int, rng: np.random.Generator) -> Codes:
+    labels = compact(ensemble(rng))
+    return labels.astype(np.int16 if labels.max() < 2**15 else np.int32)

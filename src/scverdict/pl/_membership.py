@@ -1,0 +1,149 @@
+"""Membership heat maps and covering point sets, on an embedding."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from anndata import AnnData
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, ListedColormap
+from matplotlib.lines import Line2D
+
+from .._adata import Stored, find_result, read_basis
+from .._adata.labels import as_text
+from .._checks import missing_key
+from .._types import Array
+from ._figure import FAINT, INK, RED, figure, grid, legend, shorten
+
+_MOST_POINTS = 120_000
+"""In all panels together."""
+_FREQUENCY = LinearSegmentedColormap.from_list(
+    "frequency", ["#c8c8c8", "#3b82c4", "#35b779", "#f6c515", "#d7301f"]
+)
+
+
+@figure
+def membership(
+    adata: AnnData,
+    groupby: str | None = None,
+    *,
+    key: str | None = None,
+    clusters: str | Sequence[str] | None = None,
+    basis: str | None = None,
+    ax: Axes | Sequence[Axes] | None = None,
+    show: bool | None = None,
+    save: str | Path | None = None,
+) -> Axes | list[Axes] | None:
+    """Draw how often each cell fell in a cluster during :func:`~scverdict.tl.cps`.
+
+    Colour is the frequency. Triangles are the cluster's own cells, and dots the others.
+
+    Parameters
+    ----------
+    {adata, groupby, key, clusters, basis, ax, show, save}
+
+    Returns
+    -------
+    The Axes of one cluster, or a list for several, unless the figure is shown.
+    """
+    stored = find_result(adata, "cps", groupby=groupby, key=key)
+    axes = _maps(
+        stored, stored.obsm(), clusters, basis, ax, _FREQUENCY, "tightness {tightness:.2f}"
+    )
+    height = min(0.8, 2 / max(1, len(axes) // 4))
+    bar = axes[0].figure.colorbar(axes[0].collections[0], ax=axes, shrink=height, fraction=0.04)
+    bar.set_label("Frequency in the cluster", fontsize=10)
+    bar.ax.tick_params(labelsize=9)
+    _add_legend(axes, [("^", INK, "in the cluster"), ("o", INK, "outside it")])
+    return axes if len(axes) > 1 else axes[0]
+
+
+@figure
+def cps(
+    adata: AnnData,
+    groupby: str | None = None,
+    *,
+    key: str | None = None,
+    clusters: str | Sequence[str] | None = None,
+    basis: str | None = None,
+    ax: Axes | Sequence[Axes] | None = None,
+    show: bool | None = None,
+    save: str | Path | None = None,
+) -> Axes | list[Axes] | None:
+    """Draw the covering point sets from :func:`~scverdict.tl.cps`: how far a cluster may reach.
+
+    Parameters
+    ----------
+    {adata, groupby, key, clusters, basis, ax, show, save}
+
+    Returns
+    -------
+    The Axes of one cluster, or a list for several, unless the figure is shown.
+    """
+    stored = find_result(adata, "cps", groupby=groupby, key=key)
+    colors, subtitle = ListedColormap([FAINT, RED]), "{cps_size:,} cells cover {n_cells:,}"
+    axes = _maps(stored, stored.obsm("_set"), clusters, basis, ax, colors, subtitle)
+    _add_legend(axes, [("s", RED, "covering set"), ("^", INK, "in the cluster")])
+    return axes if len(axes) > 1 else axes[0]
+
+
+def _maps(
+    stored: Stored,
+    values: Array,
+    clusters: Any,
+    basis: str | None,
+    ax: Axes | Sequence[Axes] | None,
+    colors: Any,
+    subtitle: str,
+) -> list[Axes]:
+    chosen = _positions(stored, clusters)
+    name, points = read_basis(stored.adata, basis)
+    codes = stored.labels().codes
+    rows = np.flatnonzero(
+        stored.obs("_stability").notna().to_numpy() & np.isfinite(points).all(axis=1)
+    )
+    budget = max(2_000, min(_MOST_POINTS // len(chosen), 40_000))
+    axes = grid(ax, len(chosen))
+    area = float(np.clip((12_000 if len(axes) > 1 else 30_000) / min(len(rows), budget), 1.5, 22))
+    for panel, j in zip(axes, chosen, strict=True):
+        shade, own = values[rows, j].astype(np.float32), codes[rows] == j
+        # Thin the cluster's surroundings apart from the rest, so that a rare one stays whole.
+        near = own | (shade > 0)
+        shown = np.concatenate([_thin(np.flatnonzero(part), budget) for part in (~near, near)])
+        shown = shown[np.argsort(shade[shown], kind="stable")]
+        for marker, part in (("o", shown[~own[shown]]), ("^", shown[own[shown]])):
+            style = {"cmap": colors, "vmin": 0, "vmax": 1, "marker": marker, "rasterized": True}
+            if marker == "^":
+                style |= {"s": 1.8 * area, "edgecolors": INK, "linewidths": area / 90}
+            x, y = points[rows[part]].T
+            panel.scatter(x, y, c=shade[part], **{"s": area, "linewidths": 0, **style})
+        details = subtitle.format(**stored["clusters"].iloc[j])
+        panel.title.set(text=f"{shorten(stored.names[j], 24)}\n{details}", fontsize=9)
+        panel.set(xticks=[], yticks=[])
+    stem = name.removeprefix("X_").upper()
+    axes[0].set(xlabel=f"{stem} 1", ylabel=f"{stem} 2")
+    return axes
+
+
+def _thin(rows: Array, most: int) -> Array:
+    return rows if len(rows) <= most else np.random.default_rng(0).choice(rows, most, replace=False)
+
+
+def _positions(stored: Stored, clusters: Any) -> list[int]:
+    if clusters is None:
+        return list(range(len(stored.names)))
+    names = [as_text(name) for name in np.ravel(np.array(clusters, dtype=object))]
+    for name in names or [""]:
+        if name not in stored.names:
+            raise missing_key(name, f"the clusters of {stored.key!r}", stored.names)
+    return [stored.names.index(name) for name in names]
+
+
+def _add_legend(axes: list[Axes], entries: list[tuple[str, str, str]]) -> None:
+    handles = [Line2D([], [], marker=m, color=c, linestyle="", markersize=4) for m, c, _ in entries]
+    place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.06 if len(axes) == 1 else 0)}
+    labels = [label for _, _, label in entries]
+    legend(
+        axes[-1], handles, labels, ncols=2, handletextpad=0, columnspacing=0.4, fontsize=8, **place
+    )

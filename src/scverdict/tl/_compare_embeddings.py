@@ -1,0 +1,120 @@
+"""Which embedding keeps given classes apart."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+from anndata import AnnData
+
+from .. import _log
+from .._adata import Cells, Result, select_cells
+from .._adata.embedding import read_matrix, resolve_rep
+from .._checks import check_float, check_int, check_names
+from .._core.cps.covering import cover
+from .._core.cps.ensembles import NearestLabel, draw_partitions
+from .._core.hplus.analysis import Options, check_defined, discordance
+from .._core.hplus.spaces import Points
+from .._core.mixture.analysis import analyse
+from .._core.mixture.fitting import Model, check_dimensions
+from .._core.mixture.integrate import Integration
+from .._core.seeds import resolve_seed
+from .._types import Floats, Mask, RandomState
+from ._reclustering import MOST_DIMS_IN_SAMPLE
+from ._sampling import sample_by_cluster
+from ._tool import tool
+
+
+@tool
+def compare_embeddings(
+    adata: AnnData,
+    groupby: str,
+    reps: Sequence[str],
+    *,
+    n_replicates: int = 100,
+    noise: float = 0.01,
+    held_out: bool | None = None,
+    max_cells: int = 20_000,
+    n_pcs: int | None = None,
+    mask_obs: Mask | str | None = None,
+    random_state: RandomState = 0,
+    n_jobs: int | None = None,
+    key_added: str | None = None,
+    copy: bool = False,
+) -> AnnData | None:
+    """Score how well each of several embeddings keeps given classes apart.
+
+    The scores are the tightness of :func:`cps` with ``clusterer="knn"`` (high is good), H+ and
+    the held-out Pmc (low is good).
+
+    Parameters
+    ----------
+    {adata, groupby}
+    reps
+        Keys of ``obsm``, such as ``["pca", "harmony", "umap"]``.
+    n_replicates
+        The number of noisy copies of each embedding.
+    noise
+        The variance of the noise, as a share of an embedding's mean variance.
+    held_out
+        Label each half of the noisy cells from the other half. By default that is done in all the
+        embeddings if any has more than 3 dimensions, so that their scores compare.
+    max_cells
+        Take tightness from at most this many cells, chosen so as to keep rare classes.
+    n_pcs
+        Use at most this many leading columns of each embedding.
+    {mask_obs, random_state, n_jobs, key_added, copy}
+
+    Returns
+    -------
+    None, or the copy. With ``key = f"compare_embeddings_{groupby}"``, it sets:
+
+    ``uns[key]["table"]``
+        ``rep``, ``n_dims``, ``tightness``, ``hplus`` and ``pmc``.
+    ``uns[key]["clusters"]``
+        The same scores, one row for each ``rep`` and class; ``pmc`` is the misclassification.
+    """
+    n_replicates, seed = check_int("n_replicates", n_replicates, 1), resolve_seed(random_state)
+    noise = check_float("noise", noise, 0)
+    widths = dict(resolve_rep(adata, rep, None) for rep in check_names("reps", reps))
+    if n_pcs is not None:
+        widths = {rep: min(width, check_int("n_pcs", n_pcs, 1)) for rep, width in widths.items()}
+    held_out = max(widths.values()) > MOST_DIMS_IN_SAMPLE if held_out is None else held_out
+    why = "There are then no classes to keep apart."
+    cells = select_cells(adata, groupby, mask_obs=mask_obs, coordinates=False, if_one_cluster=why)
+    result = Result(adata, "compare_embeddings", cells, key_added=key_added)
+    check_defined(cells.codes)
+
+    def read(rep: str) -> Floats:
+        return read_matrix(adata, rep, rows=cells.mask, n_columns=widths[rep])
+
+    for rep, width in widths.items():  # A bad embedding shows before any of the work.
+        check_dimensions(width)
+        read(rep)
+    rows = sample_by_cluster(result, cells, max_cells, seed)
+    overall, by_cluster = [], []
+    for rep, width in widths.items():
+        X = read(rep)
+        ensemble = NearestLabel(X[rows], cells.codes[rows], noise, held_out)
+        partitions = draw_partitions(ensemble, n_replicates, seed=seed, n_jobs=n_jobs)
+        tightness = cover(cells.codes[rows], partitions, 0.1, 0.8, n_jobs).tightness
+        scores, table = _other_scores(X, cells, seed, n_jobs)
+        overall.append({"rep": rep, "n_dims": width, "tightness": tightness.mean(), **scores})
+        by_cluster.append(cells.table(rep=rep, tightness=tightness, **table))
+        _log.info(f"{rep}: tightness {tightness.mean():.2f}")
+    params = {"reps": list(widths), "n_replicates": n_replicates, "noise": noise, "n_pcs": n_pcs}
+    params |= {"held_out": held_out, "max_cells": max_cells, "n_sampled": len(rows)}
+    result.store(
+        {**params, "random_state": seed},
+        table=pd.DataFrame(overall),
+        clusters=pd.concat(by_cluster),
+    )
+    return adata
+
+
+def _other_scores(
+    X: Floats, cells: Cells, seed: int, n_jobs: int | None
+) -> tuple[dict[str, float], dict[str, Floats]]:
+    hplus = discordance(Points(X, "euclidean"), cells.codes, Options(), seed=seed, n_jobs=n_jobs)
+    how = Integration(method="held_out")
+    pmc = analyse(X, cells.codes, Model(), how, seed=seed, n_jobs=n_jobs).estimate
+    by_cluster = {"hplus": hplus.clusters[:, 0], "pmc": pmc.misclassification}
+    return {"hplus": hplus.hplus, "pmc": pmc.pmc}, by_cluster

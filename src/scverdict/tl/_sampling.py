@@ -1,0 +1,37 @@
+"""Working on a subsample of the cells, and saying so."""
+
+import numpy as np
+
+from .._adata import Cells, Result
+from .._checks import check_int
+from .._core.partition import stratified_subsample, subsample
+from .._core.seeds import stream
+from .._types import Array
+
+
+def sample_by_cluster(result: Result, cells: Cells, max_cells: int, seed: int) -> Array:
+    """The rows to work on, keeping rare clusters."""
+    check_int("max_cells", max_cells, max(10, 2 * len(cells.names)))
+    rows = stratified_subsample(cells.codes, max_cells, stream(seed, "subsample"))
+    return _announce(result, cells, rows, "so as to keep rare clusters")
+
+
+def sample_evenly(result: Result, cells: Cells, max_cells: int, seed: int, *, k_max: int) -> Array:
+    """The rows to work on, for a tool that will cut them into up to `k_max` clusters."""
+    check_int("max_cells", max_cells, max(10, k_max + 2))
+    rows = subsample(len(cells.codes), max_cells, stream(seed, "subsample"))
+    n_distinct = len(np.unique(cells.X[rows], axis=0))
+    if n_distinct < k_max + 2:
+        raise ValueError(
+            f"Too few cells: {n_distinct} different ones cannot be scored in up to {k_max} "
+            f"clusters, which takes {k_max + 2}. Lower the greatest k."
+        )
+    return _announce(result, cells, rows, "at random")
+
+
+def _announce(result: Result, cells: Cells, rows: Array, how: str) -> Array:
+    if len(rows) < len(cells.codes):
+        result.notice(
+            f"working on {len(rows):,} of {len(cells.codes):,} cells (`max_cells`), sampled {how}"
+        )
+    return rows

@@ -1,0 +1,266 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import scanpy as sc
+from anndata import AnnData
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import sparse
+from scipy.optimize import linprog
+from sklearn.cluster import KMeans
+from sklearn.metrics import adjusted_rand_score
+
+import scverdict as vd
+from helpers import blobs, leiden, make_adata, real_csv, real_file, real_h5ad, texts
+
+labelings = st.lists(st.tuples(st.integers(0, 4), st.integers(0, 3)), min_size=1, max_size=40)
+
+
+def given_partitions(reference, partitions, **options):
+    adata = make_adata(np.zeros((len(reference), 1)), reference)
+    del adata.obsm["X_pca"]
+    vd.tl.cps(adata, "label", partitions=np.transpose(partitions), **options)
+    return adata, vd.get.clusters(adata, "cps_label")
+
+
+def jittered(labels, m, share, rng):
+    k = labels.max() + 1
+    return np.where(
+        rng.random((m, len(labels))) < share, rng.integers(k, size=(m, len(labels))), labels
+    )
+
+
+@given(labelings)
+def test_distance_against_a_linear_program(pairs):
+    a, b = np.array(pairs).T
+    A, B = ([set(np.flatnonzero(x == k)) for k in np.unique(x)] for x in (a, b))
+    costs = [1 - len(s & t) / len(s | t) for s in A for t in B]
+    sums = np.vstack(
+        [np.kron(np.eye(len(A)), np.ones(len(B))), np.kron(np.ones(len(A)), np.eye(len(B)))]
+    )
+    expected = linprog(costs, A_eq=sums, b_eq=[len(s) / len(a) for s in A + B]).fun
+    assert vd.metrics.partition_distance(a, b) == pytest.approx(expected, abs=1e-9)
+    assert vd.metrics.partition_distance(b.astype(str), a) == pytest.approx(expected, abs=1e-9)
+    assert vd.metrics.partition_distance(a, 9 - a) == 0
+
+
+def test_against_otclust():
+    table = real_csv("cps_ensemble")
+    theirs = json.loads(real_file("cps_ensemble_otclust.json").read_text())
+    adata, ours = given_partitions(table["reference"], table.iloc[:, 1:].T)
+    np.testing.assert_allclose(adata.uns["cps_label"]["distances"], theirs["distance"], atol=1e-5)
+    for relation in ("match", "split", "merge", "none"):
+        np.testing.assert_allclose(ours[f"n_{relation}"], theirs[relation], atol=1)
+    np.testing.assert_allclose(ours.tightness, theirs["tightness"], atol=0.02)
+    assert (ours.cps_size == theirs["cps_size"]).sum() >= 8
+
+
+def test_pollen():
+    table = real_csv("otclust_vis_pollen")
+    adata = make_adata(table.iloc[:, :2].to_numpy(), table["label"])
+    values = []
+    for seed in range(5):
+        vd.tl.cps(adata, "label", clusterer="knn", random_state=seed)
+        values.append(adata.uns["cps_label"]["tightness"])
+    assert values == pytest.approx([0.52] * 5, abs=0.02)
+
+
+def test_renamed_partitions_are_perfectly_tight():
+    rng = np.random.default_rng(0)
+    labels = rng.integers(6, size=200)
+    adata, table = given_partitions(labels, [rng.permutation(6)[labels] for _ in range(10)])
+    assert (table[["tightness", "jaccard"]] == 1).all(axis=None)
+    assert (table.cps_size == table.n_cells).all()
+    assert (adata.obsm["cps_label"] == np.eye(6)[labels]).all()
+    assert set(table.fate) == {"stays"}
+
+
+def test_a_planted_split_and_merge_are_named():
+    labels = np.repeat([0, 1, 2, 3], 40)
+    other = np.repeat([0, 4, 1, 1, 1, 1, 3, 3], 20)
+    adata, table = given_partitions(labels, [other] * 7 + [labels] * 3)
+    assert table.fate.tolist() == ["splits", "merges", "merges", "stays"]
+    assert table.merges_with.tolist() == ["", "2", "1", ""]
+    assert table.n_split.tolist() == [7, 0, 0, 0]
+    assert table.tightness.tolist() == pytest.approx([0.3, 0.3, 0.3, 1])
+    assert table.jaccard.tolist() == pytest.approx([0.65, 0.65, 0.65, 1])
+    assert vd.get.matrix(adata, "cps_label", "merged").loc["1", "2"] == 7
+    assert "with 2" in texts(vd.pl.tightness(adata, "label", show=False))
+
+
+@given(st.integers(0, 999), st.integers(1, 40), st.sampled_from([0, 0.1, 0.3, 0.6]))
+def test_covering_sets_against_a_naive_lift(seed, m, alpha):
+    labels = np.repeat([0, 1, 2], 60)
+    partitions = jittered(labels, m, 0.02, np.random.default_rng(seed))
+    adata, table = given_partitions(labels, partitions, alpha=alpha, zeta=0.6)
+    for j in range(3):
+        everything = kept = [set(np.flatnonzero(row == j)) for row in [labels, *partitions]]
+        while True:
+            cell = min(set.union(*kept), key=lambda i, kept=kept: (sum(i in s for s in kept), i))
+            rest = [s for s in kept if cell not in s]
+            if m + 1 - len(rest) > alpha * (m + 1) + 1e-9:
+                break
+            kept = rest
+        covering = set(np.flatnonzero(adata.obsm["cps_label_set"][:, j]))
+        assert covering == set.union(*kept)
+        assert np.mean([s <= covering for s in everything]) >= 1 - alpha - 1e-9
+        assert table.tightness.iloc[j] == pytest.approx(
+            np.mean([len(s) for s in kept]) / len(covering)
+        )
+        np.testing.assert_allclose(
+            adata.obsm["cps_label"][:, j], (partitions == j).mean(axis=0), 1e-6
+        )
+    np.testing.assert_allclose(
+        adata.obs["cps_label_stability"], (partitions == labels).mean(axis=0), 1e-6
+    )
+
+
+def by_sign(X, random_state):
+    return np.digitize(X[:, :3].argmax(axis=1), [1, 2])
+
+
+@pytest.mark.parametrize("perturb", ["embedding", "subsample"])
+@pytest.mark.parametrize(
+    "clusterer",
+    [
+        "auto",
+        "kmeans",
+        "gmm",
+        "ward",
+        by_sign,
+        lambda X, k: KMeans(k, n_init=3, random_state=0).fit_predict(X),
+    ],
+)
+def test_separate_blobs_are_tight(clusterer, perturb):
+    adata = make_adata(*blobs(gap=12))
+    vd.tl.cps(adata, "label", clusterer=clusterer, perturb=perturb, n_replicates=10)
+    assert adata.uns["cps_label"]["tightness"] > 0.95
+    assert adata.uns["cps_label"]["reproduction"] == 1
+
+
+@pytest.mark.parametrize("container", [np.asarray, sparse.csc_matrix])
+def test_noise_on_the_expression(container):
+    X, labels = blobs(dims=80, gap=12)
+    adata = AnnData(container(X), {"label": labels})
+    adata.obsm["X_pca"] = np.random.default_rng(0).normal(size=(150, 5))  # Only its width counts.
+    options = {"perturb": "expression", "clusterer": "kmeans", "n_replicates": 8}
+    vd.tl.cps(adata, "label", **options)
+    vd.tl.cps(adata, "label", noise=100, key_added="loud", **options)
+    assert adata.uns["loud"]["tightness"] < 0.6 < 0.95 < adata.uns["cps_label"]["tightness"]
+
+
+def test_noise_has_the_stated_variance():
+    X, labels = blobs((400, 400), gap=30)
+    seen = []
+    adata = make_adata(3 * X, labels)
+    vd.tl.cps(adata, "label", clusterer=lambda Y: seen.append(Y) or labels, n_replicates=1)
+    assert (seen[-1] - 3 * X).var() == pytest.approx(0.9, rel=0.08)
+
+
+def test_auto_repeats_what_scanpy_recorded_and_touches_nothing():
+    adata = make_adata(*blobs((120, 100, 80), dims=12))
+    leiden(adata, 0.3, key="mine", n_neighbors=9, n_pcs=6, metric="cosine")
+    before = adata.copy()
+    vd.tl.cps(adata, "mine", n_replicates=5)
+    params = adata.uns["cps_mine"]["params"]
+    expected = {"resolution": 0.3, "n_neighbors": 9, "n_pcs": 6, "metric": "cosine"}
+    assert {name: params[name] for name in expected} == expected
+    assert params["resolution_from"] == "record"
+    assert (adata.obsp["connectivities"] != before.obsp["connectivities"]).nnz == 0
+    assert adata.obs["mine"].equals(before.obs["mine"])
+    assert adata.uns["mine"] == before.uns["mine"]
+
+
+def test_a_record_that_no_longer_fits_is_replaced():
+    adata = leiden(make_adata(*blobs((120, 100, 80), dims=4)), 3)
+    adata.obs["leiden"] = adata.obs["label"]
+    vd.tl.cps(adata, "leiden", n_replicates=5)
+    assert adata.uns["cps_leiden"]["params"]["resolution"] < 1
+    assert "recorded resolution 3" in adata.uns["cps_leiden"]["notes"][0]
+
+
+def test_pieces_of_one_blob_score_low():
+    adata = leiden(make_adata(np.random.default_rng(0).normal(size=(800, 15))))
+    with pytest.warns(vd.ScverdictWarning, match="tightness means little"):
+        vd.tl.cps(adata, "leiden", n_replicates=30)
+    table = vd.get.clusters(adata, "cps_leiden")
+    assert table.tightness.max() < 0.3
+    assert "stays" not in set(table.fate)
+
+
+def test_pbmc3k_b_cells_are_tighter_than_cd4_types(pbmc3k):
+    vd.tl.cps(pbmc3k, "cell_type", n_replicates=40)
+    tightness = vd.get.clusters(pbmc3k, "cps_cell_type").tightness
+    assert tightness["B"] > 0.9 > 0.6 > tightness[["Naive CD4 T", "Memory CD4 T"]].max()
+
+
+def test_a_subsample_keeps_rare_clusters_and_scores_every_cell():
+    adata = make_adata(*blobs((2000, 1500, 25), gap=14))
+    vd.tl.cps(adata, "label", max_cells=400, n_replicates=10)
+    table = vd.get.clusters(adata, "cps_label")
+    assert (table.tightness > 0.9).all()
+    assert (table.cps_size == table.n_cells).all()
+    assert adata.obs["cps_label_stability"].min() > 0.9
+    assert "of 3,525 cells" in adata.uns["cps_label"]["notes"][0]
+
+
+def test_mean_partition_recovers_the_truth():
+    rng = np.random.default_rng(0)
+    labels = np.repeat(np.arange(4), 50)
+    names = np.array(list("abcd"))
+    noisy = {
+        f"p{t}": rng.permutation(names)[row] for t, row in enumerate(jittered(labels, 15, 0.2, rng))
+    }
+    adata = make_adata(np.zeros((200, 1)), **noisy)
+    adata.obs.loc["c0", "p3"] = None
+    vd.tl.mean_partition(adata, list(noisy))
+    assert pd.isna(adata.obs["mean_partition"].iloc[0])
+    assert adjusted_rand_score(labels[1:], adata.obs["mean_partition"][1:]) == 1
+    soft = vd.get.cells(adata, "mean_partition").iloc[1:]
+    np.testing.assert_allclose(soft[names].sum(axis=1), 1, rtol=1e-5)
+    assert (soft[names].idxmax(axis=1) == soft["mean_partition"]).all()
+    reference = adata.obs[f"p{adata.uns['mean_partition']['reference']}"]
+    assert (reference[1:] == soft["mean_partition"]).mean() > 0.8
+
+
+@pytest.mark.parametrize(("k", "d"), [(3, 2), (4, 10), (7, 20)])
+def test_mfmp_counts_separate_blobs(k, d):
+    adata = vd.tl.mfmp(make_adata(blobs([60] * k, dims=d, gap=12)[0]), n_repeats=12, copy=True)
+    assert adata.uns["mfmp"]["k"] == k
+    assert adata.uns["mfmp"]["table"].frequency.sum() == 12
+
+
+def test_published_mfmp_on_yan():
+    adata = vd.tl.mfmp(real_h5ad("yan"), use_rep="X", max_overlap=None, n_repeats=40, copy=True)
+    table = vd.get.table(adata, "mfmp")
+    assert table.frequency[table.k.between(6, 10)].sum() >= 32
+    assert adata.uns["mfmp"]["k"] == adata.uns["mfmp"]["k_published"]
+
+
+def test_compare_embeddings_is_not_fooled_by_dimension():
+    X, labels = blobs(dims=30, gap=12)
+    adata = make_adata(X, labels)
+    adata.obsm["X_flat"], adata.obsm["X_noise"] = sc.pp.pca(X, 2), X[:, 3:]
+    vd.tl.compare_embeddings(adata, "label", ["pca", "flat", "noise"], n_replicates=30)
+    table = vd.get.table(adata, "compare_embeddings_label").set_index("rep")
+    assert table.tightness["X_noise"] < 0.5 < 0.95 < table.tightness[:2].min()
+    assert table.hplus["X_flat"] == vd.metrics.hplus(adata.obsm["X_flat"], labels)
+    assert table.pmc["X_noise"] > 0.6
+    assert len(vd.get.clusters(adata, "compare_embeddings_label")) == 9
+
+
+def test_membership_map_shows_frequency_and_reference():
+    X, labels = blobs(gap=3)
+    adata = vd.tl.cps(make_adata(X, labels), "label", clusterer="knn", n_replicates=10, copy=True)
+    outside, inside = vd.pl.membership(
+        adata, "label", clusters=1, basis="pca", show=False
+    ).collections
+    np.testing.assert_allclose(np.sort(inside.get_offsets()[:, 0]), np.sort(X[labels == 1, 0]))
+    np.testing.assert_allclose(
+        outside.get_array(), np.sort(adata.obsm["cps_label"][labels != 1, 1])
+    )
+    assert len(vd.pl.cps(adata, "label", show=False)) == 3
+    with pytest.raises(KeyError, match="not in the clusters"):
+        vd.pl.membership(adata, "label", clusters="7")
