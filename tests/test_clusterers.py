@@ -73,13 +73,13 @@ def test_ward_in_steps_and_with_duplicates(monkeypatch):
 def test_kmeans_curve_falls_and_has_the_inertia_of_scikit_learn():
     X, _ = blobs((300, 200, 100, 50), dims=12, gap=5)
     theirs = [cluster.KMeans(k, random_state=0).fit(X).inertia_ for k in range(1, 13)]
-    ours = KMeans().curve(X, 12, rng())
+    ours = KMeans().scan(X, 12, rng())[0]
     assert (np.diff(ours) < 0).all()
     assert ours[0] == pytest.approx(theirs[0])
     assert np.mean(ours / theirs) < 1.01
 
 
-@pytest.mark.parametrize("name", ["kmeans", "gmm", *hierarchical.LINKAGES])
+@pytest.mark.parametrize("name", ["kmeans", "gmm", "fcm", *hierarchical.LINKAGES])
 def test_every_clusterer_finds_blobs_at_any_scale(name):
     X, labels = blobs(gap=15)
     for moved in (X, X * 1e-6 + 3):

@@ -2,9 +2,10 @@
 
 from typing import Any, Literal
 
+import pandas as pd
 from numpy.typing import ArrayLike
 
-from ._checks import check_choice
+from ._checks import check_choice, check_float
 from ._core.arrays import as_codes, as_points, as_values
 from ._core.cps.alignment import align
 from ._core.hplus.analysis import PERCENTILE_METHODS, Options, discordance
@@ -12,11 +13,13 @@ from ._core.hplus.comparison import compare_all
 from ._core.hplus.spaces import Points, resolve_metric
 from ._core.mixture import integrate
 from ._core.mixture.given import given_mixture
+from ._core.scales.elbow import find_elbows
 from ._core.seeds import resolve_seed
 from ._core.threads import single_threaded
+from ._log import warn
 from ._types import RandomState
 
-__all__ = ["hplus", "hplus_from_distances", "partition_distance", "pmc"]
+__all__ = ["elbow", "hplus", "hplus_from_distances", "partition_distance", "pmc"]
 
 
 def pmc(
@@ -149,3 +152,41 @@ def partition_distance(a: ArrayLike, b: ArrayLike) -> float:
     """
     first = as_codes("a", a)
     return align(first, as_codes("b", b, len(first))).distance
+
+
+def elbow(
+    heterogeneity: ArrayLike,
+    null_heterogeneity: ArrayLike,
+    *,
+    alpha: float = 0.05,
+    random_state: RandomState = 0,
+) -> pd.DataFrame:
+    """Test a heterogeneity curve for elbows against curves of reference data (Pérez-Reche).
+
+    Parameters
+    ----------
+    heterogeneity
+        (k_max + 1,): the data's, for k = 1 to k_max + 1.
+    null_heterogeneity
+        (n_refs, k_max + 1): the same for each reference dataset.
+    alpha
+        The level of the three rules.
+    random_state
+        The seed for the calibration of the per-k rule.
+
+    Returns
+    -------
+    One row for each k from 2 to k_max, as the ``table`` of :func:`scverdict.tl.elbowsig`.
+    """
+    curve = as_values("heterogeneity", heterogeneity)
+    nulls = as_values("null_heterogeneity", null_heterogeneity)
+    if curve.ndim != 1 or len(curve) < 3 or nulls.shape[1:] != curve.shape or len(nulls) < 2:
+        raise ValueError(
+            "`heterogeneity` needs three or more values, and `null_heterogeneity` two or more rows "
+            f"of as many; their shapes are {curve.shape} and {nulls.shape}."
+        )
+    alpha = check_float("alpha", alpha, 0, 1, ends="()")
+    found = find_elbows(curve, nulls, alpha, resolve_seed(random_state))
+    for message in found.caveats:
+        warn(message)
+    return pd.DataFrame(found.columns)

@@ -8,13 +8,27 @@ _COLLINEAR = 1e-10
 """A column with less than this share of its variance to itself is made of the earlier ones."""
 
 
-def unit_scale(X: Floats) -> Floats:
-    """A centred copy without constant columns, scaled as a whole to a mean variance of one."""
+def centred(X: Floats) -> Floats:
+    """A centred copy without the constant columns; one column of zeros if all are."""
     varies = X.max(axis=0) > X.min(axis=0)
     if not varies.any():
         return np.zeros((len(X), 1))
     Z = np.compress(varies, X, axis=1)
     Z -= Z.mean(axis=0)
+    return Z
+
+
+def z_scores(X: Floats) -> Floats:
+    """:func:`centred`, with each column scaled to a variance of one."""
+    Z = centred(X)
+    return Z / Z.std(axis=0) if Z.any() else Z
+
+
+def unit_scale(X: Floats) -> Floats:
+    """:func:`centred`, and scaled as a whole to a mean variance of one."""
+    Z = centred(X)
+    if not Z.any():
+        return Z
     Z /= max(Z.max(), -Z.min())  # First this, so that the squares neither overflow nor vanish.
     Z /= np.sqrt(np.einsum("ij,ij->", Z, Z) / Z.size)
     return Z
@@ -46,12 +60,12 @@ def _independent(gram: Floats) -> Array:
 
 def principal_axes(X: Floats) -> tuple[Floats, Floats]:
     """The variances (r,) and axes (d, r) of the r directions in which `X` varies, largest first."""
-    centred = X - X.mean(axis=0)
+    Z = X - X.mean(axis=0)
     if len(X) > X.shape[1]:
-        squares, axes = np.linalg.eigh(centred.T @ centred)
+        squares, axes = np.linalg.eigh(Z.T @ Z)
         squares, axes = squares[::-1], axes[:, ::-1]
     else:
-        _, singular, rows = np.linalg.svd(centred, full_matrices=False)
+        _, singular, rows = np.linalg.svd(Z, full_matrices=False)
         squares, axes = singular**2, rows.T
     keep = squares > _COLLINEAR * squares[0]
     axes = axes[:, keep]

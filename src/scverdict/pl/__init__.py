@@ -8,6 +8,8 @@ from ._hplus import hplus
 from ._membership import cps, membership
 from ._mfmp import mfmp
 from ._overlap import overlap
+from ._scales import elbowsig, select_k
+from ._split_test import split_test
 from ._tightness import tightness
 
 __all__ = [
@@ -16,9 +18,12 @@ __all__ = [
     "cps",
     "dendrogram",
     "distruct",
+    "elbowsig",
     "hplus",
     "membership",
     "mfmp",
     "overlap",
+    "select_k",
+    "split_test",
     "tightness",
 ]

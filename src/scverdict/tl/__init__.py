@@ -4,18 +4,24 @@ from ._audit import audit
 from ._compare_embeddings import compare_embeddings
 from ._consensus import mean_partition, mfmp
 from ._cps import cps
+from ._elbowsig import elbowsig
 from ._hplus import hplus
 from ._phm import cut, phm
 from ._pmc import pmc
+from ._select_k import select_k
+from ._split_test import split_test
 
 __all__ = [
     "audit",
     "compare_embeddings",
     "cps",
     "cut",
+    "elbowsig",
     "hplus",
     "mean_partition",
     "mfmp",
     "phm",
     "pmc",
+    "select_k",
+    "split_test",
 ]

@@ -109,9 +109,7 @@ def mfmp(
         The least and the greatest k.
     n_repeats
         The number of repeats, which differ by the clusterer's random starts.
-    clusterer
-        "kmeans", "gmm", "fcm", a linkage such as "ward", or a function ``f(X, k)``.
-    {n_init}
+    {clusterer, n_init}
     max_overlap
         Count as one any clusters that the finer partitions mix by more than this. None is the
         published method, which leans to the middle of `k_range`.

@@ -4,9 +4,10 @@ import numpy as np
 
 from .._adata import Cells, Result
 from .._checks import check_int
-from .._core.partition import stratified_subsample, subsample
+from .._core.neighbors import nearest
+from .._core.partition import by_size, stratified_subsample, subsample
 from .._core.seeds import stream
-from .._types import Array
+from .._types import Array, Codes, Floats
 
 
 def sample_by_cluster(result: Result, cells: Cells, max_cells: int, seed: int) -> Array:
@@ -35,3 +36,12 @@ def _announce(result: Result, cells: Cells, rows: Array, how: str) -> Array:
             f"working on {len(rows):,} of {len(cells.codes):,} cells (`max_cells`), sampled {how}"
         )
     return rows
+
+
+def label_everyone(X: Floats, rows: Array, labelings: Array, n_jobs: int | None) -> list[Codes]:
+    """From labelings of the sampled `rows`: any other cell takes the label of its nearest one."""
+    stand_in = np.arange(len(X))
+    if len(rows) < len(X) and len(labelings):
+        stand_in = nearest(X, X[rows], n_jobs)
+        stand_in[rows] = np.arange(len(rows))
+    return [by_size(labels[stand_in]) for labels in labelings]

@@ -47,6 +47,16 @@ _SHARED_DOCS = {
     "n_samples": "The number of Monte Carlo draws; distant pairs get more of their own.",
     "n_init": "Starts of k-means, or of the k-means that begins a mixture; the best is kept.",
     "max_cells": "Work on a random sample of this many cells, if there are more.",
+    "k_max": "The greatest number of clusters to try.",
+    "clusterer": (
+        '"kmeans", "fcm" (fuzzy c-means), "gmm", a linkage ("ward", "average", "complete", '
+        '"single", "weighted", "centroid", "median"), or a function ``f(X, k)`` giving labels.'
+    ),
+    "reference": (
+        'Structureless data to compare with: uniform in a box along the principal axes ("pca") or '
+        'the given ones ("box"), or a Gaussian with the same covariance ("gaussian").'
+    ),
+    "scale": "Give every column unit variance first. On PCs that inflates the noise.",
     "copy": "Return a copy that holds the result, and leave `adata` as it is.",
 }
 

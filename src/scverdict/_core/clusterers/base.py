@@ -23,9 +23,13 @@ class Clusterer:
         """As :meth:`partitions`, but no k may start from the result for another."""
         return self.partitions(X, ks, rng)
 
-    def curve(self, X: Floats, k_max: int, rng: np.random.Generator) -> Floats:
-        """The heterogeneity for k = 1..k_max: the sum of squares about each cluster's mean."""
-        return sums_of_squares(X, self.partitions(X, range(1, k_max + 1), rng))
+    def scan(self, X: Floats, k_max: int, rng: np.random.Generator) -> tuple[Floats, Array]:
+        """The heterogeneity and the labels for k = 1..k_max.
+
+        For hard clusters, heterogeneity is the sum of squares about each cluster's own mean.
+        """
+        partitions = self.partitions(X, range(1, k_max + 1), rng)
+        return sums_of_squares(X, partitions), partitions
 
 
 def sums_of_squares(X: Floats, partitions: Array) -> Floats:

@@ -8,9 +8,13 @@ from .base import Clusterer
 from .custom import Custom
 from .hierarchical import LINKAGES, Agglomerative
 from .kmeans import KMeans
-from .soft import GaussianMixture
+from .soft import FuzzyCMeans, GaussianMixture
 
-_WITH_STARTS: dict[str, Callable[[int], Clusterer]] = {"kmeans": KMeans, "gmm": GaussianMixture}
+_WITH_STARTS: dict[str, Callable[[int], Clusterer]] = {
+    "kmeans": KMeans,
+    "gmm": GaussianMixture,
+    "fcm": FuzzyCMeans,
+}
 
 
 def choose_clusterer(

@@ -1,23 +1,75 @@
-"""Clusterers with soft memberships: Gaussian mixtures and fuzzy c-means."""
+"""Clusterers with soft memberships: Gaussian mixtures and fuzzy c-means.
+
+Their heterogeneity is their own objective, as in Table 1 of the ElbowSig paper.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..._types import Codes, Floats
+from ..._types import Array, Codes, Floats
 from ..mixture import em
-from ..standardize import full_rank
+from ..partition import cluster_means, compact
+from ..standardize import centred
+from ..threads import checkpoint
 from .base import Clusterer
 from .kmeans import KMeans
 
+_TRIES = 3
+_FUZZY_STEPS, _FUZZY_TOLERANCE = 300, 1e-6
+
 
 @dataclass(frozen=True)
-class GaussianMixture(Clusterer):
-    """EM with full covariances, started from k-means."""
-
+class _Soft(Clusterer):
     n_init: int = 1
 
+    def fit(self, X: Floats, k: int, rng: np.random.Generator) -> tuple[float, Codes]:
+        """The objective and the labels for centred cells; infinity if the fit is degenerate."""
+        raise NotImplementedError
+
     def partition(self, X: Floats, k: int, rng: np.random.Generator) -> Codes:
-        X = full_rank(X)
-        start = em.one_hot(KMeans(self.n_init).partition(X, k, rng))
-        return em.fit_from(X, start, "full").posteriors.argmax(axis=0)
+        return self.fit(centred(X), k, rng)[1]
+
+    def scan(self, X: Floats, k_max: int, rng: np.random.Generator) -> tuple[Floats, Array]:
+        X = centred(X)
+        values, labels = map(
+            np.array, zip(*(self.fit(X, k + 1, rng) for k in range(k_max)), strict=True)
+        )
+        if np.isinf(values[0]):
+            raise ValueError(
+                f"{len(X):,} cells in {X.shape[1]} dimensions have no full covariance: there are "
+                "too few, or some columns are collinear. Lower `n_pcs`, or change `clusterer`."
+            )
+        for k in np.flatnonzero(np.isinf(values)):  # It gained nothing, and so is no elbow.
+            values[k] = values[k - 1]
+        return values, labels
+
+
+class GaussianMixture(_Soft):
+    """EM with full covariances, started from k-means."""
+
+    def fit(self, X: Floats, k: int, rng: np.random.Generator) -> tuple[float, Codes]:
+        for _ in range(_TRIES):
+            found = em.fit_from(X, em.one_hot(KMeans(self.n_init).partition(X, k, rng)), "full")
+            if not found.collapsed:
+                break
+        return np.inf if found.collapsed else -found.log_likelihood, found.posteriors.argmax(axis=0)
+
+
+class FuzzyCMeans(_Soft):
+    """Fuzzy c-means with the fuzzifier m = 2, started from k-means."""
+
+    def fit(self, X: Floats, k: int, rng: np.random.Generator) -> tuple[float, Codes]:
+        centres = cluster_means(X, compact(KMeans(self.n_init).partition(X, k, rng)))
+        norms, objective = np.einsum("ij,ij->i", X, X), np.inf
+        for _ in range(_FUZZY_STEPS):
+            checkpoint()
+            squares = (centres**2).sum(axis=1)[:, None] - 2 * centres @ X.T + norms
+            closeness = 1 / np.maximum(squares, 1e-14 * norms.mean())
+            total = closeness.sum(axis=0)
+            previous, objective = objective, float((1 / total).sum())
+            if previous - objective <= _FUZZY_TOLERANCE * objective:
+                break
+            weights = (closeness / total) ** 2
+            centres = weights @ X / weights.sum(axis=1)[:, None]
+        return objective, closeness.argmax(axis=0)

@@ -1,0 +1,1 @@
+"""How many clusters: tests that cluster structureless reference data beside the cells."""

@@ -1,0 +1,38 @@
+"""Observed statistics against their simulated nulls."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from .._types import Floats
+from ._figure import INK, MUTED, RED, cluster_rows, font_size, legend_above
+
+_NULL = "#bbbbbb"
+
+
+def draw_histogram(ax: Axes, null: Floats, observed: float, p_value: float) -> None:
+    """One test."""
+    bars = ax.stairs(*np.histogram(null, min(40, max(5, len(null) // 8))), fill=True, color=_NULL)
+    line = ax.axvline(observed, color=RED, linewidth=2)
+    legend_above(ax, [bars, line], ["one Gaussian", f"observed (p = {p_value:.2g})"])
+    ax.set(ylabel="Null datasets")
+
+
+def draw_rows(
+    ax: Axes, names: Sequence[str], nulls: Floats, observed: Floats, tests: pd.DataFrame
+) -> None:
+    """One row per test, with its ``p_adj``; a row that was not tested has NaN."""
+    rows = np.flatnonzero(~np.isnan(observed))
+    low, high = np.quantile(nulls[rows], [0.05, 0.95], axis=1)
+    band = ax.hlines(rows, low, high, color=_NULL, linewidth=0.7 * font_size(len(names)))
+    colors = np.where(tests["significant"].to_numpy()[rows], RED, INK)
+    ax.scatter(observed[rows], rows, c=colors, s=font_size(len(names)) ** 2 / 3, zorder=3)
+    marks = [ax.plot([], [], "o", color=color, markersize=5)[0] for color in (INK, RED)]
+    legend_above(ax, [band, *marks], ["90% of nulls", "observed", "significant"])
+    style = {"transform": ax.get_yaxis_transform(), "va": "center", "color": MUTED}
+    for row, p in enumerate(tests["p_adj"]):
+        text = "not tested" if np.isnan(p) else f"adj. p = {p:.2g}"
+        ax.text(1.02, row, text, fontsize=font_size(len(names)) - 1, **style)  # type: ignore[arg-type]
+    cluster_rows([ax], names)

@@ -1,0 +1,114 @@
+"""The scales at which the cells have significant structure."""
+
+from collections.abc import Callable
+from typing import Any, Literal
+
+import pandas as pd
+from anndata import AnnData
+
+from .. import _log
+from .._adata import Result, select_cells
+from .._checks import check_choice, check_float, check_int
+from .._core.clusterers.choice import choose_clusterer, clusterer_name
+from .._core.scales.elbow import find_elbows, null_curves
+from .._core.scales.references import Reference, check_reference
+from .._core.seeds import resolve_seed, stream
+from .._core.significance import draws_needed
+from .._core.standardize import centred, z_scores
+from .._types import Mask, RandomState
+from ._sampling import label_everyone, sample_evenly
+from ._tool import tool
+
+
+@tool
+def elbowsig(
+    adata: AnnData,
+    *,
+    k_max: int = 15,
+    clusterer: str | Callable[..., Any] = "ward",
+    n_init: int = 1,
+    reference: Literal["pca", "box", "gaussian"] = "pca",
+    n_refs: int | None = None,
+    scale: bool = False,
+    alpha: float = 0.05,
+    rule: Literal["fwer", "fdr", "per_k"] = "fwer",
+    max_cells: int = 5_000,
+    use_rep: str | None = None,
+    n_pcs: int | None = None,
+    mask_obs: Mask | str | None = None,
+    random_state: RandomState = 0,
+    n_jobs: int | None = None,
+    key_added: str | None = None,
+    copy: bool = False,
+) -> AnnData | None:
+    """Find the numbers of clusters at which the heterogeneity has an elbow (Pérez-Reche).
+
+    Several scales can be significant, or none: "no structure" is a proper answer.
+
+    Parameters
+    ----------
+    {adata, k_max, clusterer, n_init, reference}
+    n_refs
+        The number of reference datasets: by default 200, or as many as every rule needs.
+    {scale}
+    alpha
+        The level of the tests.
+    rule
+        Which scales count as significant and get labels. "fwer" keeps the chance of any false
+        scale at `alpha`; "fdr" (Benjamini-Hochberg) and "per_k" are the paper's.
+    {max_cells, use_rep, n_pcs, mask_obs, random_state, n_jobs, key_added, copy}
+
+    Returns
+    -------
+    None, or the copy. With ``key = "elbowsig"``, it sets:
+
+    ``uns[key]["table"]``
+        For k from 2: ``k``, ``heterogeneity``, ``delta``, ``p_value``, ``p_fdr``, ``p_fwer``,
+        ``sig_per_k``, ``sig_fdr``, ``sig_fwer``, the null's quantiles, and ``decreasing``.
+    ``uns[key]["significant"]``
+        The k that `rule` finds; None for no structure.
+    ``uns[key]["heterogeneity"]``, ``["p_threshold"]``
+        The curve from k = 1 to `k_max` + 1, and the per-k rule's calibrated threshold.
+    ``obs[f"{key}_k{k}"]``
+        Labels for every cell, at each significant k.
+    """
+    k_max, seed = check_int("k_max", k_max, 2, 200), resolve_seed(random_state)
+    alpha = check_float("alpha", alpha, 0, 1, ends="()")
+    n_refs = max(200, draws_needed(k_max - 1, alpha)) if n_refs is None else n_refs
+    check_int("n_refs", n_refs, 2, 100_000)
+    check_choice("rule", rule, ["fwer", "fdr", "per_k"])
+    check_reference(reference)
+    method = choose_clusterer(clusterer, n_init)
+    cells = select_cells(adata, None, use_rep=use_rep, n_pcs=n_pcs, mask_obs=mask_obs)
+    result = Result(adata, "elbowsig", cells, key_added=key_added)
+    rows = sample_evenly(result, cells, max_cells, seed, k_max=k_max)
+    prepare = z_scores if scale else centred
+    X = prepare(cells.X[rows])
+    curve, partitions = method.scan(X, k_max + 1, stream(seed, "cells"))
+    null = Reference.like(centred(cells.X[rows]), reference, scale=scale)
+    nulls = null_curves(method, null, k_max + 1, n_refs, seed=seed, n_jobs=n_jobs)
+    found = find_elbows(curve, nulls, alpha, seed)
+    for message in found.caveats:
+        result.warn(message)
+    ks = found.columns["k"][found.columns[f"sig_{rule}"]]
+    for k, labels in zip(
+        ks, label_everyone(prepare(cells.X), rows, partitions[ks - 1], n_jobs), strict=True
+    ):
+        result.add_labels(f"_k{k}", labels)
+    params = {"k_max": k_max, "clusterer": clusterer_name(clusterer), "n_init": n_init}
+    params |= {
+        "reference": reference,
+        "n_refs": n_refs,
+        "scale": scale,
+        "alpha": alpha,
+        "rule": rule,
+    }
+    result.store(
+        {**params, "max_cells": max_cells, "n_sampled": len(rows), "random_state": seed},
+        table=pd.DataFrame(found.columns),
+        significant=ks,
+        heterogeneity=curve,
+        p_threshold=found.p_threshold,
+    )
+    _log.info(f"structure at k = {', '.join(map(str, ks))}" if len(ks) else "no structure")
+    return adata

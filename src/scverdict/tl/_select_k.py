@@ -1,0 +1,150 @@
+"""One number of clusters, by the gap statistic under a limit on Pmc."""
+
+from collections.abc import Callable
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from .. import _log
+from .._adata import Result, select_cells
+from .._checks import check_choice, check_float, check_int
+from .._core.clusterers.choice import choose_clusterer, clusterer_name
+from .._core.hplus.analysis import Options, discordance
+from .._core.hplus.spaces import Points
+from .._core.mixture.analysis import partition_pmc
+from .._core.mixture.fitting import Model, check_dimensions
+from .._core.partition import compact
+from .._core.scales import gap
+from .._core.scales.indices import classical_indices, split_half_indices
+from .._core.scales.references import Reference, check_reference
+from .._core.seeds import resolve_seed, stream
+from .._core.standardize import centred, z_scores
+from .._core.threads import map_chunks
+from .._types import Array, Codes, Floats, Mask, RandomState
+from ._pmc import Covariance
+from ._sampling import label_everyone, sample_evenly
+from ._tool import tool
+
+
+@tool
+def select_k(
+    adata: AnnData,
+    *,
+    k_max: int = 15,
+    clusterer: str | Callable[..., Any] = "kmeans",
+    n_init: int = 5,
+    reference: Literal["pca", "box", "gaussian"] = "pca",
+    n_refs: int = 50,
+    scale: bool = False,
+    rule: Literal["max", "first"] = "max",
+    tau: float | None = 0.05,
+    penalty: float | None = None,
+    covariance: Covariance = "shrunk",
+    stability: bool = False,
+    n_replicates: int = 20,
+    max_cells: int = 5_000,
+    use_rep: str | None = None,
+    n_pcs: int | None = None,
+    mask_obs: Mask | str | None = None,
+    random_state: RandomState = 0,
+    n_jobs: int | None = None,
+    key_added: str | None = None,
+    copy: bool = False,
+) -> AnnData | None:
+    """Choose the k with the best gap statistic whose clusters are still distinguishable.
+
+    This is the combined loss of Turfah and Wen (2024). One cluster is a possible answer.
+
+    Parameters
+    ----------
+    {adata, k_max, clusterer, n_init, reference}
+    n_refs
+        The number of reference datasets.
+    {scale}
+    rule
+        The greatest gap ("max"), or the first that is within a standard error of the next
+        ("first", the rule of Tibshirani et al., 2001).
+    tau
+        Consider only the k with at most this Pmc; None for the plain gap statistic.
+    penalty
+        The paper's lambda: in place of the limit `tau`, take this times Pmc off the gap.
+    {covariance}
+    stability
+        Also compute split-half stability and prediction strength.
+    n_replicates
+        The number of splits for those.
+    {max_cells, use_rep, n_pcs, mask_obs, random_state, n_jobs, key_added, copy}
+
+    Returns
+    -------
+    None, or the copy. With ``key = "select_k"``, it sets:
+
+    ``uns[key]["k"]``, ``obs[key]``
+        The chosen number of clusters, and labels for every cell.
+    ``uns[key]["k_gap_max"]``, ``["k_gap_first"]``
+        The choices of the gap statistic alone, by its two rules.
+    ``uns[key]["table"]``
+        ``k``, ``gap``, ``gap_se``, ``pmc``, ``hplus``, ``silhouette``, ``calinski_harabasz``,
+        ``davies_bouldin``, ``dunn``, and on request ``stability`` and ``prediction_strength``.
+        The scores that compare clusters are NaN at k = 1.
+    """
+    k_max, seed = check_int("k_max", k_max, 2, 200), resolve_seed(random_state)
+    check_int("n_refs", n_refs, 2)
+    check_int("n_replicates", n_replicates, 1)
+    check_choice("rule", rule, gap.RULES)
+    check_reference(reference)
+    weight = 0.0 if penalty is None else check_float("penalty", penalty, 0)
+    tau = None if tau is None or penalty is not None else check_float("tau", tau, 0, 1)
+    method, model = choose_clusterer(clusterer, n_init), Model(covariance)
+    cells = select_cells(adata, None, use_rep=use_rep, n_pcs=n_pcs, mask_obs=mask_obs)
+    check_dimensions(cells.X.shape[1])
+    result = Result(adata, "select_k", cells, key_added=key_added)
+    rows = sample_evenly(result, cells, max_cells, seed, k_max=k_max * (2 if stability else 1))
+    prepare, ks = z_scores if scale else centred, range(1, k_max + 1)
+    X = prepare(cells.X[rows])
+    partitions = np.array([compact(row) for row in method.partitions(X, ks, stream(seed, "cells"))])
+    null = Reference.like(centred(cells.X[rows]), reference, scale=scale)
+    gaps, errors = gap.gap_statistic(X, partitions, method, null, n_refs, seed=seed, n_jobs=n_jobs)
+    table = {"k": ks, "gap": gaps, "gap_se": errors} | _separation(
+        X, partitions, model, seed, n_jobs
+    )
+    table |= classical_indices(X, partitions, n_jobs)
+    if stability:
+        halves = split_half_indices(X, method, ks[1:], n_replicates, seed=seed, n_jobs=n_jobs)
+        table |= {name: np.append(np.nan, values) for name, values in halves.items()}
+    pmc = np.asarray(table["pmc"])
+    k = gap.choose(gaps - weight * pmc, errors, rule, pmc <= (1 if tau is None else tau))
+    if k == k_max:
+        result.notice(f"the best k is the greatest tried, {k_max}; a higher `k_max` may do better")
+    result.add_labels("", label_everyone(prepare(cells.X), rows, partitions[[k - 1]], n_jobs)[0])
+    params = {
+        "k_max": k_max,
+        "clusterer": clusterer_name(clusterer),
+        "n_init": n_init,
+        "rule": rule,
+    }
+    params |= {"reference": reference, "n_refs": n_refs, "scale": scale, "covariance": covariance}
+    params |= {"tau": tau, "penalty": penalty, "stability": stability, "n_replicates": n_replicates}
+    result.store(
+        {**params, "max_cells": max_cells, "n_sampled": len(rows), "random_state": seed},
+        k=k,
+        table=pd.DataFrame(table),
+        **{f"k_gap_{name}": gap.choose(gaps, errors, name) for name in gap.RULES},
+    )
+    _log.info(f"k = {k}, with Pmc {pmc[k - 1]:.2g}")
+    return adata
+
+
+def _separation(
+    X: Floats, partitions: Array, model: Model, seed: int, n_jobs: int | None
+) -> dict[str, Floats]:
+    def score(codes: Codes) -> tuple[float, float]:
+        if not codes.any():
+            return 0.0, np.nan
+        hplus = discordance(Points(X, "euclidean"), codes, Options(), seed=seed, n_jobs=1).hplus
+        return partition_pmc(X, codes, model.covariance, seed=seed), hplus
+
+    pmc, hplus = np.array(list(map_chunks(score, list(partitions), n_jobs=n_jobs, desc="scores"))).T
+    return {"pmc": pmc, "hplus": hplus}

@@ -1,0 +1,77 @@
+"""The sets of cells that a test of "is this one cluster?" is put to."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .._adata import Cells, Result
+from .._adata.labels import as_text
+from .._checks import check_int, listing, missing_key
+from .._core.partition import canonical, members, subsample
+from .._core.seeds import draw_seed, stream
+from .._types import Array
+from ._merged import merged_name
+
+
+@dataclass(frozen=True)
+class Subject:
+    """The rows of a set of cells, those `sampled` for the test (None if untestable), and a seed."""
+
+    name: str
+    rows: Array
+    sampled: Array | None
+    seed: int
+
+
+def choose_subjects(
+    result: Result,
+    cells: Cells,
+    groups: Sequence[str] | None,
+    *,
+    min_cells: int,
+    max_cells: int,
+    seed: int,
+) -> list[Subject]:
+    """Each cluster, or the union of `groups`; it says which are sampled, and which left out."""
+    check_int("max_cells", max_cells, min_cells)
+    sets, names, order = members(cells.codes), cells.names, canonical(cells.codes)[1]
+    if groups is not None:
+        chosen = _positions(cells, groups)
+        sets, order = [np.flatnonzero(np.isin(cells.codes, chosen))], np.zeros(1, dtype=int)
+        names = [merged_name(chosen, cells.names, cells.sizes)]
+    subjects = []
+    for name, rows, place in zip(names, sets, order, strict=True):
+        rng = stream(seed, "subject", place)
+        sampled = rows[subsample(len(rows), max_cells, rng)]
+        testable = len(np.unique(cells.X[sampled], axis=0)) >= min_cells
+        subjects.append(Subject(name, rows, sampled if testable else None, draw_seed(rng)))
+    skipped = [subject.name for subject in subjects if subject.sampled is None]
+    if len(skipped) == len(subjects):
+        raise ValueError(f"Too few cells: the test needs {min_cells} different ones in a cluster.")
+    if skipped:
+        result.notice(
+            f"not tested (NaN), with under {min_cells} different cells: {listing(skipped)}"
+        )
+    large = [subject.name for subject in subjects if len(subject.rows) > max_cells]
+    if large:
+        where = f" of {listing(large)}" if cells.groupby else ""
+        result.notice(f"testing {max_cells:,} random cells{where} (`max_cells`)")
+    return subjects
+
+
+def _positions(cells: Cells, groups: Sequence[str]) -> list[int]:
+    if cells.groupby is None:
+        raise ValueError("`groups` names clusters of `groupby`: pass that too.")
+    names = dict.fromkeys(as_text(name) for name in np.ravel(np.array(groups, dtype=object)))
+    for name in names or [""]:
+        if name not in cells.names:
+            raise missing_key(name, f"the clusters of {cells.groupby!r}", cells.names)
+    return [cells.names.index(name) for name in names]
+
+
+def subject_table(subjects: Sequence[Subject]) -> pd.DataFrame:
+    """The first columns of the per-cluster table."""
+    rows = [(x.name, len(x.rows), 0 if x.sampled is None else len(x.sampled)) for x in subjects]
+    return pd.DataFrame(rows, columns=["cluster", "n_cells", "n_tested"])
