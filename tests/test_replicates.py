@@ -13,22 +13,29 @@ from scverdict._core.replicates import run_replicates
 from scverdict._core.threads import checkpoint, map_chunks
 
 
-def draws(n_jobs, seed=0, name="test", **options):
+def draws(n_jobs, seed=0, name="test"):
     def draw(index, rng):
         return index, rng.random()
 
-    return list(run_replicates(draw, 12, seed=seed, name=name, n_jobs=n_jobs, **options))
+    return list(run_replicates(draw, 12, seed=seed, name=name, n_jobs=n_jobs))
 
 
 def test_replicates_do_not_depend_on_workers_or_backend():
     serial = draws(1)
     assert [index for index, _ in serial] == list(range(12))
     assert len({value for _, value in serial}) == 12
-    assert draws(3) == draws(2, prefer="processes") == serial
+    assert draws(3) == serial
     for backend in ("loky", "threading", "sequential"):
         with joblib.parallel_config(backend=backend):
             assert draws(2) == serial
     assert draws(1, seed=1) != serial != draws(1, name="other")
+
+
+def test_by_default_every_core_works():
+    cores = joblib.cpu_count()
+    barrier = threading.Barrier(cores, timeout=20)
+    arrivals = run_replicates(lambda *_: barrier.wait(), cores, seed=0, name="test", n_jobs=None)
+    assert sorted(arrivals) == list(range(cores))
 
 
 def test_workers_use_one_library_thread_and_restore_the_setting():

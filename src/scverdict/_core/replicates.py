@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, Generic, Literal, TypeVar
+from typing import Any, Generic, TypeVar
 
 import joblib
 import numpy as np
@@ -43,7 +43,6 @@ def run_replicates(
     seed: int,
     name: str,
     n_jobs: int | None,
-    prefer: Literal["threads", "processes"] = "threads",
 ) -> Iterator[R]:
     """Yield ``func(i, rng)`` for i = 0..n-1, in order, the same for any `n_jobs` and backend.
 
@@ -54,12 +53,11 @@ def run_replicates(
         take at most a few seconds, as Ctrl-C waits for the running ones.
     name
         Labels the progress bar, and separates these random streams from other uses of `seed`.
-    prefer
-        The backend when the user has set none: "processes" for work that holds the GIL.
     """
     job = _Job(func, seed, name)
-    backend, configured_jobs = joblib.parallel.get_active_backend(prefer=prefer)
-    n_jobs = configured_jobs if n_jobs is None else n_jobs
+    # Our kernels release the GIL, so threads serve unless the user has chosen a backend.
+    backend = joblib.parallel.get_active_backend(prefer="threads")[0]
+    n_jobs = joblib.parallel.get_active_backend()[1] if n_jobs is None else n_jobs
     n_workers = count_workers(n_jobs)
     if in_worker() or getattr(backend, "uses_threads", False):
         # Unlike joblib's pool, ours has stopped by the time that an interruption is raised.
@@ -70,7 +68,7 @@ def run_replicates(
     shared: Any = job
     if hasattr(backend, "client") and n_jobs != 1:
         shared, n_workers = _send_to_cluster(backend.client, job), -1
-    parallel = joblib.Parallel(n_jobs=n_workers, prefer=prefer, return_as="generator")
+    parallel = joblib.Parallel(n_jobs=n_workers, return_as="generator")
     with progress(n, name) as bar:
         for result in parallel(joblib.delayed(_run)(shared, i) for i in range(n)):
             bar.update()

@@ -1,6 +1,7 @@
 """Plots: each draws a stored result, and never computes one."""
 
 from ._audit import audit
+from ._bayes_test import bayes_test
 from ._compare_embeddings import compare_embeddings
 from ._dendrogram import dendrogram
 from ._distruct import distruct
@@ -14,6 +15,7 @@ from ._tightness import tightness
 
 __all__ = [
     "audit",
+    "bayes_test",
     "compare_embeddings",
     "cps",
     "dendrogram",

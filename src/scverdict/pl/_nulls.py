@@ -14,8 +14,11 @@ _NULL = "#bbbbbb"
 
 def draw_histogram(ax: Axes, null: Floats, observed: float, p_value: float) -> None:
     """One test."""
-    bars = ax.stairs(*np.histogram(null, min(40, max(5, len(null) // 8))), fill=True, color=_NULL)
     line = ax.axvline(observed, color=RED, linewidth=2)
+    if np.isnan(p_value):
+        legend_above(ax, [line], ["observed (not calibrated)"])
+        return
+    bars = ax.stairs(*np.histogram(null, min(40, max(5, len(null) // 8))), fill=True, color=_NULL)
     legend_above(ax, [bars, line], ["one Gaussian", f"observed (p = {p_value:.2g})"])
     ax.set(ylabel="Null datasets")
 
@@ -33,6 +36,6 @@ def draw_rows(
     legend_above(ax, [band, *marks], ["90% of nulls", "observed", "significant"])
     style = {"transform": ax.get_yaxis_transform(), "va": "center", "color": MUTED}
     for row, p in enumerate(tests["p_adj"]):
-        text = "not tested" if np.isnan(p) else f"adj. p = {p:.2g}"
+        text = f"adj. p = {p:.2g}" if np.isfinite(p) else "" if row in rows else "not tested"
         ax.text(1.02, row, text, fontsize=font_size(len(names)) - 1, **style)  # type: ignore[arg-type]
     cluster_rows([ax], names)

@@ -1,6 +1,7 @@
 """Tools: each reads an AnnData, computes, and stores one result in it."""
 
 from ._audit import audit
+from ._bayes_test import bayes_test
 from ._compare_embeddings import compare_embeddings
 from ._consensus import mean_partition, mfmp
 from ._cps import cps
@@ -13,6 +14,7 @@ from ._split_test import split_test
 
 __all__ = [
     "audit",
+    "bayes_test",
     "compare_embeddings",
     "cps",
     "cut",

@@ -18,8 +18,7 @@ from .._core.mixture.fitting import Model, check_dimensions
 from .._core.mixture.integrate import Integration
 from .._core.seeds import resolve_seed
 from .._types import Floats, Mask, RandomState
-from ._reclustering import MOST_DIMS_IN_SAMPLE
-from ._sampling import sample_by_cluster
+from ._sampling import MOST_DIMS_IN_SAMPLE, sample_by_cluster
 from ._tool import tool
 
 

@@ -20,9 +20,7 @@ from .._core.cps.reproduction import POOR, match_leiden, reproduction
 from .._core.partition import compact
 from .._core.seeds import stream
 from .._types import Array, Codes, Floats
-
-MOST_DIMS_IN_SAMPLE = 3
-"""Beyond this, noise no longer moves a cell nearer to another than to itself."""
+from ._sampling import MOST_DIMS_IN_SAMPLE
 
 _OWN_CLUSTERERS = ("auto", "leiden", "knn")
 

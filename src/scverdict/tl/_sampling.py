@@ -9,6 +9,9 @@ from .._core.partition import by_size, stratified_subsample, subsample
 from .._core.seeds import stream
 from .._types import Array, Codes, Floats
 
+MOST_DIMS_IN_SAMPLE = 3
+"""In more dimensions, scores are taken from held-out cells: in-sample ones flatter any labels."""
+
 
 def sample_by_cluster(result: Result, cells: Cells, max_cells: int, seed: int) -> Array:
     """The rows to work on, keeping rare clusters."""

@@ -15,6 +15,7 @@ from .._core.hplus.analysis import Options, discordance
 from .._core.hplus.spaces import Points
 from .._core.mixture.analysis import partition_pmc
 from .._core.mixture.fitting import Model, check_dimensions
+from .._core.mixture.integrate import Integration
 from .._core.partition import compact
 from .._core.scales import gap
 from .._core.scales.indices import classical_indices, split_half_indices
@@ -24,7 +25,7 @@ from .._core.standardize import centred, z_scores
 from .._core.threads import map_chunks
 from .._types import Array, Codes, Floats, Mask, RandomState
 from ._pmc import Covariance
-from ._sampling import label_everyone, sample_evenly
+from ._sampling import MOST_DIMS_IN_SAMPLE, label_everyone, sample_evenly
 from ._tool import tool
 
 
@@ -42,6 +43,7 @@ def select_k(
     tau: float | None = 0.05,
     penalty: float | None = None,
     covariance: Covariance = "shrunk",
+    held_out: bool | None = None,
     stability: bool = False,
     n_replicates: int = 20,
     max_cells: int = 5_000,
@@ -71,6 +73,9 @@ def select_k(
     penalty
         The paper's lambda: in place of the limit `tau`, take this times Pmc off the gap.
     {covariance}
+    held_out
+        Estimate Pmc on held-out cells. By default that is done above 3 dimensions, where fitted
+        densities make it too low.
     stability
         Also compute split-half stability and prediction strength.
     n_replicates
@@ -100,6 +105,8 @@ def select_k(
     method, model = choose_clusterer(clusterer, n_init), Model(covariance)
     cells = select_cells(adata, None, use_rep=use_rep, n_pcs=n_pcs, mask_obs=mask_obs)
     check_dimensions(cells.X.shape[1])
+    held_out = cells.X.shape[1] > MOST_DIMS_IN_SAMPLE if held_out is None else held_out
+    how = Integration(method="held_out" if held_out else "auto")
     result = Result(adata, "select_k", cells, key_added=key_added)
     rows = sample_evenly(result, cells, max_cells, seed, k_max=k_max * (2 if stability else 1))
     prepare, ks = z_scores if scale else centred, range(1, k_max + 1)
@@ -108,7 +115,7 @@ def select_k(
     null = Reference.like(centred(cells.X[rows]), reference, scale=scale)
     gaps, errors = gap.gap_statistic(X, partitions, method, null, n_refs, seed=seed, n_jobs=n_jobs)
     table = {"k": ks, "gap": gaps, "gap_se": errors} | _separation(
-        X, partitions, model, seed, n_jobs
+        X, partitions, model, how, seed, n_jobs
     )
     table |= classical_indices(X, partitions, n_jobs)
     if stability:
@@ -128,7 +135,13 @@ def select_k(
     params |= {"reference": reference, "n_refs": n_refs, "scale": scale, "covariance": covariance}
     params |= {"tau": tau, "penalty": penalty, "stability": stability, "n_replicates": n_replicates}
     result.store(
-        {**params, "max_cells": max_cells, "n_sampled": len(rows), "random_state": seed},
+        {
+            **params,
+            "held_out": held_out,
+            "max_cells": max_cells,
+            "n_sampled": len(rows),
+            "random_state": seed,
+        },
         k=k,
         table=pd.DataFrame(table),
         **{f"k_gap_{name}": gap.choose(gaps, errors, name) for name in gap.RULES},
@@ -138,13 +151,13 @@ def select_k(
 
 
 def _separation(
-    X: Floats, partitions: Array, model: Model, seed: int, n_jobs: int | None
+    X: Floats, partitions: Array, model: Model, how: Integration, seed: int, n_jobs: int | None
 ) -> dict[str, Floats]:
     def score(codes: Codes) -> tuple[float, float]:
         if not codes.any():
             return 0.0, np.nan
         hplus = discordance(Points(X, "euclidean"), codes, Options(), seed=seed, n_jobs=1).hplus
-        return partition_pmc(X, codes, model.covariance, seed=seed), hplus
+        return partition_pmc(X, codes, model, how, seed=seed), hplus
 
     pmc, hplus = np.array(list(map_chunks(score, list(partitions), n_jobs=n_jobs, desc="scores"))).T
     return {"pmc": pmc, "hplus": hplus}

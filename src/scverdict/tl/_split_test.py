@@ -68,8 +68,9 @@ def split_test(
     ``uns[key]["pmc"]``, ``["p_value"]``
         For a single test; None when each cluster is tested.
     ``uns[key]["clusters"]``
-        One row per test: ``n_tested``, ``pmc``, ``p_value``, ``p_adj`` (Benjamini-Hochberg) and
-        ``significant``. A cluster of fewer than 10 different cells is not tested, and has NaN.
+        One row per test: ``n_tested``, ``n_smaller`` (the cells split off), ``pmc``, ``p_value``,
+        ``p_adj`` (Benjamini-Hochberg) and ``significant``.
+        A cluster of fewer than 10 different cells is not tested, and has NaN.
     ``uns[key]["null"]``
         Tests x `n_null`: the Pmc of the null datasets.
     """
@@ -90,14 +91,18 @@ def split_test(
         np.full((2, len(subjects)), np.nan),
         np.full((len(subjects), n_null), np.nan),
     )
+    n_smaller = np.zeros(len(subjects), dtype=int)
     with progress(len(subjects), "clusters" if n_tests > 1 else None) as bar:
         for i, subject in enumerate(subjects):
             if subject.sampled is not None:
                 X = cells.X[subject.sampled]
                 found = split.split_test(X, null, n_null, seed=subject.seed, n_jobs=n_jobs)
                 pmc[i], p_values[i], nulls[i] = found.pmc, found.p_value, found.null
+                n_smaller[i] = found.n_smaller
             bar.update()
-    table = subject_table(subjects).assign(pmc=pmc, p_value=p_values, p_adj=adjust(p_values))
+    table = subject_table(subjects).assign(
+        n_smaller=n_smaller, pmc=pmc, p_value=p_values, p_adj=adjust(p_values)
+    )
     table["significant"] = table["p_adj"] <= alpha
     params = {
         "null": null,

@@ -99,14 +99,14 @@ def analyse_unlabelled(
     return _with_tree(result, mixture, how, seed, n_jobs), fit.model, tried
 
 
-def partition_pmc(X: Floats, codes: Codes, covariance: str, *, seed: int) -> float:
-    """Only the number, with one Gaussian per cluster: for tools that score many partitions."""
-    clusters = members(canonical(codes)[0])
-    if len(clusters) == 1:
-        return 0.0
-    X = prepare(X, len(clusters))
-    mixture, _ = fit_clusters(X, clusters, Model(covariance), seed=seed, n_jobs=1)
-    return total_pmc(mixture, Integration(), seed=seed, n_jobs=None)[0]
+def partition_pmc(X: Floats, codes: Codes, model: Model, how: Integration, *, seed: int) -> float:
+    """Only the number: for tools that score many partitions."""
+    codes = canonical(codes)[0]
+    X = prepare(X, codes.max() + 1)
+    if how.method == "held_out":
+        return held_out(X, codes, model, seed=seed, n_jobs=1).estimate(how.rule).pmc
+    mixture, _ = fit_clusters(X, members(codes), model, seed=seed, n_jobs=1)
+    return total_pmc(mixture, how, seed=seed, n_jobs=1)[0]
 
 
 def _with_tree(

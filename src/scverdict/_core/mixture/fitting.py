@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._checks import check_choice, check_int, check_memory
-from ..._types import Array, Codes, Floats
+from ..._types import Array, Floats
 from ..clusterers.kmeans import KMeans
-from ..partition import members, subsample
+from ..partition import subsample
 from ..seeds import draw_seed, stream
 from ..standardize import full_rank
 from ..threads import map_chunks
@@ -68,11 +68,6 @@ def fit_clusters(
     groups = [group for part in parts for group in part]
     mixture, degenerate = fit_gaussians(X, groups, owners, model.covariance)
     return mixture, np.bincount(owners, degenerate) > 0
-
-
-def fit_labels(X: Floats, codes: Codes, covariance: str) -> Mixture:
-    """One Gaussian per label."""
-    return fit_clusters(X, members(codes), Model(covariance), seed=0, n_jobs=1)[0]
 
 
 def _divide(X: Floats, rows: Array, model: Model, rng: np.random.Generator) -> list[Group]:

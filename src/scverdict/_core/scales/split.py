@@ -20,21 +20,28 @@ _GRID = np.linspace(-12, 12, 1201)
 
 @dataclass(frozen=True)
 class SplitTest:
-    """The Pmc of the cells' split, its p-value, and the Pmc of each null dataset's."""
+    """The Pmc of the cells' split, its p-value, each null dataset's Pmc, and the smaller side."""
 
     pmc: float
     p_value: float
     null: Floats
+    n_smaller: int
 
 
 def split_test(X: Floats, null: str, n_null: int, *, seed: int, n_jobs: int | None) -> SplitTest:
     """Test cells, which must not all be alike."""
     X = unit_scale(X)
     reference = Reference.like(X, NULLS[null])
-    observed = _log_pmc(X @ principal_axes(X)[1], np.random.default_rng(seed))
+    X, rng = X @ principal_axes(X)[1], np.random.default_rng(seed)
+    observed, sizes = _log_pmc(X, rng), np.bincount(Agglomerative().partition(X, 2, rng))
     draw = partial(reference.draw, turn_back=False)
     logs = null_statistics(_log_pmc, draw, n_null, seed=seed, n_jobs=n_jobs, name="null splits")
-    return SplitTest(float(np.exp(observed)), float(monte_carlo_p(-observed, -logs)), np.exp(logs))
+    return SplitTest(
+        float(np.exp(observed)),
+        float(monte_carlo_p(-observed, -logs)),
+        np.exp(logs),
+        int(sizes.min()),
+    )
 
 
 def _log_pmc(X: Floats, rng: np.random.Generator) -> float:

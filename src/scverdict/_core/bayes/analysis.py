@@ -1,0 +1,127 @@
+"""The whole test of one set of cells."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..._checks import check_choice, check_int
+from ..._types import Array, Codes, Floats
+from ..partition import by_size
+from ..replicates import run_replicates
+from ..seeds import stream
+from ..significance import monte_carlo_p
+from ..standardize import principal_axes, unit_scale
+from ..threads import map_chunks
+from .estimator import Estimator, Evidence, simulated_null, whitening
+from .model import Priors, Problem, log_mean, statistics
+from .shortcut import chi2_null
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What is tested and how; making one checks the user's arguments."""
+
+    ks: tuple[int, ...]
+    priors: Priors
+    estimator: Estimator
+    n_axes: int
+    calibration: str | None
+
+    def __post_init__(self) -> None:
+        check_int("n_axes", self.n_axes, 1, 50)
+        check_choice("calibration", self.calibration, ["simulate", "chi2", None])
+        if self.priors.min_size < 1 < self.priors.min_size * max(self.ks):
+            raise ValueError(
+                f"{max(self.ks)} clusters cannot each hold {self.priors.min_size:.0%} of the "
+                "cells. Lower `min_size` or `k`."
+            )
+
+    @property
+    def min_cells(self) -> int:
+        return max(6, max(self.ks) * max(2, int(self.priors.min_size)))
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The evidence and every cell's best label for each k, and the (n_null, ks) null if any."""
+
+    evidence: list[Evidence]
+    labels: list[Codes]
+    n_axes: int
+    null: Floats | None
+
+    @property
+    def log_bfs(self) -> Floats:
+        return np.array([found.log_bf for found in self.evidence])
+
+    @property
+    def excess(self) -> Floats:
+        """Each log Bayes factor over its null median: even on Gaussian data it grows with k."""
+        return self.log_bfs - (0.0 if self.null is None else np.median(self.null, axis=0))
+
+    def p_values(self) -> tuple[Floats, float]:
+        """For each k, and for their mean Bayes factor, which allows for having tried several."""
+        if self.null is None:
+            return np.full(len(self.evidence), np.nan), np.nan
+        overall = monte_carlo_p(log_mean(self.log_bfs), log_mean(self.null))
+        return monte_carlo_p(self.log_bfs, self.null), float(overall)
+
+
+def analyse(
+    X: Floats,
+    sampled: Array,
+    plan: Plan,
+    n_null: int,
+    *,
+    seed: int,
+    null_seed: int,
+    n_jobs: int | None,
+) -> Outcome:
+    """Test the `sampled` rows, in the leading axes of all of `X`."""
+    X = unit_scale(X)
+    X = X @ principal_axes(X)[1][:, : min(plan.n_axes, len(sampled) - 2)]
+    X -= X[sampled].mean(axis=0)
+    X = X @ whitening(X[sampled])
+    Y = X[sampled]
+    problems = [Problem(plan.priors, len(Y), Y.shape[1], k) for k in plan.ks]
+    weigh = partial(_weigh, plan.estimator, problems, Y)
+    evidence = list(
+        run_replicates(weigh, len(problems), seed=seed, name="Bayes factors", n_jobs=n_jobs)
+    )
+    null = None
+    if plan.calibration == "simulate":
+        null = simulated_null(plan.estimator, problems, n_null, seed=null_seed, n_jobs=n_jobs)
+    elif plan.calibration == "chi2":
+
+        def shortcut(problem: Problem) -> Floats:
+            return chi2_null(problem, n_null, stream(null_seed, "chi2", problem.k))
+
+        null = np.column_stack(list(map_chunks(shortcut, problems, n_jobs=n_jobs, desc="null")))
+    labels = [_extend(X, sampled, found.labels, problems[0]) for found in evidence]
+    return Outcome(evidence, labels, Y.shape[1], null)
+
+
+def _weigh(
+    estimator: Estimator,
+    problems: Sequence[Problem],
+    Y: Floats,
+    index: int,
+    rng: np.random.Generator,
+) -> Evidence:
+    return estimator.evidence(problems[index], Y, rng)
+
+
+def _extend(X: Floats, sampled: Array, labels: Codes, problem: Problem) -> Codes:
+    """Give each cell outside the sample its most probable cluster."""
+    (cells, squares), k = problem.constants, int(labels.max()) + 1
+    counts, sums = statistics(X[sampled], labels, k)
+    means = sums[:, 0] / counts[:, None]
+    variances = (sums[:, 1] - sums[:, 0] * means + squares) / (counts[:, None] + cells)
+    logs = [
+        -0.5 * ((X - means[j]) ** 2 / variances[j] + np.log(variances[j])).sum(1) for j in range(k)
+    ]
+    everyone = (np.array(logs) + np.log(counts)[:, None]).argmax(axis=0)
+    everyone[sampled] = labels
+    return by_size(everyone)

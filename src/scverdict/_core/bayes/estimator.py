@@ -1,0 +1,138 @@
+"""Choosing an estimator of the Bayes factor, running it on the cells, and on null data."""
+
+from collections import OrderedDict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..._checks import check_choice, check_int
+from ..._types import Codes, Floats
+from ..replicates import run_replicates
+from ..standardize import principal_axes
+from ..threads import Lock
+from .annealing import Annealing, best_partition
+from .enumeration import MAX_PARTITIONS, enumerate_log_bf, log_count
+from .model import Problem, log_mean
+from .prior_sampling import sample_log_bf
+
+METHODS = ("auto", "exact", "annealed", "importance", "metropolis")
+
+_MOST_AUTO_PARTITIONS = 200_000
+_FEWEST_RUNS, _MOST_RUNS, _TARGET_ERROR = 8, 32, 0.04
+_CONVERGED = 0.5
+_MOST_KEPT_NULLS = 32
+
+_nulls: OrderedDict[tuple[object, ...], Floats] = OrderedDict()
+_nulls_lock = Lock()
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """A log Bayes factor with its standard error, and the best partition found.
+
+    `floor` is that partition's own term of the sum, which the true value cannot be below.
+    """
+
+    log_bf: float
+    error: float
+    method: str
+    labels: Codes
+    floor: float
+
+    @property
+    def converged(self) -> bool:
+        return self.error <= _CONVERGED and self.log_bf >= self.floor - _CONVERGED
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """The method and its effort; making one checks the user's arguments."""
+
+    method: str = "auto"
+    n_sweeps: int = 400
+    n_iter: int = 1_000_000
+
+    def __post_init__(self) -> None:
+        check_choice("method", self.method, METHODS)
+        check_int("n_sweeps", self.n_sweeps, 2, 1_000_000)
+        check_int("n_iter", self.n_iter, 100)
+
+    def method_for(self, problem: Problem) -> str:
+        if self.method != "auto":
+            return self.method
+        return "exact" if log_count(problem) <= np.log(_MOST_AUTO_PARTITIONS) else "annealed"
+
+    def check_feasible(self, problem: Problem, n_datasets: int) -> None:
+        if self.method == "exact" and log_count(problem) > np.log(MAX_PARTITIONS / n_datasets):
+            each = f" in each of {n_datasets} datasets" if n_datasets > 1 else ""
+            raise ValueError(
+                f"Enumerating about 1e{log_count(problem) / np.log(10):.0f} partitions of "
+                f"{problem.n} cells into {problem.k} clusters{each} is above the limit of "
+                f"{MAX_PARTITIONS:.0e} in all. Use `method='annealed'`."
+            )
+
+    def once(self, problem: Problem, Y: Floats, rng: np.random.Generator) -> tuple[float, float]:
+        """One run: the log Bayes factor, and its error where a single run can tell."""
+        method = self.method_for(problem)
+        if method == "exact":
+            return enumerate_log_bf(problem, Y), 0.0
+        if method == "annealed":
+            return Annealing(self.n_sweeps).run(problem, Y, rng)[0], np.inf
+        return sample_log_bf(problem, Y, self.n_iter, method == "metropolis", rng)
+
+    def evidence(self, problem: Problem, Y: Floats, rng: np.random.Generator) -> Evidence:
+        """Annealing repeats its run until the error is small; every method gets its search."""
+        method = self.method_for(problem)
+        runs: list[tuple[float, Codes]] = []
+        while len(runs) < (_MOST_RUNS if method == "annealed" else 2):
+            runs.append(Annealing(self.n_sweeps).run(problem, Y, rng))
+            logs = np.array([run[0] for run in runs])
+            if len(runs) >= _FEWEST_RUNS and _error_of_log_mean(logs) <= _TARGET_ERROR:
+                break
+        starts = np.vstack([labels[:: max(1, len(runs) // 2)] for _, labels in runs])
+        labels, floor = best_partition(problem, Y, starts, rng)
+        if method == "annealed":
+            return Evidence(float(log_mean(logs)), _error_of_log_mean(logs), method, labels, floor)
+        return Evidence(*self.once(problem, Y, rng), method, labels, floor)
+
+
+def _error_of_log_mean(logs: Floats) -> float:
+    return float(np.exp(logs - log_mean(logs)).std(ddof=1) / np.sqrt(len(logs)))
+
+
+def whitening(X: Floats) -> Floats:
+    """The matrix that takes centred cells to their principal axes, each with a variance of one."""
+    variances, axes = principal_axes(X)
+    return axes / np.sqrt(variances)
+
+
+def simulated_null(
+    estimator: Estimator, problems: Sequence[Problem], n_null: int, *, seed: int, n_jobs: int | None
+) -> Floats:
+    """(n_null, len(problems)) log Bayes factors of Gaussian data, the same datasets for each k.
+
+    Whitened Gaussian data has one distribution whatever its covariance, so this depends on the
+    problems alone, and the last few are kept.
+    """
+    key = (estimator, *problems, n_null, seed)
+    with _nulls_lock:
+        null = _nulls.get(key)
+    if null is None:
+        replicate = partial(_null_replicate, estimator, problems)
+        runs = run_replicates(replicate, n_null, seed=seed, name="null datasets", n_jobs=n_jobs)
+        null = np.array(list(runs))
+        with _nulls_lock:
+            _nulls[key] = null
+            if len(_nulls) > _MOST_KEPT_NULLS:
+                _nulls.popitem(last=False)
+    return null.copy()
+
+
+def _null_replicate(
+    estimator: Estimator, problems: Sequence[Problem], index: int, rng: np.random.Generator
+) -> list[float]:
+    X = rng.standard_normal((problems[0].n, problems[0].p))
+    Y = (X - X.mean(axis=0)) @ whitening(X)
+    return [estimator.once(problem, Y, rng)[0] for problem in problems]

@@ -1,0 +1,248 @@
+"""The Bayesian test for the existence of clusters."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+from scipy.special import expit
+
+from .. import _log
+from .._adata import Cells, Result, select_cells
+from .._checks import check_float, check_int, listing
+from .._core.bayes.analysis import Outcome, Plan, analyse
+from .._core.bayes.estimator import Estimator
+from .._core.bayes.model import Priors, Problem, log_mean, posterior_over_k
+from .._core.progress import progress
+from .._core.seeds import resolve_seed
+from .._core.significance import adjust, draws_needed, too_few_draws
+from .._types import Codes, Mask, RandomState
+from ._subjects import Subject, choose_subjects, subject_table
+from ._tool import tool
+
+_MOST_STORED_NULLS = 2_000
+
+
+@tool
+def bayes_test(
+    adata: AnnData,
+    groupby: str | None = None,
+    *,
+    groups: Sequence[str] | None = None,
+    k: int | Sequence[int] = (2, 3, 4),
+    min_size: float = 0.15,
+    prior: Literal["g", "uniform", "dirichlet"] = "g",
+    a: float = 2.01,
+    b: float | None = None,
+    tau2: float = 1.0,
+    method: Literal["auto", "exact", "annealed", "importance", "metropolis"] = "auto",
+    n_sweeps: int = 400,
+    n_iter: int = 1_000_000,
+    calibration: Literal["simulate", "chi2"] | None = "simulate",
+    n_null: int | None = None,
+    alpha: float = 0.05,
+    n_axes: int = 3,
+    max_cells: int = 100,
+    use_rep: str | None = None,
+    n_pcs: int | None = None,
+    mask_obs: Mask | str | None = None,
+    random_state: RandomState = 0,
+    n_jobs: int | None = None,
+    key_added: str | None = None,
+    copy: bool = False,
+) -> AnnData | None:
+    """Weigh k clusters against one by a Bayes factor over partitions (Fuentes and Casella, 2009).
+
+    Decide by the p-values: the Bayes factor itself leans towards clusters even on Gaussian data.
+    Skew and heavy tails also reject a Gaussian null.
+
+    Parameters
+    ----------
+    {adata}
+    groupby
+        Test each cluster in this column for structure of its own. Without it, test all the cells.
+    groups
+        Test instead the union of these clusters of `groupby`.
+    k
+        The numbers of clusters to weigh against one.
+    min_size
+        The smallest cluster: a share of the tested cells, or from 1 a count.
+    prior
+        On partitions: all sizes equally likely ("g"), all partitions ("uniform"), or that of the
+        Dirichlet process.
+    a, b, tau2
+        A variance is inverse gamma with shape `a` and scale 1 / `b`, by default ``1 / (a - 1)``.
+        A mean is normal about the cluster's own, with `tau2` times the variance.
+    method
+        "auto" enumerates ("exact") while the partitions are few, and is "annealed" beyond. The
+        paper's "importance" and "metropolis" converge only for a few dozen cells.
+    n_sweeps, n_iter
+        The effort of one annealed run, and of the paper's estimators.
+    calibration
+        "simulate" runs the estimator on Gaussian data. "chi2" is the paper's shortcut, which is no
+        null for a converged estimate. With None, cutoffs and p-values are NaN.
+    n_null
+        The number of null datasets: by default 200, or as many as the adjustment needs; 50,000
+        for "chi2".
+    alpha
+        The level for ``cutoff`` and ``significant``.
+    n_axes
+        Test in this many leading principal axes of the tested cells, each standardised.
+    max_cells
+        Test a random sample of this many cells where there are more.
+    {use_rep, n_pcs, mask_obs, random_state, n_jobs, key_added, copy}
+
+    Returns
+    -------
+    None, or the copy. With ``key = f"bayes_test_{groupby}"``, or ``"bayes_test"``, it sets:
+
+    ``uns[key]["table"]``
+        For each ``cluster`` and ``k``: ``log_bf``, ``log_bf_se``, ``p_h0``, its ``cutoff``,
+        ``p_value``, ``posterior`` (over 1 and every k), ``method`` and ``converged``.
+    ``uns[key]["clusters"]``
+        One row per test, over all k: ``n_tested``, ``log_bf``, ``posterior_one``, ``p_value``,
+        ``p_adj``, ``significant``, and ``k``: 1 unless significant, else the furthest above its
+        null. A cluster with too few cells is not tested, and has NaN.
+    ``uns[key]["p_value"]``, ``["k"]``
+        The same for a single test; None when each cluster is tested.
+    ``uns[key]["null"]``
+        Tests x (at most 2,000) null values of that ``log_bf``.
+    ``obs[f"{key}_k{k}"]``, ``obs[key]``
+        The best partition for each k, and that for each test's own ``k``.
+    """
+    ks = tuple(sorted({check_int("k", each, 2, 20) for each in np.ravel(k).tolist() or [None]}))
+    b = 1 / (check_float("a", a, 1, ends="()") - 1) if b is None else b
+    priors, estimator = Priors(prior, min_size, a, b, tau2), Estimator(method, n_sweeps, n_iter)
+    plan, seed = Plan(ks, priors, estimator, n_axes, calibration), resolve_seed(random_state)
+    alpha = check_float("alpha", alpha, 0, 1, ends="()")
+    check_int("max_cells", max_cells, plan.min_cells, 10_000)
+    cells = select_cells(adata, groupby, use_rep=use_rep, n_pcs=n_pcs, mask_obs=mask_obs)
+    result = Result(adata, "bayes_test", cells, key_added=key_added)
+    subjects = choose_subjects(
+        result, cells, groups, min_cells=plan.min_cells, max_cells=max_cells, seed=seed
+    )
+    n_null = _prepare(result, cells, subjects, plan, n_null, alpha)
+    outcomes: dict[int, Outcome] = {}
+    with progress(len(subjects), "clusters" if len(subjects) > 1 else None) as bar:
+        for i, subject in enumerate(subjects):
+            if subject.sampled is not None:
+                X, rows = cells.X[subject.rows], np.searchsorted(subject.rows, subject.sampled)
+                outcomes[i] = analyse(
+                    X, rows, plan, n_null, seed=subject.seed, null_seed=seed, n_jobs=n_jobs
+                )
+            bar.update()
+    table = pd.concat([_rows(subjects[i].name, ks, found, alpha) for i, found in outcomes.items()])
+    clusters = _summary(subjects, outcomes, plan, alpha)
+    _warn_of_estimates(result, table, plan)
+    for column, size in enumerate(ks):
+        _add_labels(
+            result, f"_k{size}", cells, subjects, {i: x.labels[column] for i, x in outcomes.items()}
+        )
+    chosen = {
+        i: outcomes[i].labels[ks.index(size)] for i, size in enumerate(clusters["k"]) if size > 1
+    }
+    _add_labels(result, "", cells, subjects, chosen)
+    null = np.full((len(subjects), min(n_null, _MOST_STORED_NULLS)), np.nan)
+    for i, found in outcomes.items():
+        null[i] = np.nan if found.null is None else log_mean(found.null[:_MOST_STORED_NULLS])
+    params = {**asdict(priors), **asdict(estimator), "k": ks, "groups": groups, "alpha": alpha}
+    params |= {
+        "calibration": calibration,
+        "n_null": n_null,
+        "n_axes": n_axes,
+        "max_cells": max_cells,
+    }
+    single = {name: clusters[name][0] if len(clusters) == 1 else None for name in ("p_value", "k")}
+    result.store(
+        {**params, "random_state": seed}, **single, table=table, clusters=clusters, null=null
+    )
+    _log.info(f"{(clusters['k'] > 1).sum()} of {len(outcomes)} tests find clusters")
+    return adata
+
+
+def _prepare(
+    result: Result,
+    cells: Cells,
+    subjects: list[Subject],
+    plan: Plan,
+    n_null: int | None,
+    alpha: float,
+) -> int:
+    """Refuse what cannot be done and say what will be; return the number of null datasets."""
+    sizes = [len(subject.sampled) for subject in subjects if subject.sampled is not None]
+    if n_null is None:
+        n_null = max(50_000 if plan.calibration == "chi2" else 200, draws_needed(len(sizes), alpha))
+    check_int("n_null", n_null, 1, 1_000_000)
+    for k in plan.ks:
+        n_datasets = len(sizes) + n_null * (plan.calibration == "simulate")
+        plan.estimator.check_feasible(Problem(plan.priors, max(sizes), 1, k), n_datasets)
+    for message in too_few_draws("n_null", n_null, len(sizes), alpha) if plan.calibration else []:
+        result.warn(message)
+    if cells.X.shape[1] > plan.n_axes:
+        result.notice(f"testing the {plan.n_axes} leading axes of {cells.X.shape[1]} (`n_axes`)")
+    return n_null
+
+
+def _rows(name: str, ks: Sequence[int], found: Outcome, alpha: float) -> pd.DataFrame:
+    cutoff = np.nan if found.null is None else expit(-np.quantile(found.null, 1 - alpha, axis=0))
+    columns = {
+        "cluster": name,
+        "k": ks,
+        "log_bf": found.log_bfs,
+        "log_bf_se": [evidence.error for evidence in found.evidence],
+        "p_h0": expit(-found.log_bfs),
+        "cutoff": cutoff,
+        "p_value": found.p_values()[0],
+        "posterior": posterior_over_k(found.log_bfs)[1:],
+        "method": [evidence.method for evidence in found.evidence],
+        "converged": [evidence.converged for evidence in found.evidence],
+    }
+    return pd.DataFrame(columns)
+
+
+def _summary(
+    subjects: list[Subject], outcomes: dict[int, Outcome], plan: Plan, alpha: float
+) -> pd.DataFrame:
+    values, best = np.full((3, len(subjects)), np.nan), np.ones(len(subjects), dtype=int)
+    for i, found in outcomes.items():
+        posterior = posterior_over_k(found.log_bfs)
+        values[:, i] = log_mean(found.log_bfs), posterior[0], found.p_values()[1]
+        best[i] = plan.ks[found.excess.argmax()] if plan.calibration or posterior.argmax() else 1
+    table = subject_table(subjects).assign(log_bf=values[0], posterior_one=values[1])
+    table = table.assign(p_value=values[2], p_adj=adjust(values[2]))
+    table["significant"] = table["p_adj"] <= alpha
+    return table.assign(k=np.where(table["significant"], best, 1) if plan.calibration else best)
+
+
+def _warn_of_estimates(result: Result, table: pd.DataFrame, plan: Plan) -> None:
+    doubtful = table[~table["converged"]]
+    if len(doubtful):
+        remedy = (
+            "Raise `n_sweeps`." if "annealed" in set(doubtful["method"]) else "Use `method='auto'`."
+        )
+        result.warn(
+            f"The Bayes factor has not converged for k in {sorted(set(doubtful['k'].tolist()))} "
+            f"({listing(dict.fromkeys(doubtful['cluster']))}), and is likely too low. {remedy}"
+        )
+    if plan.calibration == "chi2" and table["method"].isin(["exact", "annealed"]).any():
+        result.warn(
+            "The chi-square shortcut is not the null of a converged Bayes factor: against it, most "
+            "pure Gaussian samples are rejected. Use `calibration='simulate'`."
+        )
+
+
+def _add_labels(
+    result: Result, suffix: str, cells: Cells, subjects: list[Subject], parts: dict[int, Codes]
+) -> None:
+    """The parts of a cluster are named as scanpy names subclusters: "B,0", "B,1"."""
+    codes, names = cells.codes.copy(), list(cells.names) if cells.groupby else ["0"]
+    for i, labels in parts.items():
+        codes[subjects[i].rows] = len(names) + labels
+        prefix = f"{subjects[i].name}," if cells.groupby else ""
+        names += [f"{prefix}{part}" for part in range(labels.max() + 1)]
+    used, first = np.unique(codes, return_index=True)
+    order = used[np.argsort(cells.codes[first], kind="stable")]
+    distinct, position = pd.factorize(np.array(names, dtype=object)[order])[::-1]
+    result.add_labels(suffix, pd.Series(position, order)[codes].to_numpy(), list(distinct))
