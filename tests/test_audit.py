@@ -9,10 +9,11 @@ from sklearn.metrics import adjusted_rand_score
 import scverdict as vd
 from helpers import blobs, leiden, make_adata, real_h5ad
 from scverdict._core.audit.shapes import border_density, is_one_gaussian
+from snapshots import assert_same, snapshot
 
 
 def audit(adata, groupby="label", **options):
-    vd.tl.audit(adata, groupby, **options)
+    vd.tl.audit(adata, groupby, **{"stability": False, **options})
     return vd.get.clusters(adata, f"audit_{groupby}")
 
 
@@ -117,3 +118,64 @@ def test_merging_improves_on_data_that_ships_in_packages():
         adata = leiden(make_adata(X), 2)
         audit(adata, "leiden")
         assert best_ari(adata, truth) > adjusted_rand_score(truth, adata.obs["leiden"])
+
+
+def test_full_audit_of_pbmc3k(pbmc3k):
+    table = audit(pbmc3k, "cell_type", stability=True, n_replicates=20)
+    cd4 = ["Naive CD4 T", "Memory CD4 T"]
+    assert table.verdict["B"] == "distinct"
+    assert table.nearest[cd4].tolist() == cd4[::-1]
+    assert "distinct" not in set(table.verdict[cd4])
+
+
+def test_the_parts_are_what_the_tools_would_store():
+    adata = make_adata(*blobs(gap=4))
+    alone = adata.copy()
+    table = audit(adata, stability=True, n_replicates=10)
+    vd.tl.pmc(alone, "label", method="held_out")
+    vd.tl.phm(alone, "label", method="held_out")
+    vd.tl.hplus(alone, "label")
+    vd.tl.cps(alone, "label", n_replicates=10)
+    for key in vd.get.results(alone).index:
+        assert_same(snapshot(adata, [key]), snapshot(alone, [key]))
+    assert table.hplus.equals(vd.get.clusters(alone, "hplus_label").hplus)
+    assert table.tightness.equals(vd.get.clusters(alone, "cps_label").tightness)
+
+
+def test_with_key_added_the_parts_stay_apart():
+    adata = make_adata(*blobs())
+    vd.tl.audit(adata, "label", stability=False, key_added="mine")
+    assert set(vd.get.results(adata).index) == {"mine", "mine_pmc", "mine_phm", "mine_hplus"}
+
+
+def test_the_reason_counts_the_merges():
+    X, labels = blobs((150, 150, 100), gap=12)
+    X[labels == 1] = X[labels == 0] + [1.5, 0, 0, 0, 0]
+
+    def sometimes_merge(Y, random_state):
+        return np.maximum(labels, 1) if random_state % 2 else labels
+
+    adata = make_adata(X, labels)
+    table = audit(adata, stability=True, clusterer=sometimes_merge, n_replicates=20)
+    n_merged = vd.get.clusters(adata, "cps_label").n_merge["0"]
+    assert table.reason["0"].startswith("Indistinct from 1: about ")
+    assert table.reason["0"].endswith(f", and the two merged in {n_merged} of 20 re-clusterings.")
+    assert not table.conflict.any()
+
+
+def test_conflicting_evidence_is_named():
+    X, labels = blobs((150, 150), gap=1.5)
+    table = audit(make_adata(X, labels), stability=True, clusterer=lambda Y: labels, n_replicates=5)
+    assert table.conflict.all()
+    assert "the evidence conflicts, as it came back in 5 of 5" in table.reason["0"]
+    X, labels = blobs((300, 100), dims=30, gap=0)
+    X[labels == 1] *= 4  # A diffuse shell around a tight core.
+    table = audit(make_adata(X, labels))
+    assert table.verdict["1"] == "distinct"
+    assert table.conflict.tolist() == [False, True]
+    assert "hardly closer to each other" in table.reason["1"]
+
+
+def test_one_cluster():
+    table = audit(make_adata(*blobs((50,))), stability=True)
+    assert table.reason.tolist() == ["The only cluster: there is no other to confuse it with."]

@@ -10,7 +10,7 @@ import pytest
 import scverdict
 
 ROOT = Path(scverdict.__file__).parent
-LEAVES = {"_checks", "_docs", "_log", "_types", "_version"}
+LEAVES = {"_checks", "_docs", "_files", "_log", "_types", "_version"}
 ALLOWED = {
     "_core": set(),
     "_adata": set(),
@@ -20,7 +20,7 @@ ALLOWED = {
     "pl": {"get", "_adata"},
     "_report": {"pl", "get", "_adata"},
     "_cli": {"_report", "pl", "tl", "get", "_adata"},
-    "cli": {"_cli", "pl", "tl", "get"},
+    "cli": {"_cli"},
     "__main__": {"cli"},
     **{leaf: set() for leaf in LEAVES},
 }

@@ -2,10 +2,14 @@
 
 import sys
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 _PACKAGE = str(Path(__file__).parent)
 _SCANPY_DEFAULT_VERBOSITY = 1
+_said: ContextVar[set[str] | None] = ContextVar("said", default=None)
 
 
 class ScverdictWarning(UserWarning):
@@ -30,12 +34,34 @@ def notice(message: str) -> None:
 
 def warn(message: str) -> None:
     """Raise a :class:`ScverdictWarning` that points at the user's own line."""
+    if not _is_new(message):
+        return
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, ScverdictWarning, stacklevel=level)
 
 
+@contextmanager
+def each_once() -> Iterator[None]:
+    """Within this block, say nothing twice: a tool that calls others meets the same input."""
+    said = _said.get()
+    token = _said.set(set() if said is None else said)
+    try:
+        yield
+    finally:
+        _said.reset(token)
+
+
+def _is_new(message: str) -> bool:
+    said = _said.get()
+    if said is None:
+        return True
+    new = message not in said
+    said.add(message)
+    return new
+
+
 def _emit(message: str, level: int) -> None:
-    if verbosity() >= level:
+    if verbosity() >= level and _is_new(message):
         print(f"scverdict: {message}", file=sys.stderr)

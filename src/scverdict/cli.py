@@ -1,24 +1,101 @@
-"""The command line."""
+"""The command line. It imports nothing heavy, so that ``--help`` answers at once."""
 
 import argparse
+import sys
+import warnings
 from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from ._version import __version__
+
+_MISTAKE, _INTERRUPTED = 2, 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(_MISTAKE, f"{self.prog}: error: {message} (see --help)\n")
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(prog="scverdict", description="Tells you whether your clusters are real.")
+    parser.add_argument("--version", action="version", version=f"scverdict {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, text: str) -> Any:
+        return commands.add_parser(
+            name, help=text, description=f"{text.capitalize()}."
+        ).add_argument
+
+    audit = command("audit", "give a verdict on each cluster")
+    audit(
+        "--groupby", metavar="COLUMN", help="the cluster labels; leave out to list the candidates"
+    )
+    audit("--no-stability", action="store_true", help="skip the re-clustering, the slow part")
+    audit("--report", type=Path, metavar="OUT.html", help="write a self-contained report")
+    sweep = command("sweep", "compare clusterings, and recommend a resolution")
+    sweep(
+        "--groupby", nargs="+", metavar="COLUMN", help="columns to compare, such as 'RNA_snn_res.*'"
+    )
+    sweep(
+        "--resolutions", nargs="*", type=float, metavar="R", help="run Leiden; by default 0.05 to 2"
+    )
+    sweep(
+        "--level",
+        choices=["fine", "coarse"],
+        default="fine",
+        help="coarse wants only distinct clusters",
+    )
+    sweep("--figure", type=Path, metavar="OUT.png", help="write the figure (png, pdf or svg)")
+    for add in (audit, sweep):
+        add("file", type=Path, metavar="FILE", help="an h5ad file or zarr folder")
+        add("--use-rep", metavar="KEY", help="the embedding; by default the graph's, else the PCA")
+        add("--n-pcs", type=int, metavar="N", help="use only its leading N columns")
+        add("--mask-obs", metavar="COLUMN", help="a true/false column that marks the cells to use")
+        add("--table", type=Path, metavar="OUT.csv", help="write the table")
+        add(
+            "--write",
+            type=Path,
+            metavar="OUT.h5ad",
+            help="write a copy with the results (or .zarr)",
+        )
+        add("--random-state", type=int, default=0, metavar="N", help="the seed (default: 0)")
+        add("--n-jobs", type=int, metavar="N", help="the number of workers (default: all cores)")
+    demo = command("demo", "audit the 700 PBMCs that ship with scanpy")
+    demo("--out", type=Path, default=Path(), metavar="FOLDER", help="for the figure and the report")
+    return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run ``scverdict``, and return its exit status."""
-    parser = argparse.ArgumentParser(prog="scverdict", description="Are these clusters real?")
-    commands = parser.add_subparsers(dest="command", required=True)
-    commands.add_parser("demo", help="audit the 700 PBMCs that ship with scanpy")
-    parser.parse_args(argv)
+    arguments = _parser().parse_args(argv)
+    try:
+        from ._cli import commands
 
-    import scanpy as sc
-
-    from . import get, pl, tl
-
-    adata = sc.datasets.pbmc68k_reduced()
-    tl.audit(adata, "bulk_labels")
-    for cluster, row in get.clusters(adata, "audit_bulk_labels").iterrows():
-        print(f"{cluster}: {row['reason']}")
-    pl.audit(adata, "bulk_labels", save="scverdict_demo.png")
-    print("Saved scverdict_demo.png")
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            getattr(commands, arguments.command)(arguments)
+    except (ValueError, OSError, MemoryError) as error:
+        _say("error", error if str(error) else "out of memory")
+        return _MISTAKE
+    except KeyboardInterrupt:
+        _say("error", "interrupted")
+        return _INTERRUPTED
     return 0
+
+
+def _say(kind: str, message: object) -> None:
+    """One line, with the Python arguments named as their flags."""
+    text = " ".join(str(message).split())
+    for name in (
+        "groupby",
+        "use_rep",
+        "n_pcs",
+        "mask_obs",
+        "resolutions",
+        "random_state",
+        "n_jobs",
+    ):
+        flag = "--" + name.replace("_", "-")
+        text = text.replace(f"`{name}`", f"`{flag}`").replace(f"`{name}=", f"`{flag} ")
+    print(f"scverdict: {kind}: {text}", file=sys.stderr)

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from scipy import sparse
 
 from .. import _log
 from .._types import Array, Codes, Mask
@@ -97,7 +96,6 @@ def select_cells(
     if coordinates:
         key, n_columns = resolve_rep(adata, use_rep, n_pcs)
         X = read_matrix(adata, key, rows=mask, n_columns=n_columns, keep_sparse=keep_sparse)
-        _check_varies(X, key)
         params |= {"use_rep": key, "n_pcs": n_columns}
         _log.info(f"using {n_columns} dimensions of {describe(key)} for {n_cells:,} cells")
     if params["n_unlabelled"]:
@@ -121,12 +119,3 @@ def read_mask(adata: AnnData, mask_obs: Mask | str | None) -> Mask:
     if len(mask) != adata.n_obs:
         raise ValueError(f"`mask_obs` has {len(mask):,} values for {adata.n_obs:,} cells.")
     return mask.astype(bool)
-
-
-def _check_varies(X: Any, key: str) -> None:
-    spread = X.max(axis=0) - X.min(axis=0)
-    if not (spread.toarray() if sparse.issparse(spread) else spread).any():
-        raise ValueError(
-            f"Every selected cell has the same coordinates in {describe(key)}, so there is nothing "
-            "to tell apart. Pass another `use_rep`."
-        )

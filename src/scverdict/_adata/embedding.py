@@ -12,7 +12,7 @@ from .._types import Floats, Mask
 from .access import in_memory, stored_params
 
 _PCA_KEYS = ("X_pca", "pca", "X_PCA")
-_SCANPY_MOST_VARS_WITHOUT_PCA = 50
+MOST_VARS_WITHOUT_PCA = 50
 _FEW_COLUMNS = 10
 _ROWS_AT_A_TIME = 65_536
 
@@ -87,9 +87,15 @@ def read_matrix(
         matrix.sum_duplicates()
         bad = np.flatnonzero(~np.isfinite(matrix.data))
         _refuse_not_finite(len(np.unique(np.searchsorted(matrix.indptr, bad, side="right"))), key)
-        return matrix if keep_sparse else matrix.toarray()
-    matrix = _dense_rows(source.reshape(len(rows), -1)[:, : shape[1]], rows, key)
-    _refuse_not_finite(int((~np.isfinite(matrix).all(axis=1)).sum()), key)
+        matrix = matrix if keep_sparse else matrix.toarray()
+    else:
+        matrix = _dense_rows(source.reshape(len(rows), -1)[:, : shape[1]], rows, key)
+        _refuse_not_finite(int((~np.isfinite(matrix).all(axis=1)).sum()), key)
+    if not (matrix.max(axis=0) != matrix.min(axis=0)).sum():
+        raise ValueError(
+            f"Every selected cell has the same coordinates in {describe(key)}, so there is nothing "
+            "to tell apart. Pass another `use_rep`."
+        )
     return matrix
 
 
@@ -112,11 +118,15 @@ def read_expression(adata: AnnData, rows: Mask) -> Floats:
     return matrix
 
 
+def default_basis(adata: AnnData) -> str | None:
+    """The key of the UMAP, else the t-SNE, else the PCA."""
+    stems = {_stem(key): key for key in adata.obsm}
+    return next((stems[stem] for stem in ("umap", "tsne", "pca") if stem in stems), None)
+
+
 def read_basis(adata: AnnData, basis: str | None) -> tuple[str, Floats]:
-    """The key and first two columns of an embedding to draw on: UMAP, else t-SNE, else PCA."""
-    if basis is None:
-        stems = {_stem(key): key for key in adata.obsm}
-        basis = next((stems[stem] for stem in ("umap", "tsne", "pca") if stem in stems), None)
+    """The key and first two columns of an embedding to draw on."""
+    basis = basis or default_basis(adata)
     if basis is None:
         raise MissingKeyError(
             f"There is no UMAP, t-SNE or PCA to draw on. Pass `basis`; `adata.obsm` has "
@@ -174,7 +184,7 @@ def _default_rep(adata: AnnData) -> tuple[str, int | None]:
 
 def _graph_used_small_x(adata: AnnData, graph: dict[str, Any], pca: str | None) -> bool:
     """Whether scanpy built the graph on ``X``, as it does, unrecorded, for 50 genes or fewer."""
-    small = 0 < adata.n_vars <= _SCANPY_MOST_VARS_WITHOUT_PCA
+    small = 0 < adata.n_vars <= MOST_VARS_WITHOUT_PCA
     if not small or "n_neighbors" not in graph or adata.X is None:
         return False
     if pca is None:

@@ -1,14 +1,16 @@
 """The one way to read a labeling."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._checks import MAX_CLUSTERS
+from .._checks import MAX_CLUSTERS, missing_key
 from .._types import Codes
 from .access import obs_column
 
@@ -42,6 +44,24 @@ def as_labels(values: pd.Series, where: str) -> Labels:
     labels = encode(values)
     _check_is_labeling(values, labels, where)
     return labels
+
+
+def match_columns(adata: AnnData, patterns: Sequence[str]) -> list[str]:
+    """The named columns of ``obs``; a pattern such as ``"RNA_snn_res.*"`` gives all that fit."""
+    columns: list[str] = []
+    for pattern in patterns:
+        fitting = [name for name in adata.obs.columns if fnmatchcase(str(name), pattern)]
+        if pattern not in adata.obs.columns and not fitting:
+            raise missing_key(pattern, "`adata.obs`", adata.obs.columns)
+        columns += (
+            [pattern] if pattern in adata.obs.columns else sorted(fitting, key=_by_last_number)
+        )
+    return list(dict.fromkeys(columns))
+
+
+def _by_last_number(name: str) -> tuple[float, str]:
+    number = re.search(r"[0-9]+(\.[0-9]+)?$", name)
+    return float(number[0]) if number else np.inf, name
 
 
 def read_groups(adata: AnnData, column: str) -> Labels:

@@ -1,10 +1,14 @@
-"""What scanpy recorded of how labels were made."""
+"""The neighbour graph, and what scanpy recorded of how it and the labels were made."""
 
 from typing import Any
 
+import numpy as np
 from anndata import AnnData
+from scipy import sparse
 
-from .access import stored_params
+from .._checks import MissingKeyError
+from .._types import Mask
+from .access import in_memory, stored_params
 
 
 def graph_options(adata: AnnData) -> dict[str, Any]:
@@ -29,3 +33,18 @@ def leiden_options(adata: AnnData, column: str) -> dict[str, Any]:
         # "Until nothing changes" need never end in igraph; after five passes little does.
         "n_iterations": n_iterations if n_iterations > 0 else 5,
     }
+
+
+def read_graph(adata: AnnData, rows: Mask) -> Any:
+    """The connectivities among some cells, as CSR."""
+    record = adata.uns.get("neighbors", {})
+    key = str(record["connectivities_key"]) if "connectivities_key" in record else "connectivities"
+    if key not in adata.obsp:
+        raise MissingKeyError(
+            f"There is no neighbour graph (`adata.obsp[{key!r}]`) to cluster. Run "
+            "`sc.pp.neighbors(adata)`, pass `n_neighbors`, or compare columns with `groupby`."
+        )
+    graph = sparse.csr_array(in_memory(adata.obsp[key]))
+    if not np.isfinite(graph.data).all() or (graph.data < 0).any():
+        raise ValueError(f"`adata.obsp[{key!r}]` has NaN or negative weights. Build it again.")
+    return graph if rows.all() else graph[np.flatnonzero(rows)][:, np.flatnonzero(rows)]

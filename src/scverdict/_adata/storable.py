@@ -32,7 +32,7 @@ def from_stored(value: Any) -> Any:
     if hasattr(value, "to_memory"):
         value = value.to_memory()
     if hasattr(value, "compute"):
-        value = value.compute()
+        value = np.asarray(value.compute())
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     return to_storable(value)

@@ -92,9 +92,9 @@ class Result:
         missing = False if values.dtype == bool else np.nan
         self._new["obsm"][self.key + suffix] = _spread(values, self._cells.mask, missing)
 
-    def own(self, keys: Sequence[str]) -> None:
-        """Make other stored results part of this one, so that running it again removes them."""
-        self._new["uns"] |= {key: self._adata.uns[key] for key in keys}
+    def add_uns(self, key: str, entry: Mapping[str, Any]) -> None:
+        """Add an entry beside the result's own, which running the tool again replaces too."""
+        self._new["uns"][key] = to_storable(entry)
 
     def check_obsm_fits(self, n_columns: int) -> None:
         """Refuse a float32 matrix of cells x clusters that is too large, before it is computed."""

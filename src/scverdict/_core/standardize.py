@@ -8,9 +8,14 @@ _COLLINEAR = 1e-10
 """A column with less than this share of its variance to itself is made of the earlier ones."""
 
 
+def varying(X: Floats) -> Array:
+    """Which columns are not constant."""
+    return X.max(axis=0) > X.min(axis=0)
+
+
 def centred(X: Floats) -> Floats:
     """A centred copy without the constant columns; one column of zeros if all are."""
-    varies = X.max(axis=0) > X.min(axis=0)
+    varies = varying(X)
     if not varies.any():
         return np.zeros((len(X), 1))
     Z = np.compress(varies, X, axis=1)

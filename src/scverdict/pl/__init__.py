@@ -3,6 +3,7 @@
 from ._audit import audit
 from ._bayes_test import bayes_test
 from ._compare_embeddings import compare_embeddings
+from ._confidence import confidence
 from ._dendrogram import dendrogram
 from ._distruct import distruct
 from ._hplus import hplus
@@ -11,12 +12,14 @@ from ._mfmp import mfmp
 from ._overlap import overlap
 from ._scales import elbowsig, select_k
 from ._split_test import split_test
+from ._sweep import sweep
 from ._tightness import tightness
 
 __all__ = [
     "audit",
     "bayes_test",
     "compare_embeddings",
+    "confidence",
     "cps",
     "dendrogram",
     "distruct",
@@ -27,5 +30,6 @@ __all__ = [
     "overlap",
     "select_k",
     "split_test",
+    "sweep",
     "tightness",
 ]

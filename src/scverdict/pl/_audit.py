@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 from matplotlib.axes import Axes
-from matplotlib.patches import Patch
 
 from .._adata import Stored, find_result
 from ._figure import (
@@ -18,11 +17,11 @@ from ._figure import (
     cluster_rows,
     figure,
     font_size,
-    legend_above,
     name_room,
     panels,
     room_for,
     shorten,
+    verdict_legend,
 )
 
 _SCORES = {
@@ -69,9 +68,7 @@ def audit(
         panel.set(xlabel=label, xlim=(0, max(top, table[score].fillna(0).max())))
     _draw_levels(axes[-1], table)
     cluster_rows(axes, names)
-    verdicts = [verdict for verdict in VERDICT_COLORS if verdict in set(table["verdict"])]
-    handles = [Patch(color=VERDICT_COLORS[verdict]) for verdict in verdicts]
-    legend_above(axes[0], handles, [verdict.replace("_", " ") for verdict in verdicts])
+    verdict_legend(axes[0], table["verdict"])
     return axes
 
 

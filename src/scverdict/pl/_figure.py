@@ -1,6 +1,6 @@
 """What every plot does around its own drawing."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import wraps
 from typing import Any, Literal, TypeVar, cast
 
@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.legend import Legend
+from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.axes_grid1 import make_axes_locatable
 
@@ -160,3 +161,10 @@ def legend_above(ax: Axes, handles: Sequence[Artist], names: Sequence[str]) -> L
     """A legend in one row over the Axes."""
     place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
     return legend(ax, handles, names, ncols=len(names), columnspacing=1, handlelength=1, **place)
+
+
+def verdict_legend(ax: Axes, verdicts: Iterable[str]) -> None:
+    """The colours of the verdicts that occur."""
+    present = [verdict for verdict in VERDICT_COLORS if verdict in set(verdicts)]
+    handles = [Patch(color=VERDICT_COLORS[verdict]) for verdict in present]
+    legend_above(ax, handles, [verdict.replace("_", " ") for verdict in present])

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap, ListedColormap
+from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 
 from .._adata import Stored, find_result, read_basis
@@ -15,12 +15,10 @@ from .._adata.labels import as_text
 from .._checks import missing_key
 from .._types import Array
 from ._figure import FAINT, INK, RED, figure, grid, legend, shorten
+from ._maps import FREQUENCY, label_basis, point_area, thin
 
 _MOST_POINTS = 120_000
 """In all panels together."""
-_FREQUENCY = LinearSegmentedColormap.from_list(
-    "frequency", ["#c8c8c8", "#3b82c4", "#35b779", "#f6c515", "#d7301f"]
-)
 
 
 @figure
@@ -48,9 +46,7 @@ def membership(
     The Axes of one cluster, or a list for several, unless the figure is shown.
     """
     stored = find_result(adata, "cps", groupby=groupby, key=key)
-    axes = _maps(
-        stored, stored.obsm(), clusters, basis, ax, _FREQUENCY, "tightness {tightness:.2f}"
-    )
+    axes = _maps(stored, stored.obsm(), clusters, basis, ax, FREQUENCY, "tightness {tightness:.2f}")
     height = min(0.8, 2 / max(1, len(axes) // 4))
     bar = axes[0].figure.colorbar(axes[0].collections[0], ax=axes, shrink=height, fraction=0.04)
     bar.set_label("Frequency in the cluster", fontsize=10)
@@ -105,12 +101,12 @@ def _maps(
     )
     budget = max(2_000, min(_MOST_POINTS // len(chosen), 40_000))
     axes = grid(ax, len(chosen))
-    area = float(np.clip((12_000 if len(axes) > 1 else 30_000) / min(len(rows), budget), 1.5, 22))
+    area = point_area(min(len(rows), budget), small_panel=len(axes) > 1)
     for panel, j in zip(axes, chosen, strict=True):
         shade, own = values[rows, j].astype(np.float32), codes[rows] == j
         # Thin the cluster's surroundings apart from the rest, so that a rare one stays whole.
         near = own | (shade > 0)
-        shown = np.concatenate([_thin(np.flatnonzero(part), budget) for part in (~near, near)])
+        shown = np.concatenate([thin(np.flatnonzero(part), budget) for part in (~near, near)])
         shown = shown[np.argsort(shade[shown], kind="stable")]
         for marker, part in (("o", shown[~own[shown]]), ("^", shown[own[shown]])):
             style = {"cmap": colors, "vmin": 0, "vmax": 1, "marker": marker, "rasterized": True}
@@ -120,14 +116,8 @@ def _maps(
             panel.scatter(x, y, c=shade[part], **{"s": area, "linewidths": 0, **style})
         details = subtitle.format(**stored["clusters"].iloc[j])
         panel.title.set(text=f"{shorten(stored.names[j], 24)}\n{details}", fontsize=9)
-        panel.set(xticks=[], yticks=[])
-    stem = name.removeprefix("X_").upper()
-    axes[0].set(xlabel=f"{stem} 1", ylabel=f"{stem} 2")
+    label_basis(axes, name)
     return axes
-
-
-def _thin(rows: Array, most: int) -> Array:
-    return rows if len(rows) <= most else np.random.default_rng(0).choice(rows, most, replace=False)
 
 
 def _positions(stored: Stored, clusters: Any) -> list[int]:

@@ -11,6 +11,7 @@ from ._phm import cut, phm
 from ._pmc import pmc
 from ._select_k import select_k
 from ._split_test import split_test
+from ._sweep import sweep
 
 __all__ = [
     "audit",
@@ -26,4 +27,5 @@ __all__ = [
     "pmc",
     "select_k",
     "split_test",
+    "sweep",
 ]

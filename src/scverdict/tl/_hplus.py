@@ -133,8 +133,8 @@ def hplus(
         if not one_labeling:
             cells = replace(cells, groupby=None, params={**cells.params, "groupby": None})
         result = Result(adata, "hplus", cells, key_added=key, inputs=columns)
-        if not one_distance:
-            result.own([row["key"] for row in rows])
+        for row in [] if one_distance else rows:
+            result.add_uns(row["key"], adata.uns[row["key"]])
         result.store({**asdict(options), "random_state": seed}, table=pd.DataFrame(rows))
     return adata
 

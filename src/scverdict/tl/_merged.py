@@ -14,10 +14,11 @@ def merged_name(members: Sequence[int], names: Sequence[str], sizes: Array) -> s
     """The members from the largest down, as "B + A"; a long list ends as "+ 7 more"."""
     parts = [names[i] for i in sorted(members, key=lambda i: (-sizes[i], names[i]))]
     shown = len(parts)
-    while len(parts) > 2 and shown > 1 and len(" + ".join(parts[:shown])) > _LONGEST:
+    while shown > 1 and len(" + ".join(parts[:shown])) > _LONGEST:
         shown -= 1
-    rest = [f"{len(parts) - shown} more"] if shown < len(parts) else []
-    return " + ".join(parts[:shown] + rest)
+    return " + ".join(
+        [*parts[:shown], f"{len(parts) - shown} more"] if shown + 1 < len(parts) else parts
+    )
 
 
 def add_merged_labels(

@@ -21,6 +21,7 @@ from ._merged import add_merged_labels, merged_name
 from ._pmc import Covariance, Method, Rule, pmc_fields, pmc_params, warn_of_overfitting
 from ._tool import tool
 
+TAU = 0.05
 _COMPONENTS = "_components"
 
 
@@ -29,7 +30,7 @@ def phm(
     adata: AnnData,
     groupby: str | None = None,
     *,
-    tau: float = 0.05,
+    tau: float = TAU,
     n_clusters: int | None = None,
     covariance: Covariance = "shrunk",
     n_components: int | Literal["bic"] = 1,
@@ -89,22 +90,22 @@ def phm(
     _check_cut(tau, n_clusters, n_leaves)
     result = Result(adata, "phm", cells, key_added=key_added)
     result.check_obsm_fits(n_leaves)
-    if groupby is None:
+    if groupby is not None:
+        found = analyse(cells.X, cells.codes, model, how, seed=seed, n_jobs=n_jobs, with_tree=True)
+        warn_of_overfitting(result, cells, found, model)
+        names, column, fields = cells.names, groupby, {}
+        params = pmc_params(found, model, how, seed)
+    else:
         found, chosen, tried = analyse_unlabelled(cells.X, model, how, seed=seed, n_jobs=n_jobs)
         names = [str(i) for i in range(len(found.n_components))]
         _explain_mixture(result, cells, chosen, len(names), max_components)
         column = result.add_labels(_COMPONENTS, found.codes, names)
         params = {**pmc_params(found, model, how, seed), "covariance": chosen}
         fields = {"bic": pd.DataFrame(tried, columns=["covariance", "n_components", "bic"])}
-    else:
-        found = analyse(cells.X, cells.codes, model, how, seed=seed, n_jobs=n_jobs, with_tree=True)
-        warn_of_overfitting(result, cells, found, model)
-        names, column = cells.names, groupby
-        params, fields = pmc_params(found, model, how, seed), {}
-    fields |= pmc_fields(found, names, how) | _tree_fields(found, names, column)
+    fields |= pmc_fields(found, names, how) | tree_fields(found, names, column)
     result.add_obsm("", found.posteriors)
     colors = cluster_colors(adata, groupby, names)
-    _store_cut(result, params, fields, found.codes, colors, tau, n_clusters)
+    store_cut(result, params, fields, found.codes, colors, tau, n_clusters)
     return adata
 
 
@@ -151,7 +152,7 @@ def cut(
         colors = cluster_colors(adata, key + _COMPONENTS, stored.names)
         fields["groupby"] = [result.add_labels(_COMPONENTS, codes, stored.names, colors)]
     result.add_obsm("", stored.obsm()[mask])
-    _store_cut(result, stored.params, fields, codes, colors, tau, n_clusters)
+    store_cut(result, stored.params, fields, codes, colors, tau, n_clusters)
     return adata
 
 
@@ -162,7 +163,7 @@ def _check_cut(tau: float | None, n_clusters: int | None, n_leaves: int) -> None
         check_int("n_clusters", n_clusters, 1, n_leaves)
 
 
-def _store_cut(
+def store_cut(
     result: Result,
     params: dict[str, Any],
     fields: dict[str, Any],
@@ -171,6 +172,7 @@ def _store_cut(
     tau: float | None,
     n_clusters: int | None,
 ) -> None:
+    """Store a tree's fields with the labels from cutting it."""
     names = fields["clusters"]["cluster"].tolist()
     _check_cut(tau, n_clusters, len(names))
     groups = np.zeros(1, dtype=np.intp)
@@ -184,7 +186,8 @@ def _store_cut(
     _log.info(f"merged {len(names)} clusters into {groups.max() + 1}")
 
 
-def _tree_fields(found: Analysis, names: list[str], column: str) -> dict[str, Any]:
+def tree_fields(found: Analysis, names: list[str], column: str) -> dict[str, Any]:
+    """The stored fields that describe the tree, whose leaves are the labels in `column`."""
     if found.tree is None or len(names) == 1:
         return {"linkage": None, "merges": None}
     linkage, sizes = found.tree.linkage, np.bincount(found.codes, minlength=len(names))

@@ -71,29 +71,21 @@ def pmc(
     model = Model(covariance, n_components, max_components)
     how, seed = Integration(rule, method, n_samples), resolve_seed(random_state)
     cells = select_cells(adata, groupby, use_rep=use_rep, n_pcs=n_pcs, mask_obs=mask_obs)
-    store_pmc(adata, cells, model, how, seed=seed, n_jobs=n_jobs, key_added=key_added)
+    result = Result(adata, "pmc", cells, key_added=key_added)
+    result.check_obsm_fits(len(cells.names))
+    found = analyse(cells.X, cells.codes, model, how, seed=seed, n_jobs=n_jobs)
+    store_pmc(result, cells, found, model, how, seed)
     return adata
 
 
 def store_pmc(
-    adata: AnnData,
-    cells: Cells,
-    model: Model,
-    how: Integration,
-    *,
-    seed: int,
-    n_jobs: int | None,
-    key_added: str | None,
-) -> Analysis:
-    """Compute and store the result of :func:`pmc`, and hand its details to the caller."""
-    result = Result(adata, "pmc", cells, key_added=key_added)
-    result.check_obsm_fits(len(cells.names))
-    found = analyse(cells.X, cells.codes, model, how, seed=seed, n_jobs=n_jobs)
+    result: Result, cells: Cells, found: Analysis, model: Model, how: Integration, seed: int
+) -> None:
+    """Store an analysis as :func:`pmc` does."""
     warn_of_overfitting(result, cells, found, model)
     result.add_obsm("", found.posteriors)
     result.store(pmc_params(found, model, how, seed), **pmc_fields(found, cells.names, how))
     _log.info(f"Pmc is {found.estimate.pmc:.3g} (standard error {found.estimate.se:.1g})")
-    return found
 
 
 def pmc_params(found: Analysis, model: Model, how: Integration, seed: int) -> dict[str, Any]:

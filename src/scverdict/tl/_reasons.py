@@ -1,11 +1,17 @@
 """The one-sentence reason for each verdict."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from .._core.audit.grouping import Link, Thresholds
 from .._core.audit.verdicts import Verdicts
 from .._types import Array
 from ._merged import merged_name
+
+UNSTABLE, STABLE = 0.5, 0.8
+"""The bands of tightness."""
+DIFFUSE = 0.4
+"""An H+ near chance."""
 
 
 def percent(share: float) -> str:
@@ -29,7 +35,7 @@ def reason(i: int, found: Verdicts, names: Sequence[str], sizes: Array, limits: 
     if found.overlap[i] <= limits.indistinct and verdict == "indistinct":
         return (
             f"Indistinct from its neighbours: {percent(found.loss[i])} of its cells look like "
-            f"other clusters, and it is nearest to {names[j]}"
+            f"other clusters ({names[j]} is nearest)"
         )
     return f"{_opening(verdict, names[j])}: {_confusion(i, j, found, sizes)}"
 
@@ -43,8 +49,8 @@ def _confusion(i: int, j: int, found: Verdicts, sizes: Array) -> str:
         return f"{percent(away)} of its cells look like that cluster"
     n_cells = max(1, round(away * sizes[i] + toward * sizes[j]))
     return (
-        f"only about {n_cells} cell{'s are' if n_cells > 1 else ' is'} confused between them, but "
-        f"the smaller has just {min(sizes[i], sizes[j])}"
+        f"they confuse only about {n_cells} cell{'s' * (n_cells > 1)}, though the smaller has just "
+        f"{min(sizes[i], sizes[j])}"
     )
 
 
@@ -58,9 +64,54 @@ def _linked(i: int, verdict: str, link: Link, names: Sequence[str], sizes: Array
         "overlap": f"their overlap is {link.value:.2f}" + " taken together" * (len(other) > 1),
         "loss": (
             f"{percent(link.value)} of {'its cells' if i in link.first else 'the cells there'} "
-            "look like other clusters, and these two are the closest"
+            "look like other clusters, these two being the closest"
         ),
         "no_dip": "few cells are confused, but the density hardly dips between them",
         "one_gaussian": "together they are one Gaussian cloud",
     }[link.cause]
     return f"{_opening(verdict, merged_name(other, names, sizes))}: {evidence}"
+
+
+def with_other_evidence(
+    text: str, row: Mapping[str, Any], merged: int, n_replicates: int, trusted: bool
+) -> tuple[str, bool]:
+    """Finish a reason with what H+ and re-clustering add, and say whether they conflict with it.
+
+    `merged` counts the re-clusterings that joined the cluster with its nearest. Unless the
+    clusterer is `trusted` to reproduce the labels, stability contradicts nothing.
+    """
+    verdict, tightness = row["verdict"], row.get("tightness")
+    if verdict == "too_small":
+        return f"{text}.", False
+    conflict = None
+    if verdict == "distinct" and row.get("hplus", 0) > DIFFUSE:
+        conflict = (
+            f"its cells are hardly closer to each other than to the rest (H+ {row['hplus']:.2f})"
+        )
+    if tightness is not None:
+        story = _story(row, merged, n_replicates)
+        unstable = verdict == "distinct" and tightness < UNSTABLE
+        if trusted and (unstable or (verdict == "indistinct" and tightness >= STABLE)):
+            conflict = story if conflict is None else f"{story}, and {conflict}"
+        elif conflict is None:
+            text += f", and {story}"
+    return (
+        (f"{text}; the evidence conflicts, as {conflict}.", True)
+        if conflict
+        else (f"{text}.", False)
+    )
+
+
+def _story(row: Mapping[str, Any], merged: int, n: int) -> str:
+    """What re-clustering did to the cluster."""
+    runs = f"of {n} re-clusterings"
+    if row["tightness"] < STABLE:
+        if merged >= max(0.1 * n, row["n_split"]):
+            return f"the two merged in {merged} {runs}"
+        if row["fate"] == "merges" and row["merges_with"]:
+            return f"it merged, most often with {row['merges_with']}, in {row['n_merge']} {runs}"
+        if row["fate"] == "splits":
+            return f"it split in {row['n_split']} {runs}"
+    if row["tightness"] < UNSTABLE:
+        return f"its borders move in re-clustering (tightness {row['tightness']:.2f})"
+    return f"it came back in {row['n_match']} {runs}"

@@ -42,6 +42,7 @@ class Recipe:
         if self.clusterer not in _OWN_CLUSTERERS:
             choose_clusterer(self.clusterer, self.n_init, also=_OWN_CLUSTERERS)
         check_choice("perturb", self.perturb, ["embedding", "expression", "subsample"])
+        check_int("n_init", self.n_init, 1)
         check_float("noise", self.noise or 0, 0)
         check_float("fraction", self.fraction, 0, 1, ends="()")
         if self.resolution is not None:

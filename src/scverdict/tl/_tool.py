@@ -10,6 +10,7 @@ from .._adata.access import check_adata
 from .._adata.storing import copy_of, transaction
 from .._core.threads import count_workers, single_threaded
 from .._docs import fill_docs
+from .._log import each_once
 
 F = TypeVar("F", bound=Callable[..., AnnData | None])
 
@@ -57,6 +58,10 @@ _SHARED_DOCS = {
         'the given ones ("box"), or a Gaussian with the same covariance ("gaussian").'
     ),
     "scale": "Give every column unit variance first. On PCs that inflates the noise.",
+    "adjacent": "The held-out overlap above which two clusters are adjacent.",
+    "indistinct": "The held-out overlap above which they are indistinct.",
+    "max_loss": "A cluster is also indistinct if over this share of its cells look like others.",
+    "min_cells": "Smaller clusters are ``too_small`` to judge.",
     "copy": "Return a copy that holds the result, and leave `adata` as it is.",
 }
 
@@ -75,7 +80,7 @@ def tool(func: F) -> F:
         count_workers(kwargs.get("n_jobs"))
         copy = kwargs.get("copy", False)
         target = copy_of(adata) if copy else adata
-        with single_threaded(), transaction(target):
+        with single_threaded(), each_once(), transaction(target):
             func(target, *args, **kwargs)
         return target if copy else None
 

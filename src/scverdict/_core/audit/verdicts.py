@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._types import Array, Codes, Floats
+from ..mixture.analysis import Analysis
 from ..mixture.fitting import prepare
 from ..mixture.posteriors import HeldOut
 from ..partition import canonical, compact, members
@@ -28,6 +29,8 @@ class Verdicts:
         (K, K): the share of the cells of each row that look like each column.
     links
         The merge that decided the verdict, where the cluster's own numbers did not.
+    confidence
+        (n,): each cell's held-out posterior for its own label.
     """
 
     verdicts: list[str]
@@ -37,14 +40,17 @@ class Verdicts:
     links: list[Link | None]
     fine: Codes
     coarse: Codes
+    confidence: Floats
 
     @property
     def loss(self) -> Floats:
         return np.where(np.eye(len(self.shares)), 0.0, self.shares).sum(axis=1)
 
 
-def judge(X: Floats, held: HeldOut, limits: Thresholds) -> Verdicts:
-    """Judge the clusters from what the held-out models make of their cells."""
+def judge(X: Floats, analysis: Analysis, limits: Thresholds) -> Verdicts:
+    """Judge the clusters from a held-out analysis of their cells."""
+    held = analysis.held
+    assert held is not None
     ordered, back = canonical(held.codes)
     forth, sizes = np.argsort(back), np.bincount(held.codes)
     flow, weights = _flow_without_outliers(held, sizes), sizes / sizes.sum()
@@ -55,7 +61,7 @@ def judge(X: Floats, held: HeldOut, limits: Thresholds) -> Verdicts:
         )
     )
     judged = sizes >= limits.min_cells
-    nearest = held.estimate().nearest(among=judged)
+    nearest = analysis.estimate.nearest(among=judged)
     overlap = overlaps(flow, weights)[np.arange(len(sizes)), nearest]
     shares = flow / weights[:, None]
     verdicts: list[str] = []
@@ -76,7 +82,9 @@ def judge(X: Floats, held: HeldOut, limits: Thresholds) -> Verdicts:
             verdict = "adjacent"
         verdicts.append(verdict)
         links.append(link)
-    return Verdicts(verdicts, nearest, overlap, shares, links, fine.groups, coarse.groups)
+    return Verdicts(
+        verdicts, nearest, overlap, shares, links, fine.groups, coarse.groups, held.confidence
+    )
 
 
 def _flow_without_outliers(held: HeldOut, sizes: Array) -> Floats:

@@ -2,6 +2,7 @@
 
 import random
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from ..._types import Array, Codes, Floats
 from ..jit import kernel
 from ..neighbors import self_neighbors
 from ..seeds import draw_seed
-from ..threads import Lock, checkpoint
+from ..threads import Lock, checkpoint, row_chunks
 from .base import Clusterer
 
 _igraph_lock = Lock()
@@ -50,7 +51,10 @@ class Graph:
 
         # scanpy enters each edge in both directions, which is one edge of twice the weight.
         upper = sparse.triu(connectivities + connectivities.T, 1, format="coo")
-        edges = zip(upper.row.tolist(), upper.col.tolist(), strict=True)
+        edges = chain.from_iterable(  # In parts: ten million Python pairs would take a gigabyte.
+            zip(upper.row[part].tolist(), upper.col[part].tolist(), strict=True)
+            for part in row_chunks(upper.nnz, 65_536)
+        )
         self._graph, self._weights = igraph.Graph(upper.shape[0], edges), upper.data.tolist()
 
     def cluster(self, resolution: float, n_iterations: int, rng: np.random.Generator) -> Codes:
@@ -78,7 +82,7 @@ def _neighbors(X: Floats, k: int, metric: str) -> tuple[Array, Floats]:
         return rows, chords**2 / 2
     from sklearn.neighbors import NearestNeighbors
 
-    distances, rows = NearestNeighbors(n_neighbors=k, metric=metric).fit(X).kneighbors()
+    distances, rows = NearestNeighbors(n_neighbors=k, metric=metric, n_jobs=1).fit(X).kneighbors()
     return rows, distances
 
 

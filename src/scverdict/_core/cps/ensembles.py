@@ -16,6 +16,7 @@ from ..neighbors import nearest
 from ..partition import compact, subsample
 from ..replicates import run_replicates
 from ..seeds import draw_seed
+from ..standardize import centred, varying
 
 
 class Ensemble(Protocol):
@@ -24,13 +25,21 @@ class Ensemble(Protocol):
 
 def within_deviation(X: Floats, codes: Codes, share: float) -> float:
     """The standard deviation of noise with this share of the mean within-cluster variance."""
-    return float(np.sqrt(share * sums_of_squares(X, codes[None])[0] / X.size))
+    n_values = len(X) * max(1, varying(X).sum())
+    return float(np.sqrt(share * sums_of_squares(X, codes[None])[0] / n_values))
 
 
 def _jitter(X: Floats, deviation: float, rng: np.random.Generator) -> Floats:
-    noisy = rng.standard_normal(X.shape, dtype=np.float32).astype(X.dtype, copy=False)
-    noisy *= deviation
-    noisy += X
+    """A noisy copy. A constant column is no dimension of the data, and stays as it is."""
+    varies = varying(X)
+    noise = rng.standard_normal((len(X), varies.sum()), dtype=np.float32).astype(
+        X.dtype, copy=False
+    )
+    noise *= deviation
+    if varies.all():
+        return X + noise
+    noisy = X.copy()
+    noisy[:, varies] += noise
     return noisy
 
 
@@ -103,7 +112,7 @@ class NearestLabel:
 
     @cached_property
     def deviation(self) -> float:
-        return float(np.sqrt(self.noise * self.X.var(axis=0, ddof=1).mean()))
+        return float(np.sqrt(self.noise * centred(self.X).var(axis=0, ddof=1).mean()))
 
     def __call__(self, rng: np.random.Generator) -> Codes:
         noisy = _jitter(self.X, self.deviation, rng)

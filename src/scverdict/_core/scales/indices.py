@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+from joblib import parallel_config
 from sklearn.metrics import calinski_harabasz_score, davies_bouldin_score
 
 from ..._types import Array, Codes, Floats
@@ -22,7 +23,8 @@ def classical_indices(X: Floats, partitions: Array, n_jobs: int | None) -> dict[
     silhouette, dunn = silhouette_and_dunn(X, partitions, n_jobs)
     found = {"silhouette": silhouette}
     for score in (calinski_harabasz_score, davies_bouldin_score):
-        values = [score(X, row) if row.any() else np.nan for row in partitions]
+        with parallel_config(backend="sequential"):  # Else it sends tiny tasks to a Dask cluster.
+            values = [score(X, row) if row.any() else np.nan for row in partitions]
         found[score.__name__.removesuffix("_score")] = np.array(values)
     return {name: np.where(several, x, np.nan) for name, x in {**found, "dunn": dunn}.items()}
 

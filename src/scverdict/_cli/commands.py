@@ -1,0 +1,186 @@
+"""``audit``, ``sweep`` and ``demo``."""
+
+from argparse import Namespace
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from anndata import AnnData
+
+from .. import _log, get
+from .._adata import read_labels
+from .._adata.files import read_annotations, with_embedding, write_with_results
+from .._adata.labels import match_columns
+from .._adata.stored import default_key
+from .._files import atomic, check_writable
+from .tables import show, show_table, show_wrapped, write_csv
+
+_SUFFIXES = {"write": (".h5ad", ".zarr"), "figure": (".png", ".pdf", ".svg")}
+_AUDIT_COLUMNS = ["cluster", "n_cells", "verdict", "overlap", "hplus", "tightness"]
+_SWEEP_COLUMNS = [
+    "groupby",
+    "n_clusters",
+    "n_distinct",
+    "n_adjacent",
+    "n_indistinct",
+    "pmc",
+    "hplus",
+    "silhouette",
+]
+_NEIGHBORS = 15
+
+
+def audit(arguments: Namespace) -> None:
+    _check_outputs(arguments)
+    annotations = read_annotations(arguments.file)
+    if arguments.groupby is None:
+        _list_candidates(annotations)
+    read_labels(annotations, arguments.groupby)
+    adata = with_embedding(
+        arguments.file, annotations, arguments.use_rep, arguments.n_pcs, graph=False
+    )
+
+    from .. import tl
+
+    tl.audit(adata, arguments.groupby, stability=not arguments.no_stability, **_shared(arguments))
+    key = default_key("audit", arguments.groupby)
+    table = _show_audit(adata, key)
+    if arguments.report:
+        _write_report(adata, arguments.groupby, arguments.report)
+    _write_outputs(arguments, adata, table, [key, *adata.uns[key]["parts"].values()])
+
+
+def sweep(arguments: Namespace) -> None:
+    _check_outputs(arguments)
+    annotations = read_annotations(arguments.file)
+    if arguments.groupby is not None and arguments.resolutions is not None:
+        raise ValueError("Pass either `groupby` or `resolutions`, not both.")
+    for column in match_columns(annotations, arguments.groupby or []):
+        read_labels(annotations, column)
+    run = arguments.groupby is None
+    adata = with_embedding(
+        arguments.file, annotations, arguments.use_rep, arguments.n_pcs, graph=run
+    )
+    options = _shared(arguments)
+    options.update(level=arguments.level, resolutions=arguments.resolutions or None)
+    if run and "connectivities" not in adata.obsp:
+        _log.notice(f"the file has no neighbour graph; clustering one with {_NEIGHBORS} neighbours")
+        options["n_neighbors"] = _NEIGHBORS
+
+    from .. import tl
+
+    tl.sweep(adata, arguments.groupby, **options)
+    table, result = get.table(adata, "sweep"), adata.uns["sweep"]
+    show_table(table[_SWEEP_COLUMNS].rename(columns=lambda name: name.removeprefix("n_")))
+    show()
+    show(f"Recommended: {result['recommended'] or 'no clusters'}")
+    show_wrapped(result["rule"])
+    if arguments.figure:
+        _write_figure("sweep", adata, arguments.figure)
+    table["recommended"] = table["groupby"] == result["recommended"]
+    _write_outputs(arguments, adata, table, ["sweep"])
+
+
+def demo(arguments: Namespace) -> None:
+    figure, report = (arguments.out / f"scverdict_demo.{suffix}" for suffix in ("png", "html"))
+    check_writable(figure)
+    check_writable(report)
+    show("Auditing the Louvain clusters of 700 PBMCs; the first run also compiles the kernels.")
+
+    import scanpy as sc
+
+    from .. import tl
+
+    adata = sc.datasets.pbmc68k_reduced()
+    tl.audit(adata, "louvain")
+    _show_audit(adata, "audit_louvain")
+    _write_figure("audit", adata, figure)
+    _write_report(adata, "louvain", report)
+
+
+def _shared(arguments: Namespace) -> dict[str, Any]:
+    names = ("use_rep", "n_pcs", "mask_obs", "random_state", "n_jobs")
+    return {name: getattr(arguments, name) for name in names}
+
+
+def _check_outputs(arguments: Namespace) -> None:
+    source, taken = arguments.file.resolve(), set()
+    for flag in ("report", "figure", "table", "write"):
+        path = getattr(arguments, flag, None)
+        if path is None:
+            continue
+        same = path.exists() and source.exists() and path.samefile(source)
+        if same or path.resolve().is_relative_to(source):
+            raise ValueError(f"--{flag} {path} would write over the input. Choose another name.")
+        if path.resolve() in taken:
+            raise ValueError(f"Two outputs are both named {path}. Choose another name.")
+        if flag in _SUFFIXES and path.suffix not in _SUFFIXES[flag]:
+            raise ValueError(f"--{flag} needs a name that ends in {' or '.join(_SUFFIXES[flag])}.")
+        if flag != "write" and path.suffix.lower() in _SUFFIXES["write"]:
+            raise ValueError(f"--{flag} {path} is named like a data file. Choose another name.")
+        check_writable(path)
+        taken.add(path.resolve())
+
+
+def _list_candidates(annotations: AnnData) -> None:
+    rows = []
+    for column in annotations.obs.columns:
+        with suppress(ValueError):
+            names = read_labels(annotations, column).names
+            if 1 < len(names) <= annotations.n_obs / 2:
+                rows.append((column, len(names), ", ".join(names[:4]) + ", ..." * (len(names) > 4)))
+    if not rows:
+        raise ValueError(
+            "No column of `obs` holds cluster labels; `scverdict sweep` can make some."
+        )
+    show_table(pd.DataFrame(rows, columns=["column", "clusters", "labels"]))
+    raise ValueError("These columns could hold cluster labels. Choose one with `groupby`.")
+
+
+def _show_audit(adata: AnnData, key: str) -> pd.DataFrame:
+    table, params = get.clusters(adata, key).reset_index(), adata.uns[key]["params"]
+    show(
+        f"{params['groupby']}: {len(table)} clusters of {params['n_cells']:,} cells, in "
+        f"{params['n_pcs']} dimensions of {params['use_rep']}"
+    )
+    show()
+    show_table(table.filter(_AUDIT_COLUMNS), table["reason"].tolist())
+    for level in ("fine", "coarse"):
+        show()
+        show_wrapped(f"{level} ({table[level].nunique()}): {' | '.join(table[level].unique())}")
+    return table
+
+
+def _write_outputs(
+    arguments: Namespace, adata: AnnData, table: pd.DataFrame, keys: list[str]
+) -> None:
+    if arguments.table:
+        write_csv(table, arguments.table)
+        show(f"Wrote {arguments.table}")
+    if arguments.write:
+        write_with_results(arguments.file, arguments.write, adata, keys)
+        show(f"Wrote {arguments.write}")
+
+
+def _write_figure(name: str, adata: AnnData, path: Path) -> None:
+    _use_no_screen()
+    from .. import pl
+
+    with atomic(path) as scratch:
+        getattr(pl, name)(adata, save=scratch, show=False)
+    show(f"Wrote {path}")
+
+
+def _write_report(adata: AnnData, groupby: str, path: Path) -> None:
+    _use_no_screen()
+    from .._report import report
+
+    report(adata, groupby, path)
+    show(f"Wrote {path}")
+
+
+def _use_no_screen() -> None:
+    import matplotlib
+
+    matplotlib.use("Agg")

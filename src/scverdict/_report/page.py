@@ -1,0 +1,160 @@
+"""The page: verdicts, figures, parameters and methods. All text from the data is escaped."""
+
+import platform
+from collections.abc import Iterable, Mapping
+from html import escape
+from importlib import metadata, resources
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from anndata import AnnData
+
+from .._adata import Stored, find_result, load_result, result_keys
+from .._files import atomic, check_writable
+from .figures import figures
+from .methods import paragraph, references
+
+_MEANINGS = {
+    "distinct": "It stands apart from every other cluster.",
+    "adjacent": "It touches another: neighbouring states, or part of a continuum.",
+    "indistinct": "The data does not tell it from another. Merge them, or find other evidence.",
+    "too_small": "It has too few cells to judge.",
+}
+_NUMBERS = {
+    "n_cells": ("Cells", "{:,}"),
+    "overlap": ("Overlap", "{:.2f}"),
+    "hplus": ("H+", "{:.2f}"),
+    "tightness": ("Tightness", "{:.2f}"),
+}
+_PACKAGES = (
+    "scverdict",
+    "anndata",
+    "scanpy",
+    "numpy",
+    "scipy",
+    "scikit-learn",
+    "numba",
+    "igraph",
+    "pot",
+)
+
+
+def report(
+    adata: AnnData,
+    groupby: str | None,
+    path: str | Path,
+    *,
+    key: str | None = None,
+    basis: str | None = None,
+) -> None:
+    """Write the result of :func:`~scverdict.tl.audit` as one HTML file that needs no network.
+
+    Parameters
+    ----------
+    adata
+        The object that holds the audit.
+    groupby
+        The `groupby` that the audit was run with.
+    path
+        The file to write; it is replaced whole or not at all.
+    key
+        The key of the audit, if it was stored with `key_added`.
+    basis
+        A key of ``obsm`` to draw the cells on; by default the UMAP, else the t-SNE, else the PCA.
+    """
+    audit, path = find_result(adata, "audit", groupby=groupby, key=key), Path(path)
+    check_writable(path)
+    if path.suffix.lower() in (".h5ad", ".h5mu", ".zarr"):
+        raise ValueError(f"{path} is named like a data file, which a report must not replace.")
+    present = result_keys(adata)
+    parts = {
+        tool: load_result(adata, name) for tool, name in audit["parts"].items() if name in present
+    }
+    # A tool that was run again since, on other cells or coordinates, is no part of this audit.
+    same = ("n_cells", "use_rep", "n_pcs")
+    parts = {
+        t: x for t, x in parts.items() if all(x.params.get(p) == audit.params[p] for p in same)
+    }
+    title = escape(f"Cluster audit: {audit.groupby}")
+    body = [
+        f"<h1>{title}</h1>",
+        *_summary(audit, parts),
+        *_verdicts(audit["clusters"]),
+        "<h2>Figures</h2>",
+        *figures(audit, parts, basis),
+        *_parameters(audit, parts),
+        f"<h2>Methods</h2><p>{escape(paragraph(audit, parts))}</p>",
+        _items(references(parts), "quiet"),
+    ]
+    style = resources.files(__package__).joinpath("style.css").read_text(encoding="utf-8")
+    head = (
+        '<!doctype html><html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{title}</title><style>{style}</style></head><body>"
+    )
+    with atomic(path) as scratch:
+        scratch.write_text("\n".join([head, *body, "</body></html>"]), encoding="utf-8")
+
+
+def _summary(audit: Stored, parts: dict[str, Stored]) -> Iterable[str]:
+    table, params = audit["clusters"], audit.params
+    counts = table["verdict"].value_counts()
+    tally = ", ".join(f"{counts[v]} {v.replace('_', ' ')}" for v in _MEANINGS if v in counts)
+    yield (
+        f'<p class="lead">{len(table)} clusters of {params["n_cells"]:,} cells: {tally}. '
+        f"Merging the indistinct leaves {table['fine'].nunique()}; merging the adjacent too "
+        f"leaves {table['coarse'].nunique()}.</p>"
+    )
+    notes = [note for stored in (audit, *parts.values()) for note in stored.notes]
+    if left_out := params["n_unlabelled"] + params["n_masked"]:
+        notes.append(f"{left_out:,} unlabelled or masked cells are left out")
+    if notes:
+        sentences = (note[0].upper() + note[1:].rstrip(".") + "." for note in notes)
+        yield _items(dict.fromkeys(sentences), "notes")
+
+
+def _verdicts(table: pd.DataFrame) -> Iterable[str]:
+    numbers = {name: style for name, style in _NUMBERS.items() if name in table}
+    yield "<h2>Verdicts</h2><table><thead><tr><th>Cluster</th><th>Verdict</th>"
+    yield from (f'<th class="number">{label}</th>' for label, _ in numbers.values())
+    yield "<th>Reason</th></tr></thead><tbody>"
+    for row in table.to_dict("records"):
+        yield f'<tr><th scope="row">{escape(row["cluster"])}</th><td>{_badge(row["verdict"])}</td>'
+        for name, (label, form) in numbers.items():
+            value = "n/a" if pd.isna(row[name]) else form.format(row[name])
+            yield f'<td class="number" data-name="{label}">{value}</td>'
+        yield f'<td class="reason">{escape(row["reason"])}</td></tr>'
+    yield "</tbody></table><dl>"
+    yield from (f"<dt>{_badge(verdict)}</dt><dd>{text}</dd>" for verdict, text in _MEANINGS.items())
+    yield "</dl>"
+    for level, which in (("fine", "indistinct"), ("coarse", "indistinct and adjacent")):
+        groups = table.groupby(level, sort=False)["cluster"]
+        merges = [" + ".join(members) for _, members in groups if len(members) > 1]
+        if merges:
+            yield f"<h3>The {level} labels merge the {which}</h3>{_items(merges, 'merges')}"
+
+
+def _parameters(audit: Stored, parts: dict[str, Stored]) -> Iterable[str]:
+    yield "<h2>Parameters and versions</h2>"
+    for stored in (audit, *parts.values()):
+        yield _details(f"tl.{stored['tool']}", dict(sorted(stored.params.items())))
+    versions = {name: metadata.version(name) for name in _PACKAGES}
+    yield _details(
+        "Software that wrote this report", {"python": platform.python_version(), **versions}
+    )
+
+
+def _details(summary: str, values: Mapping[str, Any]) -> str:
+    rows = (
+        f"<dt>{escape(k)}</dt><dd>{escape(str(v))}</dd>" for k, v in values.items() if v is not None
+    )
+    return f"<details><summary>{escape(summary)}</summary><dl>{''.join(rows)}</dl></details>"
+
+
+def _badge(verdict: str) -> str:
+    return f'<span class="verdict {escape(verdict)}">{escape(verdict.replace("_", " "))}</span>'
+
+
+def _items(texts: Iterable[str], style: str) -> str:
+    return f'<ul class="{style}">{"".join(f"<li>{escape(text)}</li>" for text in texts)}</ul>'

@@ -1,0 +1,75 @@
+"""The verdicts and each cell's confidence, on an embedding."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from anndata import AnnData
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba_array
+from matplotlib.patheffects import withStroke
+
+from .._adata import find_result, read_basis
+from ._figure import VERDICT_COLORS, figure, font_size, panels, shorten, verdict_legend
+from ._maps import FREQUENCY, label_basis, point_area, thin
+
+_MOST_POINTS = 60_000
+
+
+@figure
+def confidence(
+    adata: AnnData,
+    groupby: str | None = None,
+    *,
+    key: str | None = None,
+    basis: str | None = None,
+    ax: Axes | Sequence[Axes] | None = None,
+    show: bool | None = None,
+    save: str | Path | None = None,
+) -> list[Axes] | None:
+    """Draw the cells by their cluster's verdict, and by their own confidence, from the audit.
+
+    Parameters
+    ----------
+    {adata, groupby, key, basis, ax, show, save}
+
+    Returns
+    -------
+    The Axes of the two panels, unless the figure is shown.
+    """
+    stored = find_result(adata, "audit", groupby=groupby, key=key)
+    name, points = read_basis(adata, basis)
+    values, codes = stored.obs("_confidence").to_numpy(float), stored.labels().codes
+    usable, names = np.isfinite(values) & np.isfinite(points).all(axis=1), stored.names
+    rows = thin(np.flatnonzero(usable), _MOST_POINTS)
+    left, right = axes = panels(ax, (9.5, 4.3), (1, 1))
+    style: dict[str, Any] = {"s": point_area(len(rows)), "linewidths": 0, "rasterized": True}
+    verdicts = stored["clusters"]["verdict"]
+    colors = to_rgba_array(verdicts.map(VERDICT_COLORS).tolist())
+    left.scatter(points[rows, 0], points[rows, 1], c=colors[codes[rows]], **style)
+    for j, cluster in enumerate(names):
+        own = points[usable & (codes == j)]
+        if len(own):
+            x, y = np.median(own, axis=0)
+            text = left.text(x, y, shorten(cluster, 20), ha="center", va="center", parse_math=False)
+            text.set(
+                fontsize=font_size(len(names)) - 1,
+                path_effects=[withStroke(linewidth=2, foreground="white")],
+            )
+    verdict_legend(left, verdicts)
+    rows = rows[np.argsort(-values[rows], kind="stable")]
+    dots = right.scatter(
+        points[rows, 0],
+        points[rows, 1],
+        c=values[rows],
+        cmap=FREQUENCY.reversed(),
+        vmin=0,
+        vmax=1,
+        **style,
+    )
+    bar = right.figure.colorbar(dots, ax=right, shrink=0.7)
+    bar.set_label("Confidence in the cell's label", fontsize=10)
+    bar.ax.tick_params(labelsize=9)
+    label_basis(axes, name)
+    return axes

@@ -1,0 +1,201 @@
+"""Which resolution."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from itertools import pairwise
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from .. import _log
+from .._adata import Cells, Labels, Result, read_labels, select_cells
+from .._adata.labels import match_columns
+from .._adata.records import graph_options, read_graph
+from .._checks import MAX_CLUSTERS, check_choice, check_float, check_int, check_names
+from .._core.audit.grouping import Thresholds
+from .._core.audit.recommendation import recommend
+from .._core.audit.verdicts import VERDICTS, judge
+from .._core.clusterers.leiden import Graph, Leiden
+from .._core.hplus.analysis import Options, discordance
+from .._core.hplus.spaces import Points
+from .._core.mixture.analysis import analyse
+from .._core.mixture.fitting import Model, check_dimensions
+from .._core.mixture.integrate import Integration
+from .._core.partition import by_size, compact, contingency, subsample
+from .._core.progress import progress
+from .._core.scales.indices import silhouette_and_dunn
+from .._core.seeds import resolve_seed, stream
+from .._core.standardize import unit_scale
+from .._types import Floats, Mask, RandomState
+from ._tool import tool
+
+_RESOLUTIONS = (0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1.0, 1.5, 2.0)
+_CELLS_FOR_SILHOUETTE = 5_000
+
+
+@tool
+def sweep(
+    adata: AnnData,
+    groupby: str | Sequence[str] | None = None,
+    *,
+    resolutions: Sequence[float] | None = None,
+    n_neighbors: int | None = None,
+    level: Literal["fine", "coarse"] = "fine",
+    adjacent: float = 0.05,
+    indistinct: float = 0.15,
+    max_loss: float = 0.2,
+    min_cells: int = 10,
+    use_rep: str | None = None,
+    n_pcs: int | None = None,
+    mask_obs: Mask | str | None = None,
+    random_state: RandomState = 0,
+    n_jobs: int | None = None,
+    key_added: str | None = None,
+    copy: bool = False,
+) -> AnnData | None:
+    """Audit several clusterings and recommend one, or none.
+
+    The recommendation is the clustering with the most sound clusters, among those that leave at
+    most 5% of the cells in unsound ones.
+
+    Parameters
+    ----------
+    {adata}
+    groupby
+        Columns of ``obs`` to compare, or a pattern such as ``"RNA_snn_res.*"``.
+    resolutions
+        Without `groupby`, run Leiden at these resolutions on the neighbour graph; by default nine
+        from 0.05 to 2.
+    n_neighbors
+        Cluster a fresh graph with this many neighbours instead, which is not stored.
+    level
+        "fine" counts distinct and adjacent clusters as sound, and "coarse" only distinct ones.
+    {adjacent, indistinct, max_loss, min_cells}
+    {use_rep, n_pcs, mask_obs, random_state, n_jobs, key_added, copy}
+
+    Returns
+    -------
+    None, or the copy. With ``key = "sweep"``, it sets:
+
+    ``uns[key]["recommended"]``, ``["rule"]``
+        The recommended column of ``obs``, or None for no clusters; and why, in words.
+    ``uns[key]["table"]``
+        One row per clustering: ``groupby`` (its column), ``resolution`` if it was run here,
+        ``n_clusters``, ``n_distinct`` and so on, ``share_distinct`` and so on (of the cells),
+        ``n_fine``, ``n_coarse``, ``pmc`` (held out), ``hplus`` and ``silhouette``. The last two
+        are NaN for a single cluster.
+    ``uns[key]["clusters"]``, ``["flows"]``
+        Every cluster's ``verdict``, and the cells that pass from each clustering to the next.
+    ``obs[f"{key}_{resolution}"]``
+        The Leiden labels, such as ``"sweep_0.4"``.
+    """
+    limits, seed = Thresholds(adjacent, indistinct, max_loss, min_cells), resolve_seed(random_state)
+    check_choice("level", level, ["fine", "coarse"])
+    if groupby is not None and (resolutions is not None or n_neighbors is not None):
+        raise ValueError("Pass either `groupby`, or `resolutions` and `n_neighbors` to run Leiden.")
+    columns = [] if groupby is None else match_columns(adata, check_names("groupby", groupby))
+    given = {column: read_labels(adata, column) for column in columns}
+    labelled = np.all([labels.codes >= 0 for labels in given.values()], axis=0) if given else None
+    cells = select_cells(
+        adata, None, use_rep=use_rep, n_pcs=n_pcs, mask_obs=mask_obs, labelled=labelled
+    )
+    check_dimensions(cells.X.shape[1])
+    result = Result(adata, "sweep", cells, key_added=key_added, inputs=columns)
+    clusterings, levels = {column: x.subset(cells.mask) for column, x in given.items()}, []
+    if groupby is None:
+        values = np.ravel(_RESOLUTIONS if resolutions is None else resolutions).tolist() or [None]
+        levels = sorted({check_float("resolutions", value, 0, ends="()") for value in values})
+        clusterings = _run_leiden(adata, result, cells, levels, n_neighbors, seed)
+    rows, tables = [], []
+    with progress(len(clusterings), "audits") as bar:
+        for column, labels in clusterings.items():
+            row, verdicts = _score(cells.X, labels, limits, seed, n_jobs)
+            rows.append({"groupby": column, **row})
+            own = replace(cells, codes=labels.codes, names=labels.names)
+            tables.append(own.table(groupby=column, verdict=verdicts))
+            bar.update()
+    table = pd.DataFrame(rows).assign(silhouette=_silhouettes(cells.X, clusterings, seed, n_jobs))
+    if levels:
+        table.insert(1, "resolution", levels)
+    best, rule = recommend(table, level)
+    params = {**asdict(limits), "columns": columns, "resolutions": levels, "level": level}
+    result.store(
+        {**params, "n_neighbors": n_neighbors, "random_state": seed},
+        table=table,
+        recommended=None if best is None else table["groupby"][best],
+        rule=rule,
+        clusters=pd.concat(tables),
+        flows=_flows(clusterings),
+    )
+    _log.info(rule if best is None else f"recommended: {table['groupby'][best]!r}. {rule}")
+    return adata
+
+
+def _run_leiden(
+    adata: AnnData,
+    result: Result,
+    cells: Cells,
+    levels: list[float],
+    n_neighbors: int | None,
+    seed: int,
+) -> dict[str, Labels]:
+    if n_neighbors is None:
+        graph = Graph(read_graph(adata, cells.mask))
+    else:
+        n_neighbors = check_int("n_neighbors", n_neighbors, 2, 1000)
+        graph = replace(Leiden(**graph_options(adata)), n_neighbors=n_neighbors).graph(cells.X)
+    clusterings = {}
+    with progress(len(levels), "Leiden") as bar:
+        for resolution in levels:
+            codes = by_size(graph.cluster(resolution, 2, stream(seed, "leiden")))
+            if codes.max() >= MAX_CLUSTERS:
+                raise ValueError(
+                    f"Resolution {resolution:g} gives {codes.max() + 1:,} clusters, above the "
+                    f"limit of {MAX_CLUSTERS}. Use lower `resolutions`, or more neighbours."
+                )
+            column = result.add_labels(f"_{resolution:.10g}", codes)
+            # The record that scanpy would leave, from which `cps` repeats the clustering.
+            result.add_uns(column, {"params": {"resolution": resolution, "n_iterations": 2}})
+            clusterings[column] = Labels(codes, [str(i) for i in range(codes.max() + 1)])
+            bar.update()
+    return clusterings
+
+
+def _score(
+    X: Floats, labels: Labels, limits: Thresholds, seed: int, n_jobs: int | None
+) -> tuple[dict[str, Any], list[str]]:
+    codes, sizes = labels.codes, np.bincount(labels.codes)
+    analysis = analyse(X, codes, Model(), Integration(method="held_out"), seed=seed, n_jobs=n_jobs)
+    found = judge(X, analysis, limits)
+    has = {verdict: np.array(found.verdicts) == verdict for verdict in VERDICTS}
+    row = {"n_clusters": len(sizes), **{f"n_{name}": it.sum() for name, it in has.items()}}
+    row |= {f"share_{name}": sizes[it].sum() / len(codes) for name, it in has.items()}
+    for level, groups in (("fine", found.fine), ("coarse", found.coarse)):
+        row[f"n_{level}"] = max(1, (np.bincount(groups, sizes) >= limits.min_cells).sum())
+    hplus = np.nan
+    if len(sizes) > 1 and sizes.max() > 1:
+        hplus = discordance(
+            Points(X, "euclidean"), codes, Options(), seed=seed, n_jobs=n_jobs
+        ).hplus
+    return {**row, "pmc": analysis.estimate.pmc, "hplus": hplus}, found.verdicts
+
+
+def _silhouettes(
+    X: Floats, clusterings: dict[str, Labels], seed: int, n_jobs: int | None
+) -> Floats:
+    rows = subsample(len(X), _CELLS_FOR_SILHOUETTE, stream(seed, "silhouette"))
+    partitions = np.array([compact(labels.codes[rows]) for labels in clusterings.values()])
+    values, _ = silhouette_and_dunn(unit_scale(X[rows]), partitions, n_jobs)
+    return np.where(partitions.any(axis=1), values, np.nan)
+
+
+def _flows(clusterings: dict[str, Labels]) -> pd.DataFrame:
+    rows = []
+    for (first, a), (second, b) in pairwise(clusterings.items()):
+        shared = contingency(a.codes, b.codes)
+        rows += [
+            (first, a.names[i], second, b.names[j], shared[i, j]) for i, j in np.argwhere(shared)
+        ]
+    return pd.DataFrame(rows, columns=["groupby", "cluster", "to_groupby", "to_cluster", "n_cells"])

@@ -1,0 +1,59 @@
+import numpy as np
+import pytest
+from sklearn.metrics import adjusted_rand_score, silhouette_score
+
+import scverdict as vd
+from helpers import blobs, leiden, make_adata, texts
+
+
+@pytest.mark.parametrize("d", [2, 10, 50])
+def test_one_gaussian_has_no_clusters(d):
+    adata = leiden(make_adata(np.random.default_rng(d).normal(size=(700, d))))
+    vd.tl.sweep(adata, resolutions=[0.1, 0.5, 1, 1.5])
+    assert adata.uns["sweep"]["recommended"] is None
+    assert adata.uns["sweep"]["table"].n_clusters.max() > 3
+    assert "Recommended: no clusters" in texts(vd.pl.sweep(adata, show=False))
+
+
+def test_the_true_resolution_is_recommended():
+    X, labels = blobs((200, 150, 100, 50), dims=15, gap=7)
+    adata = leiden(make_adata(X))
+    vd.tl.sweep(adata, resolutions=[3, 0.001, 0.5])
+    result, table = adata.uns["sweep"], vd.get.table(adata, "sweep")
+    assert table.resolution.tolist() == [0.001, 0.5, 3]
+    assert adjusted_rand_score(adata.obs[result["recommended"]], labels) > 0.97
+    assert table.silhouette[1] == pytest.approx(silhouette_score(X, adata.obs["sweep_0.5"]))
+    assert result["flows"].n_cells.sum() == 2 * len(X)
+    vd.tl.audit(adata, "sweep_3", n_replicates=2, stability=False)
+    verdicts = result["clusters"].query("groupby == 'sweep_3'").verdict
+    assert verdicts.tolist() == vd.get.clusters(adata, "audit_sweep_3").verdict.tolist()
+    vd.tl.cps(adata, "sweep_0.5", n_replicates=2)
+    assert adata.uns["cps_sweep_0.5"]["params"]["resolution_from"] == "record"
+
+
+def test_existing_columns_by_pattern_and_level():
+    X, labels = blobs((400, 400, 300), dims=1, gap=3.8)
+    X[labels == 2] += 20
+    columns = {
+        "res.2": labels + 3 * (np.arange(1100) % 2),
+        "res.0.8": labels,
+        "res.0.25": labels // 2,
+    }
+    adata = make_adata(X, **columns)
+    vd.tl.sweep(adata, "res.*")
+    assert adata.uns["sweep"]["table"]["groupby"].tolist() == ["res.0.25", "res.0.8", "res.2"]
+    assert adata.uns["sweep"]["recommended"] == "res.0.8"
+    vd.tl.sweep(adata, "res.*", level="coarse")
+    assert adata.uns["sweep"]["recommended"] == "res.0.25"
+    vd.tl.sweep(adata, "res.2")
+    assert "there is structure" in adata.uns["sweep"]["rule"]
+    assert len(vd.pl.sweep(adata, show=False)) == 2
+
+
+def test_without_a_graph():
+    adata = make_adata(*blobs())
+    with pytest.raises(KeyError, match=r"sc\.pp\.neighbors"):
+        vd.tl.sweep(adata)
+    vd.tl.sweep(adata, resolutions=[0.5], n_neighbors=10)
+    assert adjusted_rand_score(adata.obs["sweep_0.5"], adata.obs["label"]) == 1
+    assert not adata.obsp
