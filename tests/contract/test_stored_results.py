@@ -1,0 +1,137 @@
+"""Results survive files, plot after reloading, and are never drawn against the wrong clusters."""
+
+from pathlib import Path
+
+import anndata as ad
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+
+import scverdict as vd
+from every_tool import (
+    ODD_NAMES,
+    TOOLS,
+    WITH_LABELS,
+    clean,
+    key_of,
+    plots_of,
+    run,
+    with_every_result,
+)
+from helpers import texts
+from snapshots import assert_same, snapshot
+
+FIXTURES = sorted((Path(__file__).parents[1] / "data").glob("format1_*.h5ad"))
+
+
+@pytest.fixture(scope="module")
+def everything():
+    return with_every_result()
+
+
+@pytest.fixture(scope="module")
+def reloaded(everything, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("results")
+    everything.write_h5ad(folder / "all.h5ad")
+    everything.write_zarr(folder / "all.zarr")
+    return {
+        "h5ad": ad.read_h5ad(folder / "all.h5ad"),
+        "zarr": ad.read_zarr(folder / "all.zarr"),
+        "lazy": ad.experimental.read_lazy(folder / "all.zarr"),
+    }
+
+
+@pytest.mark.parametrize("kind", ["h5ad", "zarr", "lazy"])
+def test_results_survive_files(everything, reloaded, kind):
+    assert_same(snapshot(reloaded[kind]), snapshot(everything), 0)
+    for tool in TOOLS:
+        for plot in plots_of(tool):
+            assert plot(reloaded[kind], key=key_of(tool), show=False) is not None
+            plt.close("all")
+
+
+@pytest.mark.parametrize("tool", TOOLS)
+def test_names_stay_text_in_figures(tool, reloaded):
+    for plot in plots_of(tool):
+        drawn = "\n".join(texts(plot(reloaded["h5ad"], key=key_of(tool), show=False)))
+        assert tool not in WITH_LABELS or all(name in drawn for name in ODD_NAMES)
+
+
+@pytest.mark.parametrize("path", FIXTURES, ids=lambda path: path.stem)
+def test_released_results_keep_opening(path, tmp_path):
+    adata = ad.read_h5ad(path)
+    assert set(vd.get.results(adata).tool) == set(TOOLS) - {"cut"}
+    for tool in TOOLS:
+        for plot in plots_of(tool):
+            assert plot(adata, key=key_of(tool), show=False) is not None
+            plt.close("all")
+    vd.tl.cut(adata, "phm_label", n_clusters=1)
+    assert adata.obs["phm_label"].nunique() == 1
+
+
+def test_no_released_field_has_gone(everything):
+    assert len(FIXTURES) >= 2
+    assert set(snapshot(ad.read_h5ad(FIXTURES[0]))) <= set(snapshot(everything))
+
+
+@pytest.mark.parametrize("change", ["subset", "renamed", "shuffled"])
+@pytest.mark.parametrize("tool", TOOLS)
+def test_a_stale_result_is_noticed(tool, change, everything):
+    adata = everything[10:] if change == "subset" else everything.copy()
+    if change == "renamed":
+        adata.rename_categories("label", ["a", "b", "c"])
+    elif change == "shuffled":
+        adata.obs["label"] = adata.obs["label"].values[::-1]
+    if change != "subset" and tool not in WITH_LABELS:
+        assert len(vd.get.table(adata, key_of(tool)))
+        return
+    for read in [vd.get.clusters, *plots_of(tool)]:
+        with pytest.raises(ValueError, match="is stale"):
+            read(adata, key=key_of(tool))
+
+
+def test_harmless_changes_leave_results_fresh(everything):
+    renamed, retyped, expected = everything.copy(), everything.copy(), snapshot(everything)
+    renamed.obs_names = [f"cell {i}" for i in range(90)]
+    retyped.obs["label"] = retyped.obs["label"].cat.reorder_categories(ODD_NAMES[::-1])
+    assert_same(snapshot(renamed), expected)
+    assert_same(snapshot(retyped), expected)
+    assert_same(snapshot(everything[::-1], rows=slice(None, None, -1)), expected)
+
+
+@pytest.mark.parametrize("tool", TOOLS)
+def test_running_again_replaces_all_fields(tool):
+    adata = clean()
+    vd.tl.cps(adata, "label", clusterer="knn", n_replicates=2, key_added="key")
+    again, fresh = (run(tool, each, key_added="key") for each in (adata, clean()))
+    assert (set(again.obs), set(again.obsm), set(again.uns)) == (
+        set(fresh.obs),
+        set(fresh.obsm),
+        set(fresh.uns),
+    )
+    result = again.uns["key"]
+    assert (result["format"], result["params"]["version"]) == (1, vd.__version__)
+
+
+@pytest.mark.parametrize("tool", [tool for tool in TOOLS if tool != "cut"])
+def test_plots_name_the_missing_call_and_draw_into_given_axes(tool, everything):
+    for plot in plots_of(tool):
+        with pytest.raises(KeyError, match=r"Run `vd\.tl\.\w+\(adata"):
+            plot(clean(), "label")
+        _, ax = plt.subplots()
+        assert ax in np.ravel(plot(everything, key=key_of(tool), ax=ax))
+
+
+def test_a_newer_format_asks_for_an_upgrade(everything):
+    adata = everything.copy()
+    adata.uns["pmc_label"]["format"] = 2
+    with pytest.raises(ValueError, match="Upgrade"):
+        vd.get.clusters(adata, "pmc_label")
+
+
+def test_a_slash_in_the_column_name_stays_out_of_the_key():
+    adata = clean()
+    adata.obs["type/subtype"] = adata.obs.pop("label")
+    vd.tl.hplus(adata, "type/subtype")
+    assert list(adata.uns) == ["hplus_type_subtype"]
+    assert len(vd.pl.hplus(adata, "type/subtype", show=False)) == 2

@@ -1,0 +1,84 @@
+"""Every tool with quick options, and the data that the shared tests run it on."""
+
+import inspect
+import sys
+
+import numpy as np
+
+import scverdict as vd
+from helpers import blobs, make_adata
+
+BY_LABEL = {"groupby": "label"}
+OPTIONS = {
+    "pmc": {**BY_LABEL, "n_samples": 1000},
+    "phm": {**BY_LABEL, "n_samples": 1000},
+    "cut": {"key": "phm_label", "n_clusters": 2, "key_added": "two"},
+    "hplus": BY_LABEL,
+    "cps": {**BY_LABEL, "n_replicates": 4, "resolution": 0.5},
+    "mean_partition": {"partitions": ["label", "rough", "other"]},
+    "mfmp": {"k_range": (2, 4), "n_repeats": 3},
+    "compare_embeddings": {**BY_LABEL, "reps": ["pca"], "n_replicates": 4},
+    "elbowsig": {"k_max": 3, "n_refs": 9, "alpha": 0.2},
+    "select_k": {"k_max": 3, "n_refs": 2, "n_init": 2},
+    "split_test": {**BY_LABEL, "n_null": 9, "alpha": 0.3},
+    "bayes_test": {**BY_LABEL, "k": 2, "n_sweeps": 10, "n_null": 9, "alpha": 0.3, "max_cells": 20},
+    "audit": {**BY_LABEL, "n_replicates": 3, "clusterer": "kmeans"},
+    "sweep": {"groupby": ["rough", "label"]},
+}
+PLOTS = {
+    "pmc": ["overlap", "distruct"],
+    "phm": ["dendrogram", "distruct", "overlap"],
+    "cut": ["dendrogram"],
+    "cps": ["membership", "cps", "tightness"],
+    "mean_partition": [],
+    "audit": ["audit", "confidence"],
+}
+TOOLS = list(OPTIONS)
+NAMES = np.array(["0", "1", "2"], dtype=object)
+ODD_NAMES = np.array(["G2/M $x^$", "_hidden \\ <b>", "γδ клетки"], dtype=object)
+
+
+def takes(argument):
+    return [t for t in TOOLS if argument in inspect.signature(getattr(vd.tl, t)).parameters]
+
+
+WITH_COORDINATES = takes("n_pcs")
+WITH_LABELS = [tool for tool in TOOLS if tool not in ("mfmp", "elbowsig", "select_k")]
+
+
+def clean(names=NAMES):
+    """Whole numbers, which every dtype holds exactly."""
+    X, labels = blobs((40, 30, 20), dims=4, gap=5)
+    other = np.where(np.arange(90) % 7 == 0, 0, labels)
+    return make_adata(np.round(X * 100), names[labels], rough=labels // 2, other=other)
+
+
+def run(tool, adata, **options):
+    if tool == "cut":
+        shared = {name: options.pop(name) for name in ("mask_obs",) if name in options}
+        copy = vd.tl.phm(adata, **OPTIONS["phm"], **shared, copy=options.get("copy", False))
+        adata = adata if copy is None else copy
+    returned = getattr(vd.tl, tool)(adata, **{**OPTIONS[tool], **options})
+    return adata if returned is None else returned
+
+
+def key_of(tool):
+    named = "groupby" in OPTIONS[tool] and tool != "sweep"
+    return "two" if tool == "cut" else f"{tool}_label" if named else tool
+
+
+def plots_of(tool):
+    return [getattr(vd.pl, name) for name in PLOTS.get(tool, [tool])]
+
+
+def with_every_result():
+    """One object with every tool's result, odd names and a few cells without a label."""
+    adata = clean(ODD_NAMES)
+    adata.obs.loc[["c0", "c50"], "label"] = None
+    for tool in TOOLS:
+        run(tool, adata)
+    return adata
+
+
+if __name__ == "__main__":  # Writes the fixture for a new format; never rewrite a released one.
+    with_every_result().write_h5ad(sys.argv[1])
