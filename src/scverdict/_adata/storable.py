@@ -27,10 +27,10 @@ def to_storable(value: Any) -> Any:
 
 def from_stored(value: Any) -> Any:
     """A copy of a stored value with the same types, whichever format and reader it came through."""
+    if hasattr(value, "to_memory"):  # A lazy table, which passes for a mapping too.
+        value = value.to_memory()
     if isinstance(value, Mapping):
         return {name: from_stored(item) for name, item in value.items()}
-    if hasattr(value, "to_memory"):
-        value = value.to_memory()
     if hasattr(value, "compute"):
         value = np.asarray(value.compute())
     if isinstance(value, np.ndarray) and value.ndim == 0:
