@@ -1,0 +1,135 @@
+"""Agreement with known labels, on data that ships in packages and on the files of --data."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+
+import anndata as ad
+import numpy as np
+import scanpy as sc
+from scipy.stats import spearmanr
+from sklearn.datasets import load_digits
+from sklearn.metrics import adjusted_rand_score as ari
+
+import scverdict as vd
+from common import Rows, as_adata, leiden, result
+
+
+def datasets(arguments: Namespace) -> Iterator[tuple[str, ad.AnnData]]:
+    """The widest PCA of each as ``X_pca``, and its labels as ``truth``."""
+    for path in sorted(arguments.data.glob("*.h5ad")) if arguments.data else []:
+        adata = ad.read_h5ad(path)
+        column = next((name for name in arguments.labels if name in adata.obs), None)
+        pcas = [np.asarray(X) for key, X in adata.obsm.items() if "pca" in key.lower()]
+        if column and pcas:
+            known = adata.obs[column].notna().to_numpy()
+            widest = max(pcas, key=lambda X: X.shape[1])
+            yield path.stem, as_adata(widest[known], truth=adata.obs[column].values[known])
+    pbmc, digits = sc.datasets.pbmc68k_reduced(), load_digits()
+    yield "pbmc68k_reduced", as_adata(pbmc.obsm["X_pca"], truth=pbmc.obs["bulk_labels"].values)
+    yield "digits (not cells)", as_adata(sc.pp.pca(digits.data, 30), truth=digits.target)
+
+
+def _with_mean(rows: list[dict[str, object]]) -> Rows:
+    means = {
+        k: np.mean([row[k] for row in rows]) for k, v in rows[0].items() if isinstance(v, float)
+    }
+    return [*rows, {"Data": "**mean**", **means}]
+
+
+def audit(arguments: Namespace) -> Rows:
+    rows = []
+    for name, adata in datasets(arguments):
+        for resolution in (1, 2):
+            leiden(adata, resolution)
+            vd.tl.audit(adata, "leiden", stability=False)
+            columns = {
+                "Leiden": "leiden",
+                "`fine`": "audit_leiden_fine",
+                "`coarse`": "audit_leiden_coarse",
+            }
+            scores = {
+                label: ari(adata.obs["truth"], adata.obs[column])
+                for label, column in columns.items()
+            }
+            rows.append(
+                {
+                    "Data": name,
+                    "Resolution": resolution,
+                    **scores,
+                    "Better level": max(list(scores.values())[1:]),
+                }
+            )
+    return _with_mean(rows)
+
+
+def sweep(arguments: Namespace) -> Rows:
+    rows = []
+    for name, adata in datasets(arguments):
+        leiden(adata)
+        vd.tl.sweep(adata)
+        table = adata.uns["sweep"]["table"].set_index("groupby")
+        scores = {column: ari(adata.obs["truth"], adata.obs[column]) for column in table.index}
+        coarse = result("sweep", adata, list(scores), level="coarse", key_added="coarse")
+        rows.append(
+            {
+                "Data": name,
+                "Recommended": scores.get(adata.uns["sweep"]["recommended"], 0.0),
+                "With `level='coarse'`": scores.get(coarse["recommended"], 0.0),
+                "Best silhouette": scores[table.silhouette.idxmax()],
+                "Resolution 1": scores["sweep_1"],
+                "Best possible": max(scores.values()),
+            }
+        )
+    return _with_mean(rows)
+
+
+def number_of_clusters(arguments: Namespace) -> Rows:
+    for name, adata in datasets(arguments):
+        mfmp, options = result("mfmp", adata, n_repeats=30, max_cells=2000), {"max_cells": 2000}
+        elbows = result("elbowsig", adata, **options)["significant"]
+        yield {
+            "Data": name,
+            "Labels": adata.obs["truth"].nunique(),
+            "`elbowsig`": "none" if elbows is None else ", ".join(map(str, elbows)),
+            "`select_k`": result("select_k", adata, n_refs=20, **options)["k"],
+            "`mfmp`": mfmp["k"],
+            "`mfmp` as published": mfmp["k_published"],
+        }
+
+
+def bands(arguments: Namespace) -> Rows:
+    """The scores of two Gaussians at known distances, which the reading bands rest on."""
+    rng, truth = np.random.default_rng(0), np.repeat([0, 1], 1000)
+    noise = rng.normal(size=(2000, 10))
+    cases = {"one Gaussian, cut in two": as_adata(noise, label=noise[:, 0] > 0)}
+    for gap in (2, 3, 4, 5, 6):
+        cases[f"{gap} SD apart"] = as_adata(
+            noise + np.outer(truth * gap, np.eye(10)[0]), label=truth
+        )
+    for name, adata in cases.items():
+        table = result("audit", adata, "label", n_replicates=50)["clusters"]
+        scores = (
+            table[["overlap", "hplus", "tightness"]].mean().set_axis(["Overlap", "H+", "Tightness"])
+        )
+        yield {"Two clusters in 10 dimensions": name, **scores, "Verdict": table.verdict[0]}
+
+
+def subsample(arguments: Namespace) -> Rows:
+    name, adata = max(datasets(arguments), key=lambda pair: pair[1].n_obs)
+    everyone = result("cps", adata, "truth")["clusters"].tightness
+    for share, seed in ((1, 1), (2, 0), (4, 0), (8, 0)):
+        options = {"max_cells": adata.n_obs // share, "random_state": seed}
+        found = result("cps", adata, "truth", **options)
+        moves = abs(found["clusters"].tightness - everyone)
+        elbows = result("elbowsig", adata, **options)["significant"]
+        yield {
+            f"Cells of {name}": f"{options['max_cells']:,}"
+            + (" (all, another seed)" if share == 1 else ""),
+            "Mean tightness": f"{found['tightness']:.2f} (all: {everyone.mean():.2f})",
+            "Mean move": moves.mean(),
+            "Largest move": moves.max(),
+            "Rank correlation": spearmanr(found["clusters"].tightness, everyone)[0],
+            "`select_k`": result("select_k", adata, n_refs=20, **options)["k"],
+            "`mfmp`": result("mfmp", adata, n_repeats=30, **options)["k"],
+            "`elbowsig`": "none" if elbows is None else ", ".join(map(str, elbows)),
+        }

@@ -1,0 +1,95 @@
+"""Time and peak memory at 100,000 and a million cells, each in a process of its own."""
+
+import io
+import multiprocessing
+import resource
+import sys
+import time
+from argparse import Namespace
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+import matplotlib
+import numpy as np
+
+import scverdict as vd
+from common import Rows, atlas, quiet, verdict
+
+LABEL = {"groupby": "label"}
+CASES: dict[str, tuple[str, dict[str, Any], list[str]]] = {
+    "`pmc`": ("pmc", LABEL, ["overlap", "distruct"]),
+    "`phm`": ("phm", LABEL, ["dendrogram"]),
+    "`hplus`": ("hplus", LABEL, ["hplus"]),
+    "`audit(stability=False)`": ("audit", {**LABEL, "stability": False}, ["audit", "confidence"]),
+    "`hplus(method='exact')`": ("hplus", {**LABEL, "method": "exact"}, []),
+    "`phm` without labels": ("phm", {}, []),
+    "`cps`": ("cps", LABEL, ["tightness", "membership"]),
+    "`cps` of 100 given partitions": ("cps", {**LABEL, "partitions": None}, []),
+    "`compare_embeddings`": ("compare_embeddings", {**LABEL, "reps": ["pca"]}, []),
+    "`elbowsig`": ("elbowsig", {}, ["elbowsig"]),
+    "`select_k`": ("select_k", {}, ["select_k"]),
+    "`mfmp`": ("mfmp", {}, ["mfmp"]),
+    "`split_test`, each cluster": ("split_test", LABEL, ["split_test"]),
+    "`bayes_test`, each cluster": ("bayes_test", LABEL, ["bayes_test"]),
+}
+WITH_BUDGET = list(CASES)[:4]
+AT_BOTH_SIZES = [*WITH_BUDGET, "`cps` of 100 given partitions"]
+
+
+def _peak_gb() -> float:
+    return (
+        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+        * (1 if sys.platform == "darwin" else 1024)
+        / 1e9
+    )
+
+
+def measure(case: str, n: int) -> tuple[float, float, float]:
+    """The seconds, the GB above the input, and the seconds of the slowest plot."""
+    quiet()
+    matplotlib.use("Agg")
+    tool, options, plots = CASES[case]
+    vd.tl.audit(atlas(3_000, 8), "label", n_replicates=1)  # Loads the kernels.
+    adata = atlas(n)
+    if "partitions" in options:
+        rng, given = np.random.default_rng(0), np.empty((100, n), dtype=np.int8)
+        for row in given:
+            row[:] = np.where(rng.random(n) < 0.01, 0, adata.obs["label"].cat.codes)
+        options = {**options, "partitions": given.T}
+    before, start = _peak_gb(), time.perf_counter()
+    getattr(vd.tl, tool)(adata, **options)
+    taken, memory, slowest = time.perf_counter() - start, _peak_gb() - before, 0.0
+    for plot in plots:
+        start = time.perf_counter()
+        getattr(vd.pl, plot)(adata, show=False, save=io.BytesIO())
+        slowest = max(slowest, time.perf_counter() - start)
+    return taken, memory, slowest
+
+
+def growth(arguments: Namespace) -> Rows:
+    context = multiprocessing.get_context("spawn")
+    for case in CASES:
+        row = dict.fromkeys(
+            [
+                "Tool",
+                "100,000: seconds",
+                "GB",
+                "A million: seconds",
+                "GB ",
+                "Slowest plot",
+                "Budget",
+            ],
+            "",
+        )
+        row["Tool"], exact = case, "exact" in case
+        with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
+            if exact or case in AT_BOTH_SIZES:
+                row["100,000: seconds"], row["GB"], _ = pool.submit(measure, case, 100_000).result()
+            if not exact:
+                taken, memory, plot = pool.submit(measure, case, 1_000_000).result()
+                row |= {"A million: seconds": taken, "GB ": memory, "Slowest plot": plot or ""}
+        if exact:
+            row["Budget"] = f"1 GB: {verdict(row['GB'] < 1)}"
+        elif case in WITH_BUDGET:
+            row["Budget"] = f"60 s, 2 GB: {verdict(taken < 60 and memory < 2)}"
+        yield row

@@ -1,0 +1,12 @@
+"""Speed and memory, against baselines in the same run. Prints Markdown tables."""
+
+import argparse
+
+import baselines
+import scale
+from common import main
+
+SECTIONS = {"baselines": baselines.ratios, "budgets": baselines.budgets, "scale": scale.growth}
+
+if __name__ == "__main__":
+    main("speed.md", SECTIONS, argparse.ArgumentParser(description=__doc__))

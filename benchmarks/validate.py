@@ -1,0 +1,31 @@
+"""Published values, false-positive rates and accuracy. Prints Markdown tables."""
+
+import argparse
+
+import accuracy
+import nulls
+import published
+from common import main
+
+SECTIONS = {
+    "published": published.values,
+    "elbowsig": published.elbowsig_tables,
+    "bayes": published.bayes_tables,
+    "overfitting": nulls.shuffled_labels,
+    "false-positives": nulls.false_positives,
+    "bands": accuracy.bands,
+    "audit": accuracy.audit,
+    "sweep": accuracy.sweep,
+    "number": accuracy.number_of_clusters,
+    "subsample": accuracy.subsample,
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--labels",
+        nargs="+",
+        default=["cell_type", "cell_line_demuxlet", "cell_line", "cluster"],
+        help="in each h5ad file of --data, the first of these columns holds the true labels",
+    )
+    main("validation.md", SECTIONS, parser)
