@@ -22,3 +22,16 @@ jobs:
           python-version: ${{ matrix.python }}
           cache: pip
       - run: bash .ci/run ${{ matrix.python }}
+
+  packaging:
+    runs-on: ubuntu-latest
+    strategy:
+      fail-fast: false
+      matrix:
+        script: [installs, lowest]
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.11"
+      - run: bash .ci/${{ matrix.script }}

@@ -1,0 +1,30 @@
+"""The docs name everything that is public, and their examples are true."""
+
+import doctest
+import inspect
+import re
+from pathlib import Path
+
+import scverdict as vd
+
+PUBLIC = {
+    f"{module}.{name}": getattr(getattr(vd, module), name)
+    for module in ("tl", "pl", "get", "metrics")
+    for name in getattr(vd, module).__all__
+}
+
+
+def test_examples_in_docstrings():
+    failed, attempted = doctest.testmod(vd.metrics)
+    assert (failed, attempted > 0) == (0, True)
+
+
+def test_the_api_page_lists_every_function():
+    page = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
+    assert set(re.findall(r"^   (\w+\.\w+)$", page, re.MULTILINE)) == set(PUBLIC)
+
+
+def test_every_argument_is_described():
+    for name, func in PUBLIC.items():
+        headings = re.findall(r"^[\w, ]+$", inspect.getdoc(func), re.MULTILINE)
+        assert set(inspect.signature(func).parameters) <= set(", ".join(headings).split(", ")), name
