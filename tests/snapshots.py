@@ -49,4 +49,5 @@ def assert_same(found, expected, tolerance=1e-9, ignore=()):
 def state(adata):
     """All that a tool may write to."""
     parts = {"obs": as_text(adata.obs), "obsm": dict(adata.obsm), "uns": dict(adata.uns)}
-    return {"columns": np.array(list(adata.obs)), **{k: v.copy() for k, v in flatten(parts)}}
+    columns = np.array([f"{name}: {dtype}" for name, dtype in adata.obs.dtypes.items()])
+    return {"columns": columns, **{k: v.copy() for k, v in flatten(parts)}}

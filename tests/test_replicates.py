@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_info
 
 from scverdict._core import partition
 from scverdict._core.replicates import run_replicates
-from scverdict._core.threads import checkpoint, map_chunks
+from scverdict._core.threads import checkpoint, map_chunks, supervised
 
 
 def draws(n_jobs, seed=0, name="test"):
@@ -62,6 +62,13 @@ def test_a_failure_stops_the_other_workers():
     with pytest.raises(KeyboardInterrupt):
         list(map_chunks(work, range(50), n_jobs=2))
     assert finished == []
+    assert not [thread for thread in threading.enumerate() if thread.name.startswith("scverdict")]
+
+
+def test_workers_end_with_the_tool_even_if_their_results_are_left_unread():
+    with supervised():
+        unread = map_chunks(abs, range(50), n_jobs=2)
+        assert next(unread) == 0
     assert not [thread for thread in threading.enumerate() if thread.name.startswith("scverdict")]
 
 

@@ -15,7 +15,7 @@ from ._core.mixture import integrate
 from ._core.mixture.given import given_mixture
 from ._core.scales.elbow import find_elbows
 from ._core.seeds import resolve_seed
-from ._core.threads import single_threaded
+from ._core.threads import supervised
 from ._log import warn
 from ._types import RandomState
 
@@ -64,7 +64,7 @@ def pmc(
     """
     check_choice("method", method, integrate.METHODS)
     how, seed = integrate.Integration(rule, method, n_samples), resolve_seed(random_state)
-    with single_threaded():
+    with supervised():
         mixture = given_mixture(weights, means, covariances, groups)
         return integrate.total_pmc(mixture, how, seed=seed, n_jobs=n_jobs)[0]
 
@@ -100,7 +100,7 @@ def hplus(
     """
     options, X = Options(method, n_pairs, n_percentiles, n_boot, boot_size), as_points(X)
     codes, seed = as_codes("labels", labels, X.shape[0]), resolve_seed(random_state)
-    with single_threaded():
+    with supervised():
         space = Points(X, resolve_metric(metric))
         return discordance(space, codes, options, seed=seed, n_jobs=n_jobs).hplus
 

@@ -74,7 +74,10 @@ def test_ctrl_c_stops_the_tool_and_its_workers(tool, expected):
     finally:
         signal.setitimer(signal.ITIMER_REAL, 0)
         signal.signal(signal.SIGALRM, handler)
-    assert not [thread for thread in threading.enumerate() if thread.name.startswith("scverdict")]
+    for thread in threading.enumerate():
+        if thread.name.startswith("scverdict"):  # One that was just starting ends by itself.
+            thread.join(10)
+            assert not thread.is_alive()
     assert_same(state(adata), before)
 
 

@@ -173,7 +173,8 @@ def transaction(adata: AnnData) -> Iterator[None]:
         if not adata.is_view:  # Still a view means that nothing was written.
             for slot, values in before.items():
                 added = [name for name in _names(adata, slot) if name not in values]
-                _update(adata, slot, values, remove=added)
+                changed = {k: v for k, v in values.items() if not _holds(adata, slot, k, v)}
+                _update(adata, slot, changed, remove=added)
             if list(adata.obs.columns) != list(before["obs"]):
                 adata.obs = adata.obs[list(before["obs"])]
         raise
@@ -196,13 +197,18 @@ def _names(adata: AnnData, slot: str) -> list[str]:
     return list(adata.obs.columns if slot == "obs" else getattr(adata, slot))
 
 
+def _holds(adata: AnnData, slot: str, name: str, value: Any) -> bool:
+    now = getattr(adata, slot)[name] if name in _names(adata, slot) else None
+    return now is value or (slot == "obs" and now is not None and now.equals(value))
+
+
 def _update(adata: AnnData, slot: str, values: Mapping[str, Any], remove: Sequence[str]) -> None:
     for name in set(remove) & set(_names(adata, slot)):
         container = getattr(adata, slot)
         lazy_obs = slot == "obs" and not isinstance(container, pd.DataFrame)
         del (container.ds if lazy_obs else container)[name]
     for name, value in values.items():
-        getattr(adata, slot)[name] = value.array if isinstance(value, pd.Series) else value
+        getattr(adata, slot)[name] = value
 
 
 def _spread(values: Array, mask: Mask, missing: float) -> Array:

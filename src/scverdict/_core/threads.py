@@ -23,7 +23,10 @@ R = TypeVar("R")
 
 
 class Lock:
-    """A lock that is free again in a forked child, where its holder no longer exists."""
+    """A lock that is free again in a forked child, where its holder no longer exists.
+
+    Use ``with lock.current``: Ctrl-C could come between a method's taking it and the block.
+    """
 
     def __init__(self) -> None:
         self._renew()
@@ -31,13 +34,7 @@ class Lock:
             os.register_at_fork(after_in_child=self._renew)
 
     def _renew(self) -> None:
-        self._lock = threading.Lock()
-
-    def __enter__(self) -> None:
-        self._lock.acquire()
-
-    def __exit__(self, *exc: object) -> None:
-        self._lock.release()
+        self.current = threading.Lock()
 
 
 _local, _lock = threading.local(), Lock()
@@ -59,11 +56,25 @@ def single_threaded() -> Iterator[None]:
     """
     libraries = _libraries(len(sys.modules))
     with ExitStack() as stack:
-        with _lock:
+        with _lock.current:
             wide = [info["filepath"] for info in libraries.info() if info["num_threads"] != 1]
             if wide:
                 stack.enter_context(libraries.select(filepath=wide).limit(limits=1))
         yield
+
+
+@contextmanager
+def supervised() -> Iterator[None]:
+    """:func:`single_threaded`, and when the block ends so have the workers that it started.
+
+    An interruption can leave :func:`map_chunks` suspended, kept alive by the traceback.
+    """
+    outer = getattr(_local, "cleanup", None)
+    try:
+        with single_threaded(), ExitStack() as _local.cleanup:
+            yield
+    finally:
+        _local.cleanup = outer
 
 
 @contextmanager
@@ -129,6 +140,13 @@ def _threaded(work: Callable[[T], R], chunks: Sequence[T], n_workers: int) -> It
     abandoned = threading.Event()
     pool = ThreadPoolExecutor(n_workers, "scverdict", setattr, (_local, "abandoned", abandoned))
     pending: deque[Future[R]] = deque()
+
+    def stop() -> None:
+        abandoned.set()
+        pool.shutdown(cancel_futures=True)
+
+    if getattr(_local, "cleanup", None) is not None:
+        _local.cleanup.callback(stop)
     try:
         for chunk in chunks:
             pending.append(pool.submit(work, chunk))
@@ -137,5 +155,4 @@ def _threaded(work: Callable[[T], R], chunks: Sequence[T], n_workers: int) -> It
         while pending:
             yield pending.popleft().result()
     finally:
-        abandoned.set()
-        pool.shutdown(cancel_futures=True)
+        stop()

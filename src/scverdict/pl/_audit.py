@@ -90,6 +90,7 @@ def _draw_overlaps(ax: Axes, stored: Stored, table: pd.DataFrame, colors: list[s
             color=MUTED,
             parse_math=False,
         )
+    ax.locator_params(axis="x", nbins=5)
     room = 1.15 + name_room(table["nearest"].tolist()) / 3
     ax.set(xlim=(0, room * max(overlap.max(), limits[1])), xlabel="Overlap with nearest cluster")
 

@@ -8,7 +8,7 @@ from anndata import AnnData
 
 from .._adata.access import check_adata
 from .._adata.storing import copy_of, transaction
-from .._core.threads import count_workers, single_threaded
+from .._core.threads import count_workers, supervised
 from .._docs import fill_docs
 from .._log import each_once
 
@@ -80,7 +80,7 @@ def tool(func: F) -> F:
         count_workers(kwargs.get("n_jobs"))
         copy = kwargs.get("copy", False)
         target = copy_of(adata) if copy else adata
-        with single_threaded(), each_once(), transaction(target):
+        with transaction(target), supervised(), each_once():
             func(target, *args, **kwargs)
         return target if copy else None
 

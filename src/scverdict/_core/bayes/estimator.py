@@ -117,13 +117,13 @@ def simulated_null(
     problems alone, and the last few are kept.
     """
     key = (estimator, *problems, n_null, seed)
-    with _nulls_lock:
+    with _nulls_lock.current:
         null = _nulls.get(key)
     if null is None:
         replicate = partial(_null_replicate, estimator, problems)
         runs = run_replicates(replicate, n_null, seed=seed, name="null datasets", n_jobs=n_jobs)
         null = np.array(list(runs))
-        with _nulls_lock:
+        with _nulls_lock.current:
             _nulls[key] = null
             if len(_nulls) > _MOST_KEPT_NULLS:
                 _nulls.popitem(last=False)

@@ -60,7 +60,7 @@ class Graph:
     def cluster(self, resolution: float, n_iterations: int, rng: np.random.Generator) -> Codes:
         import igraph
 
-        with _igraph_lock:
+        with _igraph_lock.current:
             checkpoint()
             igraph.set_random_number_generator(random.Random(draw_seed(rng)))
             try:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._checks import check_choice, check_int
+from ..._checks import MAX_CLUSTERS, check_choice, check_int
 from ..._types import Codes, Floats
 from ..partition import canonical
 from . import percentiles
@@ -73,7 +73,7 @@ class Discordance:
 
 
 def check_defined(codes: Codes) -> None:
-    """Refuse a labeling without both kinds of pair."""
+    """Refuse a labeling without both kinds of pair, or with too many clusters."""
     sizes = np.bincount(codes)
     if len(sizes) < 2:
         raise ValueError(
@@ -84,6 +84,10 @@ def check_defined(codes: Codes) -> None:
         raise ValueError(
             "H+ is undefined when all clusters are singletons: there are no within-cluster "
             "distances. Pass a labeling in which cells share clusters."
+        )
+    if len(sizes) > MAX_CLUSTERS:
+        raise ValueError(
+            f"{len(sizes):,} clusters are above the limit of {MAX_CLUSTERS}; use fewer."
         )
 
 
