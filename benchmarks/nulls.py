@@ -24,21 +24,22 @@ def _counts(rng: np.random.Generator, n: int) -> np.ndarray:
     return sc.pp.pca(np.log1p(counts / depth * np.median(depth)), 10, svd_solver="covariance_eigh")
 
 
-NULLS: dict[str, tuple[Draw, int]] = {
-    "Gaussian, 2 dimensions": (lambda rng, n: rng.normal(size=(n, 2)), 200),
-    "Gaussian, 2, correlation 0.8": (_correlated(2), 200),
-    "Gaussian, 10, correlation 0.8": (_correlated(10), 50),
-    "Gaussian, 20": (lambda rng, n: rng.normal(size=(n, 20)), 50),
-    "Uniform, 2": (lambda rng, n: rng.random((n, 2)), 50),
-    "Uniform, 20": (lambda rng, n: rng.random((n, 20)), 50),
-    "Skewed (gamma, shape 2), 5": (lambda rng, n: rng.gamma(2, size=(n, 5)), 50),
+NULLS: dict[str, tuple[Draw, int, int]] = {
+    "Gaussian, 2 dimensions": (lambda rng, n: rng.normal(size=(n, 2)), 200, 200),
+    "Gaussian, 2, correlation 0.8": (_correlated(2), 40, 200),
+    "Gaussian, 10, correlation 0.8": (_correlated(10), 40, 20),
+    "Gaussian, 20": (lambda rng, n: rng.normal(size=(n, 20)), 200, 20),
+    "Uniform, 2": (lambda rng, n: rng.random((n, 2)), 200, 20),
+    "Uniform, 20": (lambda rng, n: rng.random((n, 20)), 200, 20),
+    "Skewed (gamma, shape 2), 5": (lambda rng, n: rng.gamma(2, size=(n, 5)), 40, 20),
     "Heavy tails (t, 4 degrees), 5": (
         lambda rng, n: rng.normal(size=(n, 5)) / np.sqrt(rng.chisquare(4, (n, 1))),
-        50,
+        40,
+        20,
     ),
-    "Counts of one cell type, 10 PCs": (_counts, 50),
+    "Counts of one cell type, 10 PCs": (_counts, 40, 20),
 }
-"""Each with the number of datasets for the Bayesian test, the slowest."""
+"""Each with the numbers of datasets for the two slowest tests, ElbowSig and the Bayesian one."""
 
 
 def _rate(flag: Callable[[np.ndarray, int], bool], draw: Draw, n_cells: int, n: int) -> str:
@@ -71,14 +72,14 @@ def _sweep(X: np.ndarray, seed: int) -> bool:
 
 
 def false_positives(arguments: Namespace) -> Rows:
-    for name, (draw, n_bayes) in NULLS.items():
+    for name, (draw, n_elbow, n_bayes) in NULLS.items():
         yield {
             "One cloud": name,
-            "`elbowsig`": _rate(_elbow, draw, 200, 200),
+            "`elbowsig`": _rate(_elbow, draw, 200, n_elbow),
             "`split_test`": _rate(_split, draw, 200, 200),
             "`bayes_test`": _rate(_bayes, draw, 50, n_bayes),
             "`audit`": _rate(_audit, draw, 1000, 20),
-            "`sweep`": _rate(_sweep, draw, 1000, 10),
+            "`sweep`": _rate(_sweep, draw, 1000, 5),
         }
 
 

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 import scanpy as sc
+from hypothesis import given
+from hypothesis import strategies as st
 from sklearn.cluster import KMeans
 from sklearn.datasets import load_digits
 from sklearn.decomposition import PCA
@@ -179,3 +181,39 @@ def test_conflicting_evidence_is_named():
 def test_one_cluster():
     table = audit(make_adata(*blobs((50,))), stability=True)
     assert table.reason.tolist() == ["The only cluster: there is no other to confuse it with."]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_small_cluster_does_not_bridge_two_lineages(pbmc3k, seed):
+    coarse = audit(pbmc3k, "cell_type", n_pcs=10, random_state=seed).coarse
+    assert coarse[["Naive CD4 T", "CD14+ Mono", "B"]].nunique() == 3
+    assert coarse["DC"] != coarse["Naive CD4 T"]
+
+
+def test_a_few_outliers_do_not_join_two_large_clusters():
+    X, labels = blobs((600, 600, 20), gap=20)
+    X[[0, 1, 2, 600, 601, 602]] = X[-6:] + 0.1
+    table = audit(make_adata(X, labels))
+    assert table.coarse["0"] != table.coarse["1"]
+
+
+def test_a_far_single_cell_is_confused_with_nothing():
+    adata = make_adata(*blobs((60, 60, 1), gap=30))
+    audit(adata)
+    assert adata.uns["pmc_label"]["pmc"] < 1e-6
+    assert adata.obs["audit_label_confidence"].iloc[-1] > 0.99
+
+
+@given(
+    st.lists(st.sampled_from([1, 4, 12, 60]), min_size=2, max_size=5),
+    st.integers(2, 8),
+    st.integers(0, 99),
+)
+def test_verdicts_agree_with_their_own_rows(sizes, gap, seed):
+    table = audit(make_adata(*blobs([30, *sizes], dims=3, gap=gap, seed=seed)))
+    judged = table[table.verdict != "too_small"]
+    assert set(judged.nearest) <= {"", *judged.index}
+    assert (judged.overlap[judged.verdict == "distinct"] <= 0.05).all()
+    assert (judged.overlap[judged.verdict == "adjacent"] <= 0.15).all()
+    assert judged.coarse[judged.verdict == "distinct"].is_unique
+    assert (table.groupby("fine").coarse.nunique() == 1).all()

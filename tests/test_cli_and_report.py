@@ -200,3 +200,23 @@ def test_a_report_needs_a_fresh_audit(folder):
     del adata.obsm["X_pca"]
     vd.report(adata, "label", "r.html")
     assert "The only cluster" in Page(folder / "r.html").text
+
+
+def test_a_report_leaves_out_results_that_are_not_the_audits(folder):
+    adata = vd.tl.audit(make_adata(*blobs()), "label", stability=False, copy=True)
+    vd.tl.hplus(adata, "label", metric=["euclidean", "cosine"])
+    vd.tl.pmc(adata, "label", covariance="spherical")
+    vd.tl.cut(adata, "phm_label", n_clusters=2)
+    vd.report(adata, "label", "r.html")
+    text = Page(folder / "r.html").text
+    assert "results of hplus, pmc were replaced" in text
+    assert "spherical" not in text
+
+
+@pytest.mark.parametrize("second", ["b.h5ad", "b.zarr"])
+def test_sweeping_again(folder, second):
+    assert command("sweep in.h5ad --resolutions 0.5 1 --write a.h5ad") == 0
+    assert command("sweep a.h5ad --groupby sweep_* --level coarse --key-added again") == 0
+    assert command(f"sweep a.h5ad --resolutions 0.3 --write {second}") == 0
+    adata = ad.read_zarr(second) if second.endswith("zarr") else ad.read_h5ad(second)
+    assert set(adata.uns) == {"sweep", "sweep_0.3", "sweep_0.3_colors"}

@@ -270,3 +270,12 @@ def test_plot_shows_the_stored_values():
     assert [shape.get_data().values.sum() for shape in left.patches] == pytest.approx(
         [1, 1], abs=0.01
     )
+
+
+def test_labelings_are_compared_on_the_same_cells():
+    X, labels = blobs(gap=3)
+    adata = make_adata(X, labels, part=np.where(np.arange(150) % 2, labels, np.nan))
+    vd.tl.hplus(adata, ["label", "part"])
+    assert (
+        vd.get.table(adata, "hplus").hplus.tolist() == [vd.metrics.hplus(X[1::2], labels[1::2])] * 2
+    )

@@ -57,3 +57,18 @@ def test_without_a_graph():
     vd.tl.sweep(adata, resolutions=[0.5], n_neighbors=10)
     assert adjusted_rand_score(adata.obs["sweep_0.5"], adata.obs["label"]) == 1
     assert not adata.obsp
+
+
+def test_cells_in_tiny_clusters_count_against_a_clustering():
+    X, labels = blobs([100, 100] + [8] * 30, dims=32, gap=40)
+    adata = make_adata(X, many=labels, two=labels == 0)
+    vd.tl.sweep(adata, ["two", "many"])
+    assert adata.uns["sweep"]["recommended"] == "two"
+
+
+def test_one_clustering_with_a_real_gap_is_enough_for_structure():
+    X, labels = blobs((100, 100), gap=20)
+    cells = np.arange(200)
+    adata = make_adata(X, a=cells % 2, b=cells % 3, c=2 * labels + cells % 2)
+    vd.tl.sweep(adata, ["a", "b", "c"])
+    assert adata.uns["sweep"]["recommended"] == "c"

@@ -10,6 +10,16 @@ from typing import Any, NoReturn
 from ._version import __version__
 
 _MISTAKE, _INTERRUPTED = 2, 130
+_FLAGS = (
+    "groupby",
+    "use_rep",
+    "n_pcs",
+    "mask_obs",
+    "resolutions",
+    "random_state",
+    "n_jobs",
+    "key_added",
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -59,6 +69,7 @@ def _parser() -> argparse.ArgumentParser:
             metavar="OUT.h5ad",
             help="write a copy with the results (or .zarr)",
         )
+        add("--key-added", metavar="KEY", help="the key to store the result under")
         add("--random-state", type=int, default=0, metavar="N", help="the seed (default: 0)")
         add("--n-jobs", type=int, metavar="N", help="the number of workers (default: all cores)")
     demo = command("demo", "audit the 700 PBMCs that ship with scanpy")
@@ -87,15 +98,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _say(kind: str, message: object) -> None:
     """One line, with the Python arguments named as their flags."""
     text = " ".join(str(message).split())
-    for name in (
-        "groupby",
-        "use_rep",
-        "n_pcs",
-        "mask_obs",
-        "resolutions",
-        "random_state",
-        "n_jobs",
-    ):
+    for name in _FLAGS:
         flag = "--" + name.replace("_", "-")
         text = text.replace(f"`{name}`", f"`{flag}`").replace(f"`{name}=", f"`{flag} ")
     print(f"scverdict: {kind}: {text}", file=sys.stderr)

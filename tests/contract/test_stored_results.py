@@ -135,3 +135,15 @@ def test_a_slash_in_the_column_name_stays_out_of_the_key():
     vd.tl.hplus(adata, "type/subtype")
     assert list(adata.uns) == ["hplus_type_subtype"]
     assert len(vd.pl.hplus(adata, "type/subtype", show=False)) == 2
+
+
+def test_renaming_the_labels_that_a_tool_made_and_describes():
+    adata = clean()
+    vd.tl.phm(adata, max_components=3)
+    vd.tl.sweep(adata, resolutions=[0.5], n_neighbors=10)
+    adata.obs["phm"] = "annotated"  # The tree does not describe its merged labels.
+    vd.tl.cut(adata, "phm", n_clusters=1)
+    for key, column in (("phm", "phm_components"), ("sweep", "sweep_0.5")):
+        adata.obs[column] = adata.obs[column].cat.rename_categories(lambda name: f"new {name}")
+        with pytest.raises(ValueError, match="is stale"):
+            vd.get.clusters(adata, key)

@@ -52,7 +52,7 @@ def _group(root: Any, name: str) -> Any:
     return root[name] if name in root else {}  # noqa: SIM401 (zarr's `get` differs by version)
 
 
-def read_annotations(path: Path) -> ad.AnnData:
+def read_annotations(path: Path, key_added: str | None = None) -> ad.AnnData:
     """``obs``, and the entries of ``uns`` that describe its columns or the neighbour graph."""
     with _open(path) as root:
         if _is_legacy(root):
@@ -60,7 +60,8 @@ def read_annotations(path: Path) -> ad.AnnData:
         obs, uns = read_elem(root["obs"]), _group(root, "uns")
         obs.index = obs.index.astype(str)
         names = {"neighbors", *obs.columns, *(f"{column}_colors" for column in obs.columns)}
-        wanted = [key for key in uns if key in names or key.startswith(_RESULT_PREFIXES)]
+        prefixes = (*_RESULT_PREFIXES, key_added or "sweep")
+        wanted = [key for key in uns if key in names or key.startswith(prefixes)]
         return ad.AnnData(obs=obs, uns={key: read_elem(uns[key]) for key in wanted})
 
 
@@ -114,6 +115,7 @@ def write_with_results(source: Path, target: Path, adata: ad.AnnData, keys: Sequ
         warnings.simplefilter("ignore")
         if not patchable:
             whole = _read_whole(source)
+            _remove_earlier({"obsm": whole.obsm, "uns": whole.uns}, [whole.uns.get(k) for k in uns])
             whole.obs = adata.obs
             whole.obsm.update(obsm)
             whole.uns.update(uns)
@@ -132,11 +134,20 @@ def write_with_results(source: Path, target: Path, adata: ad.AnnData, keys: Sequ
 
 def _patch(root: Any, obs: pd.DataFrame, obsm: dict[str, Any], uns: dict[str, Any]) -> None:
     write_elem(root, "obs", obs)
+    for slot in {"obsm", "uns"} - set(root):
+        write_elem(root, slot, {})
+    _remove_earlier(root, [read_elem(root["uns"][key]) for key in uns if key in root["uns"]])
     for slot, values in (("obsm", obsm), ("uns", uns)):
-        if slot not in root:
-            write_elem(root, slot, {})
         for name, value in values.items():
             write_elem(root[slot], name, value)
+
+
+def _remove_earlier(slots: Any, entries: Sequence[Any]) -> None:
+    """Remove what was stored along with the results that are being replaced."""
+    for entry in entries:
+        for slot in ("obsm", "uns"):
+            for name in set(owned_fields(entry)[slot]) & set(slots[slot]):
+                del slots[slot][name]
 
 
 def _read_whole(path: Path) -> ad.AnnData:

@@ -1,5 +1,6 @@
 """The one way to find and read a stored result."""
 
+import hashlib
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -51,6 +52,12 @@ class Stored:
     @property
     def notes(self) -> list[str]:
         return [] if self.entry["notes"] is None else list(self.entry["notes"])
+
+    @property
+    def settings(self) -> str:
+        """A digest of the parameters that the numbers depend on; where a tree is cut is not one."""
+        items = sorted(item for item in self.params.items() if item[0] not in ("tau", "n_clusters"))
+        return hashlib.sha256(repr(items).encode()).hexdigest()[:16]
 
     def own_fields(self) -> dict[str, Any]:
         """The fields that are the tool's own, without those that every result has."""

@@ -51,6 +51,7 @@ class Result:
         self.key = default_key(tool, cells.groupby) if key_added is None else key_added
         self._adata, self._tool, self._cells = adata, tool, cells
         self._inputs = [*([] if cells.groupby is None else [cells.groupby]), *inputs]
+        self._described = list(self._inputs)
         self._named_by_user = key_added is not None
         self._notes = list(notes)
         self._new: dict[str, dict[str, Any]] = {"obs": {}, "obsm": {}, "uns": {}}
@@ -72,12 +73,18 @@ class Result:
         codes: Codes,
         names: Sequence[str] | None = None,
         colors: Sequence[str] | None = None,
+        *,
+        described: bool = False,
     ) -> str:
-        """Add labels (-1 is missing) as ``obs[key + suffix]`` with colours; return that name."""
+        """Add labels (-1 is missing) as ``obs[key + suffix]`` with colours; return that name.
+
+        If the result's tables are about these clusters, they are `described`, as its inputs are.
+        """
         names = [str(i) for i in range(codes.max() + 1)] if names is None else list(names)
         color_of = dict(zip(names, colors or default_colors(len(names)), strict=True))
         labels = Labels(_spread(codes, self._cells.mask, -1), names).subset(slice(None))
         column = self.key + suffix
+        self._described += [column] * described
         categories = pd.Index(labels.names, dtype=object)
         self._new["obs"][column] = pd.Categorical.from_codes(labels.codes, categories)
         self._new["uns"][f"{column}_colors"] = to_storable([color_of[n] for n in labels.names])
@@ -112,18 +119,20 @@ class Result:
             "params": {**self._cells.params, **params, "version": __version__},
             "notes": self._notes,
             "fields": {slot: list(values) for slot, values in self._new.items()},
-            "fingerprint": fingerprint(adata, self._inputs),
         }
-        new = {**self._new, "uns": {**self._new["uns"], self.key: to_storable(entry)}}
         old = owned_fields(adata.uns.get(self.key))
         for slot, values in self._new.items():
             for name in values:
-                self._check_free(slot, name)
+                if self._check_free(slot, name):
+                    _log.notice(f"replacing `adata.{slot}[{name!r}]`")
         for name in old["obs"]:
             self._check_free("obs", name)
         with transaction(adata):
             _leave_view(adata)
-            for slot, values in new.items():
+            for slot, values in self._new.items():
+                if slot == "uns":  # The last, when the new labels are there to be fingerprinted.
+                    entry["fingerprint"] = fingerprint(adata, self._described)
+                    values = {**values, self.key: to_storable(entry)}
                 _update(adata, slot, values, remove=[n for n in old[slot] if n not in values])
 
     def _check_key(self) -> None:
@@ -145,8 +154,11 @@ class Result:
         self._check_free("obs", self.key)
         self._check_free("obsm", self.key)
 
-    def _check_free(self, slot: str, name: str) -> None:
-        """Refuse to overwrite an input, or anything of the user's that `key_added` happens on."""
+    def _check_free(self, slot: str, name: str) -> bool:
+        """Refuse to overwrite an input, or anything of the user's that `key_added` happens on.
+
+        Return whether the name is taken all the same, as by a result whose ``uns`` was dropped.
+        """
         is_input = name in (self._inputs if slot == "obs" else [self._cells.params.get("use_rep")])
         ours = name in owned_fields(self._adata.uns.get(self.key))[slot]
         taken = slot != "uns" and name in _names(self._adata, slot) and not ours
@@ -155,6 +167,7 @@ class Result:
                 f"Storing under {self.key!r} would overwrite `adata.{slot}[{name!r}]`. Pass "
                 "another `key_added`."
             )
+        return taken
 
 
 @contextmanager

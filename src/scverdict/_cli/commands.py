@@ -24,6 +24,7 @@ _SWEEP_COLUMNS = [
     "n_distinct",
     "n_adjacent",
     "n_indistinct",
+    "n_too_small",
     "pmc",
     "hplus",
     "silhouette",
@@ -33,7 +34,7 @@ _NEIGHBORS = 15
 
 def audit(arguments: Namespace) -> None:
     _check_outputs(arguments)
-    annotations = read_annotations(arguments.file)
+    annotations = read_annotations(arguments.file, arguments.key_added)
     if arguments.groupby is None:
         _list_candidates(annotations)
     read_labels(annotations, arguments.groupby)
@@ -44,16 +45,16 @@ def audit(arguments: Namespace) -> None:
     from .. import tl
 
     tl.audit(adata, arguments.groupby, stability=not arguments.no_stability, **_shared(arguments))
-    key = default_key("audit", arguments.groupby)
+    key = arguments.key_added or default_key("audit", arguments.groupby)
     table = _show_audit(adata, key)
     if arguments.report:
-        _write_report(adata, arguments.groupby, arguments.report)
+        _write_report(adata, key, arguments.report)
     _write_outputs(arguments, adata, table, [key, *adata.uns[key]["parts"].values()])
 
 
 def sweep(arguments: Namespace) -> None:
     _check_outputs(arguments)
-    annotations = read_annotations(arguments.file)
+    annotations = read_annotations(arguments.file, arguments.key_added)
     if arguments.groupby is not None and arguments.resolutions is not None:
         raise ValueError("Pass either `groupby` or `resolutions`, not both.")
     for column in match_columns(annotations, arguments.groupby or []):
@@ -71,15 +72,16 @@ def sweep(arguments: Namespace) -> None:
     from .. import tl
 
     tl.sweep(adata, arguments.groupby, **options)
-    table, result = get.table(adata, "sweep"), adata.uns["sweep"]
+    key = arguments.key_added or "sweep"
+    table, result = get.table(adata, key), adata.uns[key]
     show_table(table[_SWEEP_COLUMNS].rename(columns=lambda name: name.removeprefix("n_")))
     show()
     show(f"Recommended: {result['recommended'] or 'no clusters'}")
     show_wrapped(result["rule"])
     if arguments.figure:
-        _write_figure("sweep", adata, arguments.figure)
+        _write_figure("sweep", adata, key, arguments.figure)
     table["recommended"] = table["groupby"] == result["recommended"]
-    _write_outputs(arguments, adata, table, ["sweep"])
+    _write_outputs(arguments, adata, table, [key])
 
 
 def demo(arguments: Namespace) -> None:
@@ -95,12 +97,12 @@ def demo(arguments: Namespace) -> None:
     adata = sc.datasets.pbmc68k_reduced()
     tl.audit(adata, "louvain")
     _show_audit(adata, "audit_louvain")
-    _write_figure("audit", adata, figure)
-    _write_report(adata, "louvain", report)
+    _write_figure("audit", adata, "audit_louvain", figure)
+    _write_report(adata, "audit_louvain", report)
 
 
 def _shared(arguments: Namespace) -> dict[str, Any]:
-    names = ("use_rep", "n_pcs", "mask_obs", "random_state", "n_jobs")
+    names = ("use_rep", "n_pcs", "mask_obs", "random_state", "n_jobs", "key_added")
     return {name: getattr(arguments, name) for name in names}
 
 
@@ -163,20 +165,20 @@ def _write_outputs(
         show(f"Wrote {arguments.write}")
 
 
-def _write_figure(name: str, adata: AnnData, path: Path) -> None:
+def _write_figure(name: str, adata: AnnData, key: str, path: Path) -> None:
     _use_no_screen()
     from .. import pl
 
     with atomic(path) as scratch:
-        getattr(pl, name)(adata, save=scratch, show=False)
+        getattr(pl, name)(adata, key=key, save=scratch, show=False)
     show(f"Wrote {path}")
 
 
-def _write_report(adata: AnnData, groupby: str, path: Path) -> None:
+def _write_report(adata: AnnData, key: str, path: Path) -> None:
     _use_no_screen()
     from .._report import report
 
-    report(adata, groupby, path)
+    report(adata, None, path, key=key)
     show(f"Wrote {path}")
 
 

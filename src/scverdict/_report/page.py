@@ -2,6 +2,7 @@
 
 import platform
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from html import escape
 from importlib import metadata, resources
 from pathlib import Path
@@ -10,7 +11,7 @@ from typing import Any
 import pandas as pd
 from anndata import AnnData
 
-from .._adata import Stored, find_result, load_result, result_keys
+from .._adata import Stored, find_result, load_result
 from .._files import atomic, check_writable
 from .figures import figures
 from .methods import paragraph, references
@@ -67,15 +68,7 @@ def report(
     check_writable(path)
     if path.suffix.lower() in (".h5ad", ".h5mu", ".zarr"):
         raise ValueError(f"{path} is named like a data file, which a report must not replace.")
-    present = result_keys(adata)
-    parts = {
-        tool: load_result(adata, name) for tool, name in audit["parts"].items() if name in present
-    }
-    # A tool that was run again since, on other cells or coordinates, is no part of this audit.
-    same = ("n_cells", "use_rep", "n_pcs")
-    parts = {
-        t: x for t, x in parts.items() if all(x.params.get(p) == audit.params[p] for p in same)
-    }
+    parts = _parts(audit)
     title = escape(f"Cluster audit: {audit.groupby}")
     body = [
         f"<h1>{title}</h1>",
@@ -97,6 +90,17 @@ def report(
         scratch.write_text("\n".join([head, *body, "</body></html>"]), encoding="utf-8")
 
 
+def _parts(audit: Stored) -> dict[str, Stored]:
+    """The results that the audit stored, without any that has been replaced or removed since."""
+    parts = {}
+    for tool, key in sorted(audit["parts"].items()):
+        with suppress(ValueError):
+            stored = load_result(audit.adata, key, tool)
+            if stored.settings == audit["part_settings"][tool]:
+                parts[tool] = stored
+    return parts
+
+
 def _summary(audit: Stored, parts: dict[str, Stored]) -> Iterable[str]:
     table, params = audit["clusters"], audit.params
     counts = table["verdict"].value_counts()
@@ -109,6 +113,11 @@ def _summary(audit: Stored, parts: dict[str, Stored]) -> Iterable[str]:
     notes = [note for stored in (audit, *parts.values()) for note in stored.notes]
     if left_out := params["n_unlabelled"] + params["n_masked"]:
         notes.append(f"{left_out:,} unlabelled or masked cells are left out")
+    if gone := sorted(set(audit["parts"]) - set(parts)):
+        notes.append(
+            f"The results of {', '.join(gone)} were replaced or removed after the audit, so their "
+            "figures and methods are left out. Run the audit again to have them"
+        )
     if notes:
         sentences = (note[0].upper() + note[1:].rstrip(".") + "." for note in notes)
         yield _items(dict.fromkeys(sentences), "notes")

@@ -65,6 +65,8 @@ def audit(
     for panel, score in zip(axes[1:], scores, strict=False):
         label, top = _SCORES[score]
         panel.barh(rows, table[score].fillna(0), height=0.7, color=colors)
+        for row in np.flatnonzero(table[score].isna()).tolist():
+            panel.text(0.005, row, "one cell", va="center", fontsize=7, color=MUTED)
         panel.set(xlabel=label, xlim=(0, max(top, table[score].fillna(0).max())))
     _draw_levels(axes[-1], table)
     cluster_rows(axes, names)
@@ -90,7 +92,7 @@ def _draw_overlaps(ax: Axes, stored: Stored, table: pd.DataFrame, colors: list[s
             color=MUTED,
             parse_math=False,
         )
-    ax.locator_params(axis="x", nbins=5)
+    ax.locator_params(axis="x", nbins=5, prune="upper")
     room = 1.15 + name_room(table["nearest"].tolist()) / 3
     ax.set(xlim=(0, room * max(overlap.max(), limits[1])), xlabel="Overlap with nearest cluster")
 

@@ -11,6 +11,7 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.patheffects import withStroke
 
 from .._adata import find_result, read_basis
+from .._types import Codes, Floats
 from ._figure import VERDICT_COLORS, figure, font_size, panels, shorten, verdict_legend
 from ._maps import FREQUENCY, label_basis, point_area, thin
 
@@ -48,15 +49,7 @@ def confidence(
     verdicts = stored["clusters"]["verdict"]
     colors = to_rgba_array(verdicts.map(VERDICT_COLORS).tolist())
     left.scatter(points[rows, 0], points[rows, 1], c=colors[codes[rows]], **style)
-    for j, cluster in enumerate(names):
-        own = points[usable & (codes == j)]
-        if len(own):
-            x, y = np.median(own, axis=0)
-            text = left.text(x, y, shorten(cluster, 20), ha="center", va="center", parse_math=False)
-            text.set(
-                fontsize=font_size(len(names)) - 1,
-                path_effects=[withStroke(linewidth=2, foreground="white")],
-            )
+    _name_clusters(left, points[usable], codes[usable], names)
     verdict_legend(left, verdicts)
     rows = rows[np.argsort(-values[rows], kind="stable")]
     dots = right.scatter(
@@ -73,3 +66,22 @@ def confidence(
     bar.ax.tick_params(labelsize=9)
     label_basis(axes, name)
     return axes
+
+
+def _name_clusters(ax: Axes, points: Floats, codes: Codes, names: list[str]) -> None:
+    """Each name at its cluster's middle, or a line or two off it; left out if there is no room."""
+    ax.autoscale_view()
+    size, taken = font_size(len(names)) - 1, np.empty((0, 3))
+    for j in np.argsort(-np.bincount(codes))[: len(np.unique(codes))]:
+        name, middle = shorten(names[j], 20), np.median(points[codes == j], axis=0)
+        (x, y), half = ax.transData.transform(middle) / ax.figure.dpi * 72, 0.33 * size * len(name)
+        for lift in np.array([0, 1, -1, 2, -2]) * 1.1 * size:
+            beside = abs(taken[:, 0] - x) < taken[:, 2] + half
+            if not (beside & (abs(taken[:, 1] - y - lift) < size)).any():
+                taken = np.vstack([taken, (x, y + lift, half)])
+                text = ax.annotate(
+                    name, tuple(middle), (0, lift), textcoords="offset points", size=size
+                )
+                outline = withStroke(linewidth=2, foreground="white")
+                text.set(ha="center", va="center", parse_math=False, path_effects=[outline])
+                break

@@ -33,7 +33,10 @@ def draw_rows(
     colors = np.where(tests["significant"].to_numpy()[rows], RED, INK)
     ax.scatter(observed[rows], rows, c=colors, s=font_size(len(names)) ** 2 / 3, zorder=3)
     marks = [ax.plot([], [], "o", color=color, markersize=5)[0] for color in (INK, RED)]
-    legend_above(ax, [band, *marks], ["90% of nulls", "observed", "significant"])
+    if np.isnan(low).all():
+        legend_above(ax, marks[:1], ["observed (not calibrated)"])
+    else:
+        legend_above(ax, [band, *marks], ["90% of nulls", "observed", "significant"])
     style = {"transform": ax.get_yaxis_transform(), "va": "center", "color": MUTED}
     for row, p in enumerate(tests["p_adj"]):
         text = f"adj. p = {p:.2g}" if np.isfinite(p) else "" if row in rows else "not tested"

@@ -11,7 +11,7 @@ from anndata import AnnData
 from .. import _log
 from .._adata import Cells, Result, cluster_colors, load_result, select_cells
 from .._adata.stored import default_key
-from .._checks import check_int
+from .._checks import check_int, listing
 from .._core.audit.grouping import Thresholds
 from .._core.audit.verdicts import VERDICTS, Verdicts, judge
 from .._core.cps.reproduction import POOR
@@ -99,6 +99,9 @@ def audit(
         result.notice("H+ and stability are left out: they need two clusters, one of several cells")
         tools = tools[:2]
     keys = {name: f"{key_added}_{name}" if key_added else None for name in tools}
+    parts = {name: key or default_key(name, groupby) for name, key in keys.items()}
+    if result.key not in adata.uns and (earlier := [k for k in parts.values() if k in adata.uns]):
+        _log.notice(f"replacing the results {listing(earlier)}; `key_added` would keep them")
     found = _judge_and_store(adata, result, cells, model, limits, keys, seed, n_jobs)
     cells = replace(cells, X=None)  # The other tools read their own.
     shared |= {"random_state": seed, "n_jobs": n_jobs}
@@ -107,10 +110,12 @@ def audit(
     if "cps" in keys:
         shared |= {"clusterer": clusterer, "n_replicates": n_replicates, "max_cells": max_cells}
         cps(adata, groupby, key_added=keys["cps"], **shared)
-    parts = {name: key or default_key(name, groupby) for name, key in keys.items()}
     table = _table(adata, result, cells, found, limits, parts)
+    settings = {name: load_result(adata, key).settings for name, key in parts.items()}
     params = {**asdict(limits), "n_components": n_components, "stability": "cps" in parts}
-    result.store({**params, "random_state": seed}, clusters=table, parts=parts)
+    result.store(
+        {**params, "random_state": seed}, clusters=table, parts=parts, part_settings=settings
+    )
     _log.info(", ".join(f"{found.verdicts.count(verdict)} {verdict}" for verdict in VERDICTS))
     return adata
 

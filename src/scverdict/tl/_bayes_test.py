@@ -104,7 +104,8 @@ def bayes_test(
     ``uns[key]["clusters"]``
         One row per test, over all k: ``n_tested``, ``log_bf``, ``posterior_one``, ``p_value``,
         ``p_adj``, ``significant``, and ``k``: 1 unless significant, else the furthest above its
-        null. A cluster with too few cells is not tested, and has NaN.
+        null. Without calibration nothing is ``significant``, and ``k`` is the most probable. A
+        cluster with too few cells is not tested: its scores are NaN, and it is left whole (k = 1).
     ``uns[key]["p_value"]``, ``["k"]``
         The same for a single test; None when each cluster is tested.
     ``uns[key]["null"]``

@@ -54,7 +54,8 @@ def hplus(
     ----------
     {adata}
     groupby
-        The column of ``obs`` with the cluster labels, or several to compare.
+        The column of ``obs`` with the cluster labels, or several to compare on the cells that all
+        of them label.
     metric
         "euclidean", "cosine", "correlation", "cityblock" ("manhattan"), "chebyshev" ("maximum"),
         "canberra" or "binary" ("jaccard"); or several to compare.
@@ -100,8 +101,7 @@ def hplus(
     distances = list(metrics) if obsp is None else check_names("obsp", obsp)
     one_labeling = isinstance(groupby, str)
     one_distance = isinstance(metric if obsp is None else obsp, str)
-    for column in columns[1:]:
-        read_labels(adata, column)  # Any mistake shows before the work.
+    labelled = np.all([read_labels(adata, column).codes >= 0 for column in columns], axis=0)
     key = (
         default_key("hplus", columns[0] if one_labeling else None)
         if key_added is None
@@ -115,6 +115,7 @@ def hplus(
             use_rep=use_rep,
             n_pcs=n_pcs,
             mask_obs=mask_obs,
+            labelled=labelled,
             coordinates=obsp is None,
             keep_sparse=True,
             if_one_cluster=_IF_ONE_CLUSTER,

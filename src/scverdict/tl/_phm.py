@@ -99,7 +99,7 @@ def phm(
         found, chosen, tried = analyse_unlabelled(cells.X, model, how, seed=seed, n_jobs=n_jobs)
         names = [str(i) for i in range(len(found.n_components))]
         _explain_mixture(result, cells, chosen, len(names), max_components)
-        column = result.add_labels(_COMPONENTS, found.codes, names)
+        column = result.add_labels(_COMPONENTS, found.codes, names, described=True)
         params = {**pmc_params(found, model, how, seed), "covariance": chosen}
         fields = {"bic": pd.DataFrame(tried, columns=["covariance", "n_components", "bic"])}
     fields |= pmc_fields(found, names, how) | tree_fields(found, names, column)
@@ -142,7 +142,7 @@ def cut(
     if (tau is None) == (n_clusters is None):
         raise ValueError("Give either `tau` or `n_clusters`, to say where to cut the tree.")
     stored = load_result(adata, key, "phm")
-    mask = stored.obs().notna().to_numpy()
+    mask = ~np.isnan(stored.obsm()[:, 0])
     codes = stored.labels(stored.groupby or stored.obs(_COMPONENTS).name).codes[mask]
     cells = Cells(mask, None, codes, stored.names, stored.groupby)
     result = Result(adata, "phm", cells, key_added=key_added or key, notes=stored.notes)
@@ -150,7 +150,9 @@ def cut(
     colors = stored.colors
     if stored.groupby is None:
         colors = cluster_colors(adata, key + _COMPONENTS, stored.names)
-        fields["groupby"] = [result.add_labels(_COMPONENTS, codes, stored.names, colors)]
+        fields["groupby"] = [
+            result.add_labels(_COMPONENTS, codes, stored.names, colors, described=True)
+        ]
     result.add_obsm("", stored.obsm()[mask])
     store_cut(result, stored.params, fields, codes, colors, tau, n_clusters)
     return adata

@@ -25,13 +25,17 @@ def reason(i: int, found: Verdicts, names: Sequence[str], sizes: Array, limits: 
     if verdict == "too_small":
         cells = f"{sizes[i]} cell{'s' if sizes[i] > 1 else ''}"
         return f"Too small to judge: {cells}, where {limits.min_cells} are needed"
-    if len(names) == 1:
-        return "The only cluster: there is no other to confuse it with"
     if link is not None:
         return _linked(i, verdict, link, names, sizes)
+    if len(names) == 1:
+        return "The only cluster: there is no other to confuse it with"
+    to_small = found.shares[i, sizes < limits.min_cells].sum()
+    small = f"{percent(to_small)} of its cells look like clusters too small to judge"
+    if j == i:
+        return f"{verdict.capitalize()}, as the only cluster large enough to judge: {small}"
     if verdict == "distinct":
-        share = percent(found.shares[i, j])
-        return f"Distinct: {share} of its cells look like {names[j]}, its nearest"
+        text = f"{percent(found.shares[i, j])} of its cells look like {names[j]}, its nearest"
+        return f"Distinct: {text}" + f", though {small}" * bool(to_small >= 0.02)
     if found.overlap[i] <= limits.indistinct and verdict == "indistinct":
         return (
             f"Indistinct from its neighbours: {percent(found.loss[i])} of its cells look like "
@@ -66,7 +70,7 @@ def _linked(i: int, verdict: str, link: Link, names: Sequence[str], sizes: Array
             f"{percent(link.value)} of {'its cells' if i in link.first else 'the cells there'} "
             "look like other clusters, these two being the closest"
         ),
-        "no_dip": "few cells are confused, but the density hardly dips between them",
+        "no_dip": "their overlap is low, but the density hardly dips between them",
         "one_gaussian": "together they are one Gaussian cloud",
     }[link.cause]
     return f"{_opening(verdict, merged_name(other, names, sizes))}: {evidence}"

@@ -155,7 +155,7 @@ def _run_leiden(
                     f"Resolution {resolution:g} gives {codes.max() + 1:,} clusters, above the "
                     f"limit of {MAX_CLUSTERS}. Use lower `resolutions`, or more neighbours."
                 )
-            column = result.add_labels(f"_{resolution:.10g}", codes)
+            column = result.add_labels(f"_{resolution:.10g}", codes, described=True)
             # The record that scanpy would leave, from which `cps` repeats the clustering.
             result.add_uns(column, {"params": {"resolution": resolution, "n_iterations": 2}})
             clusterings[column] = Labels(codes, [str(i) for i in range(codes.max() + 1)])

@@ -16,6 +16,7 @@ from .shapes import border_density, is_one_gaussian
 _TOUCHING = 0.01
 """Groups with less overlap than this are apart, whatever their shape."""
 _NO_DIP = 0.7
+_ONE_SIDED, _STRAYS = 4.0, 0.01
 
 Members = tuple[int, ...]
 Cause = Literal["overlap", "loss", "no_dip", "one_gaussian", "touching"]
@@ -60,6 +61,17 @@ class Level:
         for link in links:
             groups[np.isin(groups, groups[[*link.first, *link.second]])] = groups[link.first[0]]
         return cls(compact(groups), links)
+
+
+def without_strays(flow: Floats, weights: Floats) -> Floats:
+    """The flow without the outliers of large clusters that fall among small ones.
+
+    Where clusters really meet, about as many cells are confused each way. But a few doublets of a
+    large cluster can land in a small, wide one, whose own cells are in no doubt. So what a larger
+    cluster sends beyond four times what it gets back is dropped, up to 1% of its cells.
+    """
+    least = np.maximum(_ONE_SIDED * flow.T, flow - _STRAYS * weights[:, None])
+    return np.where(weights[:, None] > weights, np.minimum(flow, least), flow)
 
 
 def overlaps(flow: Floats, weights: Floats) -> Floats:
@@ -117,15 +129,17 @@ class _Groups:
 
     def __init__(self, flow: Floats, sizes: Array, limits: Thresholds) -> None:
         self.members: list[Members] = [(i,) for i in range(len(sizes))]
-        self._flow, self._weights, self._limits = flow.copy(), sizes / sizes.sum(), limits
+        self._weights, self._limits = sizes / sizes.sum(), limits
+        self._flows = np.stack([flow, without_strays(flow, self._weights)])
         self._refresh()
-        self._judged = sizes >= limits.min_cells
+        self._sizes, self._judged = sizes, sizes >= limits.min_cells
         self._first_overlap = self.overlap * self._judged
 
     def _refresh(self) -> None:
-        self.overlap = overlaps(self._flow, self._weights)
+        flow = self._flows[0]
+        self.overlap = overlaps(self._flows[1], self._weights)
         self._nearest = self.overlap.argmax(axis=1)
-        self._loss = (self._flow.sum(axis=1) - np.diag(self._flow)) / self._weights
+        self._loss = (flow.sum(axis=1) - np.diag(flow)) / self._weights
 
     def confused(self, i: int, j: int, limit: float) -> Link | None:
         if self.overlap[i, j] > limit:
@@ -134,11 +148,13 @@ class _Groups:
             own, other = self.members[a], self.members[b]
             if self._nearest[a] == b and self._loss[a] > self._limits.max_loss:
                 return Link(own, other, "loss", self._loss[a])
-            # A cluster stays too close to its neighbour when that has been merged with others.
+            # A cluster follows a larger neighbour that has been merged with others. It does not
+            # follow a smaller one, which would then be a bridge between two large groups.
             judged = [member for member in own if self._judged[member]]
             if len(judged) == 1:
                 before = self._first_overlap[judged[0]]
-                if before.max() > limit and before.argmax() in other:
+                larger = self._sizes[before.argmax()] >= self._sizes[judged[0]]
+                if before.max() > limit and before.argmax() in other and larger:
                     return Link(own, other, "overlap", before.max())
         return None
 
@@ -147,10 +163,10 @@ class _Groups:
             i, j, link = found
             self.members[i] = tuple(sorted(self.members[i] + self.members.pop(j)))
             self._weights[i] += self._weights[j]
-            self._flow[i] += self._flow[j]
-            self._flow[:, i] += self._flow[:, j]
+            self._flows[:, i] += self._flows[:, j]
+            self._flows[:, :, i] += self._flows[:, :, j]
             self._weights = np.delete(self._weights, j)
-            self._flow = np.delete(np.delete(self._flow, j, axis=0), j, axis=1)
+            self._flows = np.delete(np.delete(self._flows, j, axis=1), j, axis=2)
             self._refresh()
             yield link
 

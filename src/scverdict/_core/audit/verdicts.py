@@ -7,14 +7,10 @@ import numpy as np
 from ..._types import Array, Codes, Floats
 from ..mixture.analysis import Analysis
 from ..mixture.fitting import prepare
-from ..mixture.posteriors import HeldOut
 from ..partition import canonical, compact, members
-from .grouping import Level, Link, Thresholds, find_levels, overlaps
+from .grouping import Level, Link, Thresholds, find_levels, overlaps, without_strays
 
 VERDICTS = ("distinct", "adjacent", "indistinct", "too_small")
-
-_OUTLYING = 5.0
-"""How far a lone cell's log density must lie below every other cell's for it to stand apart."""
 
 
 @dataclass(frozen=True)
@@ -53,7 +49,7 @@ def judge(X: Floats, analysis: Analysis, limits: Thresholds) -> Verdicts:
     assert held is not None
     ordered, back = canonical(held.codes)
     forth, sizes = np.argsort(back), np.bincount(held.codes)
-    flow, weights = _flow_without_outliers(held, sizes), sizes / sizes.sum()
+    flow, weights = np.exp(held.log_flow), sizes / sizes.sum()
     fine, coarse = (
         _relabelled(level, back, forth)
         for level in find_levels(
@@ -61,40 +57,33 @@ def judge(X: Floats, analysis: Analysis, limits: Thresholds) -> Verdicts:
         )
     )
     judged = sizes >= limits.min_cells
-    nearest = analysis.estimate.nearest(among=judged)
-    overlap = overlaps(flow, weights)[np.arange(len(sizes)), nearest]
+    pairs = overlaps(without_strays(flow, weights), weights)
+    others = judged & ~np.eye(len(sizes), dtype=bool)
+    # Where the overlaps underflow, their logs still tell which is nearest.
+    nearest = np.lexsort((analysis.estimate.log_overlap, pairs, others))[:, -1]
+    nearest = np.where(others.any(axis=1), nearest, np.arange(len(sizes)))
+    overlap = pairs[np.arange(len(sizes)), nearest]
     shares = flow / weights[:, None]
     verdicts: list[str] = []
     links: list[Link | None] = []
     for i in range(len(sizes)):
-        own_overlap = overlap[i] if judged[nearest[i]] else 0.0
         loss = shares[i].sum() - shares[i, i]
         verdict, link = "distinct", None
         if not judged[i]:
             verdict = "too_small"
         elif (
-            own_overlap > limits.indistinct
+            overlap[i] > limits.indistinct
             or loss > limits.max_loss
             or (link := _first_link(fine, i, judged))
         ):
             verdict = "indistinct"
-        elif own_overlap > limits.adjacent or (link := _first_link(coarse, i, judged)):
+        elif overlap[i] > limits.adjacent or (link := _first_link(coarse, i, judged)):
             verdict = "adjacent"
         verdicts.append(verdict)
         links.append(link)
     return Verdicts(
         verdicts, nearest, overlap, shares, links, fine.groups, coarse.groups, held.confidence
     )
-
-
-def _flow_without_outliers(held: HeldOut, sizes: Array) -> Floats:
-    """A lone cell has no model when held out, so it would flow to its neighbour from any range."""
-    flow, lone = np.exp(held.log_flow), sizes[held.codes] == 1
-    if not lone.all():
-        outlying = held.codes[lone & (held.log_density < held.log_density[~lone].min() - _OUTLYING)]
-        flow[outlying] = 0.0
-        flow[outlying, outlying] = 1 / len(lone)
-    return flow
 
 
 def _relabelled(level: Level, back: Array, forth: Array) -> Level:

@@ -46,10 +46,9 @@ class Estimate:
     def overlap(self) -> Floats:
         return np.exp(self.log_overlap)
 
-    def nearest(self, among: Array | bool = True) -> Codes:
-        """The cluster that each overlaps most, `among` some if it can; itself if it is alone."""
-        others = ~np.eye(len(self.weights), dtype=bool)
-        return np.lexsort((self.log_overlap, others & among, others))[:, -1]
+    def nearest(self) -> Codes:
+        """The cluster that each overlaps most; itself if it is alone."""
+        return np.lexsort((self.log_overlap, ~np.eye(len(self.weights), dtype=bool)))[:, -1]
 
     def maximum(self, rule: str) -> float:
         """The Pmc of clusters of these sizes that coincide (the paper's section 4.3)."""

@@ -14,6 +14,8 @@ from .fitting import Model, fit_clusters
 from .gaussians import Mixture, normalize
 
 N_FOLDS = 5
+_OUTLYING = 5.0
+"""In log density."""
 _CELLS_AT_A_TIME = 8192
 
 
@@ -27,8 +29,6 @@ class HeldOut:
         (n, K) float32.
     log_flow
         (K, K), the log of the mean over all cells of 1[label = i] times the posterior of j.
-    log_density
-        (n,), the log density of the whole mixture at each cell.
     degenerate
         (K,), the clusters that were too degenerate for the covariance model in some fold.
     """
@@ -36,7 +36,6 @@ class HeldOut:
     codes: Codes
     posteriors: Floats
     log_flow: Floats
-    log_density: Floats
     degenerate: Array
 
     @property
@@ -72,7 +71,8 @@ def in_sample(X: Floats, mixture: Mixture, n_jobs: int | None) -> Floats:
 def held_out(X: Floats, codes: Codes, model: Model, *, seed: int, n_jobs: int | None) -> HeldOut:
     """Score each of five stratified folds with the clusters fitted to the other four.
 
-    A cluster of one cell is absent when that cell is scored, so the cell counts as misclassified.
+    A cluster of one cell has no model when that cell is scored. It gets a density well below that
+    at any other cell, so that it keeps the cell only if that lies outside every other cluster.
     """
     clusters = members(codes)
     n, k = len(codes), len(clusters)
@@ -103,4 +103,12 @@ def held_out(X: Floats, codes: Codes, model: Model, *, seed: int, n_jobs: int | 
         *map_chunks(score, range(N_FOLDS), n_jobs=n_jobs, desc="folds"), strict=True
     )
     log_flow = np.logaddexp.reduce(flows) - np.log(n)
-    return HeldOut(codes, posteriors, log_flow, log_density, np.any(degenerate, axis=0))
+    lone = np.bincount(codes)[codes] == 1
+    floor = log_density[~lone].min(initial=np.inf) - _OUTLYING
+    for cell in np.flatnonzero(lone & np.isfinite(floor)):
+        log_own = -np.logaddexp(0, log_density[cell] - floor)
+        log_others, own = log_own + log_density[cell] - floor, codes[cell]
+        posteriors[cell] *= np.exp(log_others)
+        log_flow[own] += log_others
+        posteriors[cell, own], log_flow[own, own] = np.exp(log_own), log_own - np.log(n)
+    return HeldOut(codes, posteriors, log_flow, np.any(degenerate, axis=0))
