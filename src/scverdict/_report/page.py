@@ -96,7 +96,7 @@ def _parts(audit: Stored) -> dict[str, Stored]:
     for tool, key in sorted(audit["parts"].items()):
         with suppress(ValueError):
             stored = load_result(audit.adata, key, tool)
-            if stored.settings == audit["part_settings"][tool]:
+            if stored.settings == audit.params["part_settings"][tool]:
                 parts[tool] = stored
     return parts
 
@@ -156,7 +156,9 @@ def _parameters(audit: Stored, parts: dict[str, Stored]) -> Iterable[str]:
 
 def _details(summary: str, values: Mapping[str, Any]) -> str:
     rows = (
-        f"<dt>{escape(k)}</dt><dd>{escape(str(v))}</dd>" for k, v in values.items() if v is not None
+        f"<dt>{escape(k)}</dt><dd>{escape(str(v))}</dd>"
+        for k, v in values.items()
+        if v is not None and not isinstance(v, dict)
     )
     return f"<details><summary>{escape(summary)}</summary><dl>{''.join(rows)}</dl></details>"
 

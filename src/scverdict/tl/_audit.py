@@ -112,10 +112,13 @@ def audit(
         cps(adata, groupby, key_added=keys["cps"], **shared)
     table = _table(adata, result, cells, found, limits, parts)
     settings = {name: load_result(adata, key).settings for name, key in parts.items()}
-    params = {**asdict(limits), "n_components": n_components, "stability": "cps" in parts}
-    result.store(
-        {**params, "random_state": seed}, clusters=table, parts=parts, part_settings=settings
-    )
+    params: dict[str, Any] = {
+        **asdict(limits),
+        "n_components": n_components,
+        "stability": "cps" in parts,
+    }
+    params |= {"random_state": seed, "part_settings": settings}
+    result.store(params, clusters=table, parts=parts)
     _log.info(", ".join(f"{found.verdicts.count(verdict)} {verdict}" for verdict in VERDICTS))
     return adata
 
