@@ -1,5 +1,6 @@
 """Seeded replicates through joblib: on threads, processes or a Dask cluster."""
 
+import pickle
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -30,6 +31,19 @@ class _Job(Generic[R]):
 
 def _run(job: _Job[R], index: int) -> R:
     return job(index)
+
+
+class _SealedJob(_Job[R]):
+    """Travels as one pickle: Dask's own transport leaves arrays unaligned, which changes sums."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        import cloudpickle  # A dependency of Dask.
+
+        return _unseal, (cloudpickle.dumps((self.func, self.seed, self.name), protocol=4),)
+
+
+def _unseal(payload: bytes) -> _Job[Any]:
+    return _SealedJob(*pickle.loads(payload))
 
 
 def _hold(job: _Job[R]) -> _Job[R]:
@@ -79,4 +93,4 @@ def _send_to_cluster(client: Any, job: _Job[R]) -> Any:
     """A Dask future for `job`. Scattered data dies with its worker; a task's result is remade."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message="Sending large graph")
-        return client.submit(_hold, job, pure=False)
+        return client.submit(_hold, _SealedJob(job.func, job.seed, job.name), pure=False)

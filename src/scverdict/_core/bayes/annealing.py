@@ -64,7 +64,7 @@ def _follow(
     return log_weights
 
 
-@kernel(fastmath=True)
+@kernel()
 def _anneal(
     Y: Floats,
     labels: Codes,
@@ -100,7 +100,7 @@ def _anneal(
             energies[c] = power * energy
 
 
-@kernel(fastmath=True)
+@kernel()
 def _sweep(
     Y: Floats,
     labels: Codes,

@@ -142,7 +142,7 @@ def shift(counts: Codes, sums: Floats, j: int, Y: Floats, i: int, sign: int) -> 
         sums[j, 1, r] += sign * Y[i, r] * Y[i, r]
 
 
-@kernel(inline="always", fastmath=True)
+@kernel(inline="always")
 def score(
     counts: Codes, sums: Floats, j: int, cells: float, squares: float, terms: Floats
 ) -> float:
@@ -154,7 +154,7 @@ def score(
     return terms[n] - 0.5 * (n + cells) * np.log(product)
 
 
-@kernel(fastmath=True)
+@kernel()
 def total_score(counts: Codes, sums: Floats, cells: float, squares: float, terms: Floats) -> float:
     total = 0.0
     for j in range(len(counts)):

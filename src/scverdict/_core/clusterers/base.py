@@ -37,7 +37,7 @@ def sums_of_squares(X: Floats, partitions: Array) -> Floats:
     return _sums_of_squares(np.ascontiguousarray(X), np.ascontiguousarray(partitions, np.intp))
 
 
-@kernel(fastmath=True)
+@kernel()
 def _sums_of_squares(X: Floats, partitions: Array) -> Floats:
     out = np.zeros(len(partitions))
     for p, labels in enumerate(partitions):
