@@ -3,10 +3,10 @@
 import io
 import multiprocessing
 import resource
-import sys
 import time
 from argparse import Namespace
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -37,11 +37,10 @@ AT_BOTH_SIZES = [*WITH_BUDGET, "`cps` of 100 given partitions"]
 
 
 def _peak_gb() -> float:
-    return (
-        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-        * (1 if sys.platform == "darwin" else 1024)
-        / 1e9
-    )
+    status = Path("/proc/self/status")
+    if status.exists():  # On Linux, getrusage would count the parent's peak too.
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
 
 
 def measure(case: str, n: int) -> tuple[float, float, float]:
