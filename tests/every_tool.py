@@ -31,7 +31,7 @@ PLOTS = {
     "cut": ["dendrogram"],
     "cps": ["membership", "cps", "tightness"],
     "mean_partition": [],
-    "audit": ["audit", "confidence"],
+    "audit": ["audit", "confidence", "pair", "overlap"],
 }
 TOOLS = list(OPTIONS)
 NAMES = np.array(["0", "1", "2"], dtype=object)

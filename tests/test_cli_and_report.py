@@ -67,7 +67,7 @@ def test_audit_with_every_output(folder, capsys):
     page = Page(folder / "r.html")
     assert "script" not in page.tags
     assert NAMES[0] in page.text
-    assert len(page.links) == 7
+    assert len(page.links) == 4
     assert all(link.startswith("data:image/png") for link in page.links)
     assert page.tags.index("table") < page.tags.index("img") < page.tags.index("details")
     assert all(word in page.text for word in ("Turfah", "Dyjack", "100 partitions", vd.__version__))
@@ -202,15 +202,14 @@ def test_a_report_needs_a_fresh_audit(folder):
     assert "The only cluster" in Page(folder / "r.html").text
 
 
-def test_a_report_leaves_out_results_that_are_not_the_audits(folder):
-    adata = vd.tl.audit(make_adata(*blobs()), "label", stability=False, copy=True)
-    vd.tl.hplus(adata, "label", metric=["euclidean", "cosine"])
+def test_a_report_does_not_depend_on_the_results_of_other_tools(folder):
+    adata = vd.tl.audit(make_adata(*blobs()), "label", n_replicates=2, copy=True)
+    vd.report(adata, "label", "before.html")
     vd.tl.pmc(adata, "label", covariance="spherical")
-    vd.tl.cut(adata, "phm_label", n_clusters=2)
-    vd.report(adata, "label", "r.html")
-    text = Page(folder / "r.html").text
-    assert "results of hplus, pmc were replaced" in text
-    assert "spherical" not in text
+    vd.tl.hplus(adata, "label", metric=["euclidean", "cosine"])
+    del adata.uns["phm_label"], adata.uns["cps_label"]
+    vd.report(adata, "label", "after.html")
+    assert (folder / "after.html").read_bytes() == (folder / "before.html").read_bytes()
 
 
 @pytest.mark.parametrize("second", ["b.h5ad", "b.zarr"])
@@ -219,4 +218,4 @@ def test_sweeping_again(folder, second):
     assert command("sweep a.h5ad --groupby sweep_* --level coarse --key-added again") == 0
     assert command(f"sweep a.h5ad --resolutions 0.3 --write {second}") == 0
     adata = ad.read_zarr(second) if second.endswith("zarr") else ad.read_h5ad(second)
-    assert set(adata.uns) == {"sweep", "sweep_0.3", "sweep_0.3_colors"}
+    assert set(adata.uns) == {"sweep", "sweep_colors", "sweep_0.3", "sweep_0.3_colors"}

@@ -10,15 +10,16 @@ import pytest
 import scverdict
 
 ROOT = Path(scverdict.__file__).parent
-LEAVES = {"_checks", "_docs", "_files", "_log", "_types", "_version"}
+LEAVES = {"_checks", "_docs", "_files", "_log", "_text", "_types", "_version"}
 ALLOWED = {
     "_core": set(),
     "_adata": set(),
-    "get": {"_adata"},
+    "_summary": {"_adata"},
+    "get": {"_summary", "_adata"},
     "metrics": {"_core"},
     "tl": {"_adata", "_core"},
     "pl": {"get", "_adata"},
-    "_report": {"pl", "get", "_adata"},
+    "_report": {"pl", "get", "_summary", "_adata"},
     "_cli": {"_report", "pl", "tl", "get", "_adata"},
     "cli": {"_cli"},
     "__main__": {"cli"},

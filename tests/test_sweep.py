@@ -12,6 +12,8 @@ def test_one_gaussian_has_no_clusters(d):
     vd.tl.sweep(adata, resolutions=[0.1, 0.5, 1, 1.5])
     assert adata.uns["sweep"]["recommended"] is None
     assert adata.uns["sweep"]["table"].n_clusters.max() > 3
+    assert adata.uns["sweep"]["rule"].startswith("No clusters")
+    assert set(adata.obs["sweep"]) == {"all"}
     assert "Recommended: no clusters" in texts(vd.pl.sweep(adata, show=False))
 
 
@@ -21,7 +23,7 @@ def test_the_true_resolution_is_recommended():
     vd.tl.sweep(adata, resolutions=[3, 0.001, 0.5])
     result, table = adata.uns["sweep"], vd.get.table(adata, "sweep")
     assert table.resolution.tolist() == [0.001, 0.5, 3]
-    assert adjusted_rand_score(adata.obs[result["recommended"]], labels) > 0.97
+    assert adjusted_rand_score(adata.obs["sweep"], labels) > 0.97
     assert table.silhouette[1] == pytest.approx(silhouette_score(X, adata.obs["sweep_0.5"]))
     assert result["flows"].n_cells.sum() == 2 * len(X)
     vd.tl.audit(adata, "sweep_3", n_replicates=2, stability=False)
@@ -45,8 +47,11 @@ def test_existing_columns_by_pattern_and_level():
     assert adata.uns["sweep"]["recommended"] == "res.0.8"
     vd.tl.sweep(adata, "res.*", level="coarse")
     assert adata.uns["sweep"]["recommended"] == "res.0.25"
-    vd.tl.sweep(adata, "res.2")
-    assert "there is structure" in adata.uns["sweep"]["rule"]
+    vd.tl.sweep(adata, "res.2", max_loss=0.02)
+    assert "takes 6 clusters to 3" in adata.uns["sweep"]["rule"]
+    assert adjusted_rand_score(adata.obs["sweep"], labels) == 1
+    vd.tl.sweep(adata, "res.0.8", max_loss=0.02)
+    assert "In 2 of the clusters that stay apart, over 2%" in adata.uns["sweep"]["rule"]
     assert len(vd.pl.sweep(adata, show=False)) == 2
 
 
@@ -72,3 +77,34 @@ def test_one_clustering_with_a_real_gap_is_enough_for_structure():
     adata = make_adata(X, a=cells % 2, b=cells % 3, c=2 * labels + cells % 2)
     vd.tl.sweep(adata, ["a", "b", "c"])
     assert adata.uns["sweep"]["recommended"] == "c"
+
+
+def test_one_bad_pair_does_not_veto_a_clustering():
+    X, labels = blobs((300, 100, 100, 100), gap=9)
+    cells = np.arange(600)
+    cut_up = {f"in_{n}": np.where(labels == 0, 4 + cells % n, labels) for n in (2, 3)}
+    adata = make_adata(X, lumped=np.minimum(labels, 2), **cut_up)
+    vd.tl.sweep(adata, ["lumped", "in_3", "in_2"])
+    assert adata.uns["sweep"]["recommended"] == "in_2"
+    assert adjusted_rand_score(adata.obs["sweep"], labels) == 1
+    # Against `lumped`, two of the four groups are found whole and two by half.
+    similarity = (3 / 4 + 2.5 / 3) / 2
+    expected = [similarity, (1 + similarity) / 2, (1 + similarity) / 2]
+    assert vd.get.table(adata, "sweep").agreement.tolist() == pytest.approx(expected)
+
+
+def test_groups_that_only_touch_must_outlast_most_clusterings():
+    X, labels = blobs((800, 800), dims=1, gap=3.7)
+    cells = np.arange(1600)
+    adata = make_adata(X, real=labels, a=cells % 2, b=cells % 3, one=0)
+    vd.tl.sweep(adata, ["one", "real"])
+    assert adata.uns["sweep"]["recommended"] == "real"
+    vd.tl.sweep(adata, ["real", "a", "b"])
+    assert adata.uns["sweep"]["recommended"] is None
+
+
+@pytest.mark.parametrize("n_pcs", [10, 50])
+def test_pbmc3k_keeps_its_two_kinds_of_monocyte(pbmc3k, n_pcs):
+    vd.tl.sweep(pbmc3k, n_neighbors=15, n_pcs=n_pcs)
+    usual = pbmc3k.obs.groupby("cell_type", observed=True)["sweep"].agg(lambda x: x.mode()[0])
+    assert usual[["CD14+ Mono", "FCGR3A+ Mono", "B", "NK", "Naive CD4 T"]].is_unique

@@ -54,7 +54,7 @@ def _parser() -> argparse.ArgumentParser:
         "--level",
         choices=["fine", "coarse"],
         default="fine",
-        help="coarse wants only distinct clusters",
+        help="fine merges the indistinct clusters, coarse the adjacent too",
     )
     sweep("--figure", type=Path, metavar="OUT.png", help="write the figure (png, pdf or svg)")
     for add in (audit, sweep):

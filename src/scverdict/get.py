@@ -11,8 +11,25 @@ from ._adata.access import check_adata, obs_column
 from ._adata.storable import from_stored
 from ._adata.stored import owned_fields
 from ._checks import missing_key
+from ._summary import Summary, summarize
 
-__all__ = ["cells", "clusters", "matrix", "results", "table"]
+__all__ = ["cells", "clusters", "matrix", "results", "summary", "table"]
+
+
+def summary(adata: AnnData, key: str) -> Summary:
+    """A result's main table, made to be read: in a terminal or a notebook, nothing is cut off.
+
+    For an audit it shows each verdict with its whole reason, and the merges. For a sweep it shows
+    the recommendation. It is also a DataFrame.
+
+    Parameters
+    ----------
+    adata
+        The object that holds the result.
+    key
+        Its key, such as ``"audit_leiden"`` or ``"sweep"``.
+    """
+    return summarize(load_result(adata, key))
 
 
 def clusters(adata: AnnData, key: str) -> pd.DataFrame:
@@ -53,7 +70,7 @@ def matrix(adata: AnnData, key: str, name: str = "overlap") -> pd.DataFrame:
     key
         Its key, such as ``"pmc_leiden"``.
     name
-        Which matrix, such as ``"overlap"`` or ``"delta"``.
+        Which matrix, such as ``"overlap"``, Pmc's ``"delta"`` or the audit's ``"separation"``.
     """
     stored = load_result(adata, key)
     values = _field(stored, name, np.ndarray, "arrays")

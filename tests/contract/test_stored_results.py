@@ -1,5 +1,6 @@
 """Results survive files, plot after reloading, and are never drawn against the wrong clusters."""
 
+from functools import partial
 from pathlib import Path
 
 import anndata as ad
@@ -21,7 +22,7 @@ from every_tool import (
 from helpers import texts
 from snapshots import assert_same, snapshot
 
-FIXTURES = sorted((Path(__file__).parents[1] / "data").glob("format1_*.h5ad"))
+FIXTURES = sorted((Path(__file__).parents[1] / "data").glob("format*.h5ad"))
 
 
 @pytest.fixture(scope="module")
@@ -61,12 +62,34 @@ def test_names_stay_text_in_figures(tool, reloaded):
 def test_released_results_keep_opening(path, tmp_path):
     adata = ad.read_h5ad(path)
     assert set(vd.get.results(adata).tool) == set(TOOLS) - {"cut"}
+    has_tree = adata.uns["audit_label"]["format"] > 1
     for tool in TOOLS:
-        for plot in plots_of(tool):
+        assert key_of(tool) in repr(vd.get.summary(adata, key_of(tool))) or tool in (
+            "audit",
+            "sweep",
+        )
+        plots = plots_of(tool)
+        if tool == "audit" and not has_tree:
+            plots = [vd.pl.audit, vd.pl.confidence]
+        for plot in plots:
             assert plot(adata, key=key_of(tool), show=False) is not None
             plt.close("all")
     vd.tl.cut(adata, "phm_label", n_clusters=1)
     assert adata.obs["phm_label"].nunique() == 1
+
+
+def test_an_audit_of_format_1_reports_whole_and_says_what_it_lacks(tmp_path):
+    adata, page = ad.read_h5ad(FIXTURES[0]), tmp_path / "r.html"
+    vd.report(adata, "label", page)
+    assert page.read_text(encoding="utf-8").count("<img") == 7
+    assert "overlap exceeded 0.15" in page.read_text(encoding="utf-8")
+    assert "overlap" in vd.get.summary(adata, "audit_label")
+    for needs_a_tree in (vd.pl.pair, vd.pl.overlap, partial(vd.tl.cut, n_clusters=2)):
+        with pytest.raises(ValueError, match=r"earlier scverdict.*vd\.tl\.audit"):
+            needs_a_tree(adata, key="audit_label")
+    vd.tl.pmc(adata, "label", covariance="spherical")
+    vd.report(adata, "label", page)
+    assert "The results of pmc were replaced" in page.read_text(encoding="utf-8")
 
 
 def test_no_released_field_has_gone(everything):
@@ -110,7 +133,8 @@ def test_running_again_replaces_all_fields(tool):
         set(fresh.uns),
     )
     result = again.uns["key"]
-    assert (result["format"], result["params"]["version"]) == (1, vd.__version__)
+    assert result["format"] == (2 if tool == "audit" else 1)
+    assert result["params"]["version"] == vd.__version__
 
 
 @pytest.mark.parametrize("tool", [tool for tool in TOOLS if tool != "cut"])

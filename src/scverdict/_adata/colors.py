@@ -1,4 +1,4 @@
-"""The colours of clusters, as scanpy would draw them."""
+"""The colours of clusters, as scanpy would draw them, and of verdicts."""
 
 from collections.abc import Sequence
 
@@ -7,6 +7,13 @@ from anndata import AnnData
 
 from .access import obs_column
 from .labels import as_text, encode
+
+VERDICT_COLORS = {
+    "distinct": "#0072b2",
+    "adjacent": "#e69f00",
+    "indistinct": "#d55e00",
+    "too_small": "#aaaaaa",
+}
 
 
 def default_colors(n: int) -> list[str]:

@@ -100,6 +100,15 @@ def as_text(level: Any) -> str:
     return "" if not isinstance(level, str) and level == _R_MISSING_INTEGER else str(level)
 
 
+def find_clusters(wanted: Any, names: Sequence[str], where: str) -> list[int]:
+    """The places in `names` of one cluster or several, which a user may give as numbers."""
+    texts = [as_text(name) for name in np.ravel(np.array(wanted, dtype=object))]
+    for text in texts or [""]:
+        if text not in names:
+            raise missing_key(text, f"the clusters of {where!r}", names)
+    return [names.index(text) for text in texts]
+
+
 def _natural_order(name: str) -> tuple[Any, ...]:
     if re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", name):
         return (0, float(name), name)

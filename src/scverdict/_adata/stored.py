@@ -17,7 +17,8 @@ from .fingerprint import what_changed
 from .labels import Labels, encode
 from .storable import from_stored
 
-FORMAT = 1
+_FORMATS = {"audit": 2}
+"""The tools whose layout has changed since format 1."""
 _COMMON_FIELDS = ("tool", "format", "params", "notes", "fields", "fingerprint")
 
 
@@ -55,9 +56,15 @@ class Stored:
 
     @property
     def settings(self) -> str:
-        """A digest of the parameters that the numbers depend on; where a tree is cut is not one."""
-        items = sorted(item for item in self.params.items() if item[0] not in ("tau", "n_clusters"))
-        return hashlib.sha256(repr(items).encode()).hexdigest()[:16]
+        return settings_digest(self.params)
+
+    def require_tree(self) -> None:
+        """Refuse an audit of format 1, which has neither separations nor a tree."""
+        if self["format"] == 1:
+            raise ValueError(
+                f"The audit {self.key!r} is from an earlier scverdict, and has no separations and "
+                f"no tree. Run {_call(self['tool'], self.groupby)} again."
+            )
 
     def own_fields(self) -> dict[str, Any]:
         """The fields that are the tool's own, without those that every result has."""
@@ -83,6 +90,17 @@ class Stored:
                 f"Run {_call(self['tool'], self.groupby)} again."
             )
         return name
+
+
+def current_format(tool: str) -> int:
+    """The version of the layout that this release writes for a tool, and the newest it reads."""
+    return _FORMATS.get(tool, 1)
+
+
+def settings_digest(params: Mapping[str, Any]) -> str:
+    """A digest of the parameters that the numbers depend on; where a tree is cut is not one."""
+    items = sorted(item for item in params.items() if item[0] not in ("tau", "n_clusters"))
+    return hashlib.sha256(repr(items).encode()).hexdigest()[:16]
 
 
 def default_key(tool: str, groupby: str | None) -> str:
@@ -119,7 +137,7 @@ def load_result(adata: AnnData, key: str, *tools: str) -> Stored:
         error = missing_key(key, "the scverdict results in `adata.uns`", result_keys(adata))
         raise MissingKeyError(f"{error} Run `vd.tl.{tools[0]}` first." if tools else str(error))
     entry = from_stored(adata.uns[key])
-    if entry["format"] > FORMAT:
+    if entry["format"] > current_format(entry["tool"]):
         raise ValueError(
             f"The result {key!r} has format {entry['format']}, from a newer scverdict. Upgrade "
             "scverdict to read it."

@@ -19,7 +19,7 @@ from .colors import default_colors
 from .fingerprint import fingerprint
 from .labels import Labels
 from .storable import to_storable
-from .stored import FORMAT, default_key, is_result, owned_fields
+from .stored import current_format, default_key, is_result, owned_fields
 
 
 class Result:
@@ -36,6 +36,13 @@ class Result:
         when they change.
     notes
         Those of an earlier result that this one builds on.
+    quiet
+        Keep notices and warnings in ``notes`` without showing them.
+
+    Attributes
+    ----------
+    notes, params
+        As they are stored; the latter once :meth:`store` has run.
     """
 
     def __init__(
@@ -47,25 +54,30 @@ class Result:
         key_added: str | None,
         inputs: Sequence[str] = (),
         notes: Sequence[str] = (),
+        quiet: bool = False,
     ) -> None:
         self.key = default_key(tool, cells.groupby) if key_added is None else key_added
         self._adata, self._tool, self._cells = adata, tool, cells
         self._inputs = [*([] if cells.groupby is None else [cells.groupby]), *inputs]
         self._described = list(self._inputs)
         self._named_by_user = key_added is not None
-        self._notes = list(notes)
+        self._quiet = quiet
+        self.notes = list(notes)
+        self.params: dict[str, Any] = {}
         self._new: dict[str, dict[str, Any]] = {"obs": {}, "obsm": {}, "uns": {}}
         self._check_key()
 
     def notice(self, message: str) -> None:
         """Tell the user something needed to read the result, and keep it in ``notes``."""
-        self._notes.append(message)
-        _log.notice(message)
+        self.notes.append(message)
+        if not self._quiet:
+            _log.notice(message)
 
     def warn(self, message: str) -> None:
         """Warn of a reason to doubt the result, and keep it in ``notes``."""
-        self._notes.append(message)
-        _log.warn(message)
+        self.notes.append(message)
+        if not self._quiet:
+            _log.warn(message)
 
     def add_labels(
         self,
@@ -112,12 +124,13 @@ class Result:
     def store(self, params: Mapping[str, Any], /, **fields: Any) -> None:
         """Write ``uns[key]`` and the added fields, replacing all of an earlier run's."""
         adata = self._adata
+        self.params = to_storable({**self._cells.params, **params, "version": __version__})
         entry = {
             **fields,
             "tool": self._tool,
-            "format": FORMAT,
-            "params": {**self._cells.params, **params, "version": __version__},
-            "notes": self._notes,
+            "format": current_format(self._tool),
+            "params": self.params,
+            "notes": self.notes,
             "fields": {slot: list(values) for slot, values in self._new.items()},
         }
         old = owned_fields(adata.uns.get(self.key))

@@ -14,21 +14,10 @@ from .._adata.files import read_annotations, with_embedding, write_with_results
 from .._adata.labels import match_columns
 from .._adata.stored import default_key
 from .._files import atomic, check_writable
-from .tables import show, show_table, show_wrapped, write_csv
+from .._text import table_lines
+from .output import show, write_csv
 
 _SUFFIXES = {"write": (".h5ad", ".zarr"), "figure": (".png", ".pdf", ".svg")}
-_AUDIT_COLUMNS = ["cluster", "n_cells", "verdict", "overlap", "hplus", "tightness"]
-_SWEEP_COLUMNS = [
-    "groupby",
-    "n_clusters",
-    "n_distinct",
-    "n_adjacent",
-    "n_indistinct",
-    "n_too_small",
-    "pmc",
-    "hplus",
-    "silhouette",
-]
 _NEIGHBORS = 15
 
 
@@ -46,9 +35,10 @@ def audit(arguments: Namespace) -> None:
 
     tl.audit(adata, arguments.groupby, stability=not arguments.no_stability, **_shared(arguments))
     key = arguments.key_added or default_key("audit", arguments.groupby)
-    table = _show_audit(adata, key)
+    show(str(get.summary(adata, key)))
     if arguments.report:
         _write_report(adata, key, arguments.report)
+    table = get.clusters(adata, key).reset_index()
     _write_outputs(arguments, adata, table, [key, *adata.uns[key]["parts"].values()])
 
 
@@ -73,14 +63,11 @@ def sweep(arguments: Namespace) -> None:
 
     tl.sweep(adata, arguments.groupby, **options)
     key = arguments.key_added or "sweep"
-    table, result = get.table(adata, key), adata.uns[key]
-    show_table(table[_SWEEP_COLUMNS].rename(columns=lambda name: name.removeprefix("n_")))
-    show()
-    show(f"Recommended: {result['recommended'] or 'no clusters'}")
-    show_wrapped(result["rule"])
+    show(str(get.summary(adata, key)))
     if arguments.figure:
         _write_figure("sweep", adata, key, arguments.figure)
-    table["recommended"] = table["groupby"] == result["recommended"]
+    table = get.table(adata, key)
+    table["recommended"] = table["groupby"] == adata.uns[key]["recommended"]
     _write_outputs(arguments, adata, table, [key])
 
 
@@ -96,7 +83,7 @@ def demo(arguments: Namespace) -> None:
 
     adata = sc.datasets.pbmc68k_reduced()
     tl.audit(adata, "louvain")
-    _show_audit(adata, "audit_louvain")
+    show(str(get.summary(adata, "audit_louvain")))
     _write_figure("audit", adata, "audit_louvain", figure)
     _write_report(adata, "audit_louvain", report)
 
@@ -136,22 +123,8 @@ def _list_candidates(annotations: AnnData) -> None:
         raise ValueError(
             "No column of `obs` holds cluster labels; `scverdict sweep` can make some."
         )
-    show_table(pd.DataFrame(rows, columns=["column", "clusters", "labels"]))
+    show("\n".join(table_lines(pd.DataFrame(rows, columns=["column", "clusters", "labels"]))))
     raise ValueError("These columns could hold cluster labels. Choose one with `groupby`.")
-
-
-def _show_audit(adata: AnnData, key: str) -> pd.DataFrame:
-    table, params = get.clusters(adata, key).reset_index(), adata.uns[key]["params"]
-    show(
-        f"{params['groupby']}: {len(table)} clusters of {params['n_cells']:,} cells, in "
-        f"{params['n_pcs']} dimensions of {params['use_rep']}"
-    )
-    show()
-    show_table(table.filter(_AUDIT_COLUMNS), table["reason"].tolist())
-    for level in ("fine", "coarse"):
-        show()
-        show_wrapped(f"{level} ({table[level].nunique()}): {' | '.join(table[level].unique())}")
-    return table
 
 
 def _write_outputs(

@@ -49,6 +49,13 @@ def contingency(a: Codes, b: Codes) -> Array:
     return np.bincount(a.astype(np.intp) * n_b + b, minlength=n_a * n_b).reshape(n_a, n_b)
 
 
+def best_jaccard(a: Codes, b: Codes) -> Floats:
+    """For each cluster of `a`, its Jaccard index with the most similar cluster of `b`."""
+    shared = contingency(a, b)
+    either = shared.sum(axis=1, keepdims=True) + shared.sum(axis=0) - shared
+    return (shared / either).max(axis=1)
+
+
 def subsample(n: int, max_cells: int, rng: np.random.Generator) -> Array:
     """The rising row numbers of a uniform sample; all rows if there are at most `max_cells`."""
     return np.arange(n) if n <= max_cells else np.sort(rng.choice(n, max_cells, replace=False))
@@ -93,3 +100,13 @@ def adjusted_rand(a: Codes, b: Codes) -> float:
     )
     expected, most = in_a * in_b / pairs, (in_a + in_b) / 2
     return 1.0 if most == expected else float((both - expected) / (most - expected))
+
+
+def first_copies(X: Floats) -> Array:
+    """For each row of `X` (n, d), the first row with exactly its values: itself, if none is."""
+    first = np.arange(len(X))
+    # Sorting whole rows is slow, so sort only those that share their first value with another.
+    suspects = np.flatnonzero(pd.Series(X[:, 0]).duplicated(keep=False))
+    _, firsts, inverse = np.unique(X[suspects], axis=0, return_index=True, return_inverse=True)
+    first[suspects] = suspects[firsts[inverse.ravel()]]
+    return first

@@ -1,6 +1,12 @@
 """The methods paragraph and its references, as plain text."""
 
+from typing import Any
+
 from .._adata import Stored
+from . import format1
+
+PartParams = dict[str, dict[str, Any]]
+"""The parameters of the tools that ran with the audit, by tool."""
 
 _REFERENCES = {
     "pmc": "Turfah A, Wen X (2024). Interpretable clustering with the distinguishability "
@@ -12,28 +18,20 @@ _REFERENCES = {
 }
 
 
-def references(parts: dict[str, Stored]) -> list[str]:
+def references(parts: PartParams) -> list[str]:
     return [text for tool, text in _REFERENCES.items() if tool == "pmc" or tool in parts]
 
 
-def paragraph(audit: Stored, parts: dict[str, Stored]) -> str:
+def paragraph(audit: Stored, parts: PartParams, reproduction: float | None) -> str:
     """What was done, with the parameters that were used."""
     p = audit.params
-    density = "a Gaussian" if p["n_components"] == 1 else "a Gaussian mixture"
     sentences = [
         f"The {len(audit.names)} clusters ({p['n_cells']:,} cells) were assessed with scverdict "
         f"{p['version']} in {p['n_pcs']} dimensions of {p['use_rep']}.",
-        f"Each cluster was modelled as {density} with shrunk covariance, and the misclassification "
-        "probability Pmc (Turfah and Wen, 2024) and pairwise overlaps were estimated on held-out "
-        "cells by five-fold cross-validation.",
-        f"Clusters were called indistinct if their overlap exceeded {p['indistinct']:g}, if one "
-        f"lost more than {p['max_loss']:.0%} of its cells, or if one Gaussian described them as "
-        f"well as several; adjacent if their overlap exceeded {p['adjacent']:g} or the density "
-        "hardly dipped between them; and distinct otherwise. Clusters of fewer than "
-        f"{p['min_cells']} cells were not judged.",
+        *(format1.verdict_sentences(audit) if audit["format"] == 1 else _verdict_sentences(audit)),
     ]
     if "hplus" in parts:
-        q = parts["hplus"].params
+        q = parts["hplus"]
         how = (
             "over all pairs of cells" if q["method"] == "exact" else f"by the {q['method']} method"
         )
@@ -42,12 +40,43 @@ def paragraph(audit: Stored, parts: dict[str, Stored]) -> str:
             "distance."
         )
     if "cps" in parts:
-        sentences.append(_stability(parts["cps"]))
+        sentences.append(_stability(parts["cps"], reproduction))
     return " ".join(sentences)
 
 
-def _stability(cps: Stored) -> str:
-    q = cps.params
+def _verdict_sentences(audit: Stored) -> list[str]:
+    p, limits = audit.params, audit["thresholds"]
+    sentences = [
+        "The separation of two groups of cells was the distance between their means along Fisher's "
+        "discriminant axis (shrunk covariance, each cell left out of its own fit), in pooled "
+        "standard deviations. It was taken for the given labels and for a straight cut of that "
+        "axis, and the harmonic mean of the two was used."
+    ]
+    density = "one Gaussian"
+    if p["n_components"] != 1:
+        density = "a Gaussian mixture"
+        sentences.append(
+            "Each group was divided by a Gaussian mixture, and the closest two parts were measured "
+            "instead if a clear gap lay between them."
+        )
+    return [
+        *sentences,
+        f"The least separated groups were merged and measured again, up to {limits['fine']:.2f} "
+        f"SD; where two groups each lost over {p['max_loss']:.0%} of their cells to others, the "
+        "straight cut included the groups adjacent to both.",
+        "A cluster was called indistinct if it was merged in this way, adjacent if its nearest "
+        f"group was within {limits['coarse']:.2f} SD, and distinct otherwise. The two thresholds "
+        f"are overlaps of {p['indistinct']:g} and {p['adjacent']:g} between equal Gaussians.",
+        "In the rest of the tree, an adjacent cluster joined its nearest group, and all other "
+        "branches joined by complete linkage.",
+        "A verdict was borderline if the 95% interval of its separation held a threshold. Clusters "
+        f"of fewer than {p['min_cells']} different cells were not judged.",
+        f"Each cell's confidence was its five-fold cross-validated posterior, with {density} per "
+        "cluster (Turfah and Wen, 2024).",
+    ]
+
+
+def _stability(q: dict[str, Any], reproduction: float | None) -> str:
     text = (
         "Stability was measured by covering point set analysis (Zhang, Lin and Li, 2020) of "
         f"{q['n_replicates']} partitions"
@@ -61,9 +90,9 @@ def _stability(cps: Stored) -> str:
     )
     source = "subsamples" if q["perturb"] == "subsample" else f"noisy copies of the {q['perturb']}"
     text += f", made by {name} on {source} ({q['n_sampled']:,} cells)"
-    if cps["reproduction"] is not None:
+    if reproduction is not None:
         text += (
             "; without noise it reproduced the labels with an adjusted Rand index of "
-            f"{cps['reproduction']:.2f}"
+            f"{reproduction:.2f}"
         )
     return f"{text}."

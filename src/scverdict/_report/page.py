@@ -2,19 +2,21 @@
 
 import platform
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from html import escape
 from importlib import metadata, resources
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._adata import Stored, find_result, load_result
+from .._adata import Stored, find_result
 from .._files import atomic, check_writable
+from .._summary import as_sentence, audit_headline, merged_members
+from . import format1
 from .figures import figures
-from .methods import paragraph, references
+from .methods import PartParams, paragraph, references
 
 _MEANINGS = {
     "distinct": "It stands apart from every other cluster.",
@@ -22,8 +24,10 @@ _MEANINGS = {
     "indistinct": "The data does not tell it from another. Merge them, or find other evidence.",
     "too_small": "It has too few cells to judge.",
 }
+_BORDERLINE = "The 95% interval of its separation reaches into another verdict."
 _NUMBERS = {
     "n_cells": ("Cells", "{:,}"),
+    "separation": ("Separation (SD)", "{:.1f}"),
     "overlap": ("Overlap", "{:.2f}"),
     "hplus": ("H+", "{:.2f}"),
     "tightness": ("Tightness", "{:.2f}"),
@@ -68,16 +72,27 @@ def report(
     check_writable(path)
     if path.suffix.lower() in (".h5ad", ".h5mu", ".zarr"):
         raise ValueError(f"{path} is named like a data file, which a report must not replace.")
-    parts = _parts(audit)
+    if audit["format"] == 1:
+        results = format1.load_parts(audit)
+        parts = {tool: stored.params for tool, stored in results.items()}
+        reproduction = results["cps"]["reproduction"] if "cps" in results else None
+        notes = [*audit.notes, *format1.notes(audit, results)]
+        images = format1.figures(audit, results, basis)
+    else:
+        parts, reproduction = (
+            dict(sorted(audit.params["part_params"].items())),
+            audit["reproduction"],
+        )
+        notes, images = audit.notes, figures(audit, basis)
     title = escape(f"Cluster audit: {audit.groupby}")
     body = [
         f"<h1>{title}</h1>",
-        *_summary(audit, parts),
+        *_summary(audit, notes),
         *_verdicts(audit["clusters"]),
         "<h2>Figures</h2>",
-        *figures(audit, parts, basis),
+        *images,
         *_parameters(audit, parts),
-        f"<h2>Methods</h2><p>{escape(paragraph(audit, parts))}</p>",
+        f"<h2>Methods</h2><p>{escape(paragraph(audit, parts, reproduction))}</p>",
         _items(references(parts), "quiet"),
     ]
     style = resources.files(__package__).joinpath("style.css").read_text(encoding="utf-8")
@@ -90,37 +105,12 @@ def report(
         scratch.write_text("\n".join([head, *body, "</body></html>"]), encoding="utf-8")
 
 
-def _parts(audit: Stored) -> dict[str, Stored]:
-    """The results that the audit stored, without any that has been replaced or removed since."""
-    parts = {}
-    for tool, key in sorted(audit["parts"].items()):
-        with suppress(ValueError):
-            stored = load_result(audit.adata, key, tool)
-            if stored.settings == audit.params["part_settings"][tool]:
-                parts[tool] = stored
-    return parts
-
-
-def _summary(audit: Stored, parts: dict[str, Stored]) -> Iterable[str]:
-    table, params = audit["clusters"], audit.params
-    counts = table["verdict"].value_counts()
-    tally = ", ".join(f"{counts[v]} {v.replace('_', ' ')}" for v in _MEANINGS if v in counts)
-    yield (
-        f'<p class="lead">{len(table)} clusters of {params["n_cells"]:,} cells: {tally}. '
-        f"Merging the indistinct leaves {table['fine'].nunique()}; merging the adjacent too "
-        f"leaves {table['coarse'].nunique()}.</p>"
-    )
-    notes = [note for stored in (audit, *parts.values()) for note in stored.notes]
-    if left_out := params["n_unlabelled"] + params["n_masked"]:
-        notes.append(f"{left_out:,} unlabelled or masked cells are left out")
-    if gone := sorted(set(audit["parts"]) - set(parts)):
-        notes.append(
-            f"The results of {', '.join(gone)} were replaced or removed after the audit, so their "
-            "figures and methods are left out. Run the audit again to have them"
-        )
+def _summary(audit: Stored, notes: list[str]) -> Iterable[str]:
+    yield f'<p class="lead">{escape(audit_headline(audit))}</p>'
+    if left_out := audit.params["n_unlabelled"] + audit.params["n_masked"]:
+        notes = [*notes, f"{left_out:,} unlabelled or masked cells are left out"]
     if notes:
-        sentences = (note[0].upper() + note[1:].rstrip(".") + "." for note in notes)
-        yield _items(dict.fromkeys(sentences), "notes")
+        yield _items(dict.fromkeys(map(as_sentence, notes)), "notes")
 
 
 def _verdicts(table: pd.DataFrame) -> Iterable[str]:
@@ -129,25 +119,28 @@ def _verdicts(table: pd.DataFrame) -> Iterable[str]:
     yield from (f'<th class="number">{label}</th>' for label, _ in numbers.values())
     yield "<th>Reason</th></tr></thead><tbody>"
     for row in table.to_dict("records"):
-        yield f'<tr><th scope="row">{escape(row["cluster"])}</th><td>{_badge(row["verdict"])}</td>'
+        verdict = _badge(row["verdict"])
+        if row.get("borderline"):
+            verdict += ' <span class="borderline">borderline</span>'
+        yield f'<tr><th scope="row">{escape(row["cluster"])}</th><td>{verdict}</td>'
         for name, (label, form) in numbers.items():
-            value = "n/a" if pd.isna(row[name]) else form.format(row[name])
+            value = form.format(row[name]) if np.isfinite(row[name]) else "n/a"
             yield f'<td class="number" data-name="{label}">{value}</td>'
         yield f'<td class="reason">{escape(row["reason"])}</td></tr>'
     yield "</tbody></table><dl>"
     yield from (f"<dt>{_badge(verdict)}</dt><dd>{text}</dd>" for verdict, text in _MEANINGS.items())
+    if "borderline" in table:
+        yield f'<dt><span class="borderline">borderline</span></dt><dd>{_BORDERLINE}</dd>'
     yield "</dl>"
     for level, which in (("fine", "indistinct"), ("coarse", "indistinct and adjacent")):
-        groups = table.groupby(level, sort=False)["cluster"]
-        merges = [" + ".join(members) for _, members in groups if len(members) > 1]
-        if merges:
+        if merges := merged_members(table, level):
             yield f"<h3>The {level} labels merge the {which}</h3>{_items(merges, 'merges')}"
 
 
-def _parameters(audit: Stored, parts: dict[str, Stored]) -> Iterable[str]:
+def _parameters(audit: Stored, parts: PartParams) -> Iterable[str]:
     yield "<h2>Parameters and versions</h2>"
-    for stored in (audit, *parts.values()):
-        yield _details(f"tl.{stored['tool']}", dict(sorted(stored.params.items())))
+    for tool, params in {"audit": audit.params, **parts}.items():
+        yield _details(f"tl.{tool}", dict(sorted(params.items())))
     versions = {name: metadata.version(name) for name in _PACKAGES}
     yield _details(
         "Software that wrote this report", {"python": platform.python_version(), **versions}

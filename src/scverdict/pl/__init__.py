@@ -10,6 +10,7 @@ from ._hplus import hplus
 from ._membership import cps, membership
 from ._mfmp import mfmp
 from ._overlap import overlap
+from ._pair import pair
 from ._scales import elbowsig, select_k
 from ._split_test import split_test
 from ._sweep import sweep
@@ -28,6 +29,7 @@ __all__ = [
     "membership",
     "mfmp",
     "overlap",
+    "pair",
     "select_k",
     "split_test",
     "sweep",

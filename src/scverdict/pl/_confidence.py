@@ -11,8 +11,9 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.patheffects import withStroke
 
 from .._adata import find_result, read_basis
+from .._adata.colors import VERDICT_COLORS
 from .._types import Codes, Floats
-from ._figure import VERDICT_COLORS, figure, font_size, panels, shorten, verdict_legend
+from ._figure import figure, font_size, panels, shorten, verdict_legend
 from ._maps import FREQUENCY, label_basis, point_area, thin
 
 _MOST_POINTS = 60_000

@@ -13,13 +13,13 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 from mpl_toolkits.axes_grid1 import make_axes_locatable
 
+from .._adata.colors import VERDICT_COLORS
 from .._docs import fill_docs
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 INK, MUTED, FAINT = "#222222", "#777777", "#dddddd"
 BLUE, ORANGE, RED = "#0072b2", "#e69f00", "#d55e00"
-VERDICT_COLORS = {"distinct": BLUE, "adjacent": ORANGE, "indistinct": RED, "too_small": "#aaaaaa"}
 
 _LONGEST_NAME = 32
 _SHARED_DOCS = {
@@ -147,6 +147,12 @@ def cluster_rows(axes: Sequence[Axes], names: Sequence[str]) -> None:
     name_ticks(axes[0], "y", names)
 
 
+def mark_rows(ax: Axes, rows: Any, text: str) -> None:
+    """Write a remark at the start of the rows that the boolean `rows` picks."""
+    for row in np.flatnonzero(rows).tolist():
+        ax.text(0.005, row, text, va="center", fontsize=7, color=MUTED)
+
+
 def legend(ax: Axes, handles: Sequence[Artist], names: Sequence[str], **options: Any) -> Legend:
     """A legend of plain text, in which a leading underscore hides no entry."""
     options = {"frameon": False, "fontsize": 8.5, **options}
@@ -160,11 +166,19 @@ def legend(ax: Axes, handles: Sequence[Artist], names: Sequence[str], **options:
 def legend_above(ax: Axes, handles: Sequence[Artist], names: Sequence[str]) -> Legend:
     """A legend in one row over the Axes."""
     place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.2}
-    return legend(ax, handles, names, ncols=len(names), columnspacing=1, handlelength=1, **place)
+    return legend(
+        ax, handles, names, ncols=max(1, len(names)), columnspacing=1, handlelength=1, **place
+    )
 
 
-def verdict_legend(ax: Axes, verdicts: Iterable[str]) -> None:
+def verdict_legend(ax: Axes, verdicts: Iterable[str]) -> Legend:
     """The colours of the verdicts that occur."""
-    present = [verdict for verdict in VERDICT_COLORS if verdict in set(verdicts)]
-    handles = [Patch(color=VERDICT_COLORS[verdict]) for verdict in present]
-    legend_above(ax, handles, [verdict.replace("_", " ") for verdict in present])
+    return legend_above(ax, *verdict_entries(verdicts))
+
+
+def verdict_entries(verdicts: Iterable[str]) -> tuple[list[Artist], list[str]]:
+    """The handles and names for a legend of the verdicts that occur."""
+    occurring = set(verdicts)
+    present = [verdict for verdict in VERDICT_COLORS if verdict in occurring]
+    handles: list[Artist] = [Patch(color=VERDICT_COLORS[verdict]) for verdict in present]
+    return handles, [verdict.replace("_", " ") for verdict in present]

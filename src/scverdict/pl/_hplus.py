@@ -17,6 +17,7 @@ from ._figure import (
     cluster_rows,
     figure,
     legend_above,
+    mark_rows,
     name_room,
     panels,
     room_for,
@@ -75,8 +76,7 @@ def hplus(
 def _draw_bars(ax: Axes, names: list[str], table: pd.DataFrame, colors: list[str]) -> None:
     values = table["hplus"].fillna(0)
     ax.barh(range(len(names)), values, height=0.7, color=colors)
-    for row in np.flatnonzero(table["hplus"].isna()).tolist():
-        ax.text(0.005, row, "one cell", va="center", fontsize=7, color=MUTED)
+    mark_rows(ax, table["hplus"].isna(), "one cell")
     ax.axvline(0.5, color=MUTED, linestyle="--", linewidth=1)
     ax.set(xlabel="H+ (0.5 is chance)", xlim=(0, 1.04 * max(0.5, values.max())))
     cluster_rows([ax], names)

@@ -11,8 +11,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 
 from .._adata import Stored, find_result, read_basis
-from .._adata.labels import as_text
-from .._checks import missing_key
+from .._adata.labels import find_clusters
 from .._types import Array
 from ._figure import FAINT, INK, RED, figure, grid, legend, shorten
 from ._maps import FREQUENCY, label_basis, point_area, thin
@@ -93,7 +92,7 @@ def _maps(
     colors: Any,
     subtitle: str,
 ) -> list[Axes]:
-    chosen = _positions(stored, clusters)
+    chosen = find_clusters(stored.names if clusters is None else clusters, stored.names, stored.key)
     name, points = read_basis(stored.adata, basis)
     codes = stored.labels().codes
     rows = np.flatnonzero(
@@ -118,16 +117,6 @@ def _maps(
         panel.title.set(text=f"{shorten(stored.names[j], 24)}\n{details}", fontsize=9)
     label_basis(axes, name)
     return axes
-
-
-def _positions(stored: Stored, clusters: Any) -> list[int]:
-    if clusters is None:
-        return list(range(len(stored.names)))
-    names = [as_text(name) for name in np.ravel(np.array(clusters, dtype=object))]
-    for name in names or [""]:
-        if name not in stored.names:
-            raise missing_key(name, f"the clusters of {stored.key!r}", stored.names)
-    return [stored.names.index(name) for name in names]
 
 
 def _add_legend(axes: list[Axes], entries: list[tuple[str, str, str]]) -> None:

@@ -10,11 +10,12 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from .._adata import Stored, find_result
+from .._adata.colors import VERDICT_COLORS
 from ._figure import (
+    BLUE,
     FAINT,
     INK,
     MUTED,
-    VERDICT_COLORS,
     figure,
     legend_above,
     name_ticks,
@@ -24,6 +25,7 @@ from ._figure import (
 )
 
 _SCORES = {
+    "agreement": ("agreement (decides)", "D", BLUE),
     "pmc": ("Pmc", "o", INK),
     "hplus": ("H+", "s", "#009e73"),
     "silhouette": ("silhouette", "^", "#cc79a7"),
@@ -61,18 +63,14 @@ def sweep(
     top, bottom = panels(
         ax, (max(6, 1.5 + 0.75 * len(table)), height + 3), (1.8, height), stack=True
     )
+    scores = {score: style for score, style in _SCORES.items() if score in table}
     lines = [
         top.plot(table[score], marker=marker, color=color, markersize=4, linewidth=1)[0]
-        for score, (_, marker, color) in _SCORES.items()
+        for score, (_, marker, color) in scores.items()
     ]
-    legend_above(top, lines, [label for label, _, _ in _SCORES.values()])
+    legend_above(top, lines, [label for label, _, _ in scores.values()])
     top.set(xticks=[], ylabel="Score")
-    top.set_title(
-        f"Recommended: {shorten(best)}" if best else "Recommended: no clusters",
-        loc="right",
-        fontsize=10,
-        parse_math=False,
-    )
+    top.set_title(_title(stored), loc="left", pad=22, fontsize=10, parse_math=False)
     _draw_flows(bottom, stored, height)
     ran = "resolution" in table
     name_ticks(
@@ -86,6 +84,19 @@ def sweep(
         for x in np.flatnonzero(table["groupby"] == best).tolist():
             panel.axvspan(x - 0.4, x + 0.4, color=FAINT, alpha=0.6, zorder=0, linewidth=0)
     return [top, bottom]
+
+
+def _title(stored: Stored) -> str:
+    best, table = stored["recommended"], stored["table"]
+    if best is None:
+        return "Recommended: no clusters"
+    title = f"Recommended: {shorten(best)}"
+    row = table[table["groupby"] == best].iloc[0]
+    n_groups = row[f"n_{stored.params['level']}"]
+    # A sweep without `agreement` is from a release that recommended no merges.
+    if "agreement" in row and n_groups < row["n_clusters"]:
+        title += f", merged from {row['n_clusters']} clusters to {n_groups}"
+    return title
 
 
 def _draw_flows(ax: Axes, stored: Stored, height: float) -> None:

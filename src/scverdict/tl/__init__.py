@@ -5,9 +5,10 @@ from ._bayes_test import bayes_test
 from ._compare_embeddings import compare_embeddings
 from ._consensus import mean_partition, mfmp
 from ._cps import cps
+from ._cut import cut
 from ._elbowsig import elbowsig
 from ._hplus import hplus
-from ._phm import cut, phm
+from ._phm import phm
 from ._pmc import pmc
 from ._select_k import select_k
 from ._split_test import split_test

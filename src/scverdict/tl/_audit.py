@@ -1,7 +1,7 @@
 """One verdict per cluster."""
 
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any, Literal
 
 import numpy as np
@@ -9,27 +9,21 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _log
-from .._adata import Cells, Result, cluster_colors, load_result, select_cells
-from .._adata.stored import default_key
+from .._adata import Cells, Result, cluster_colors, select_cells
+from .._adata.colors import VERDICT_COLORS
+from .._adata.stored import settings_digest
 from .._checks import check_int, listing
-from .._core.audit.grouping import Thresholds
-from .._core.audit.verdicts import VERDICTS, Verdicts, judge
-from .._core.cps.reproduction import POOR
-from .._core.mixture.analysis import analyse
+from .._core.audit.thresholds import VERDICTS, Thresholds, overlap_at
+from .._core.audit.verdicts import Audit, audit_clusters
 from .._core.mixture.fitting import Model
-from .._core.mixture.integrate import Integration
 from .._core.seeds import resolve_seed
 from .._types import Mask, RandomState
-from ._cps import cps
-from ._hplus import hplus
-from ._merged import add_merged_labels
-from ._phm import TAU, store_cut, tree_fields
-from ._pmc import pmc_fields, pmc_params, store_pmc
-from ._reasons import reason, with_other_evidence
+from ._audit_parts import OtherEvidence, Reclustering, plan_parts, run_parts
+from ._cps import Covering
+from ._merged import add_merged_labels, dendrogram_fields
+from ._reasons import conflicts, reason
 from ._reclustering import Recipe
 from ._tool import tool
-
-_FROM_CPS = ["tightness", "jaccard", "fate", "merges_with", "n_match", "n_split", "n_merge"]
 
 
 @tool
@@ -56,8 +50,10 @@ def audit(
 ) -> AnnData | None:
     """Say which clusters are real, which belong together and which cells are ambiguous.
 
-    The verdict rests on how much clusters overlap on held-out cells. H+ and stability under
-    re-clustering are independent evidence, and the reason says where they conflict with it.
+    One measure decides: the separation of two groups of cells, in standard deviations. The least
+    separated clusters merge first, into a tree, and a cluster's verdict is the band of its
+    separation from its nearest group. No verdict depends on `random_state`. H+ and stability
+    under re-clustering are independent evidence, and the reason says where they conflict with it.
 
     Parameters
     ----------
@@ -74,111 +70,134 @@ def audit(
     None, or the copy. With ``key = f"audit_{groupby}"``, it sets:
 
     ``uns[key]["clusters"]``
-        ``verdict`` ("distinct", "adjacent", "indistinct" or "too_small"), ``nearest``, ``overlap``,
-        ``misclassification``, ``hplus``, ``tightness`` (with `stability`), ``fine``, ``coarse``,
-        ``conflict`` and ``reason``.
+        ``verdict`` ("distinct", "adjacent", "indistinct" or "too_small"), ``borderline``,
+        ``separation``, ``separation_se``, ``overlap`` (of two Gaussians so far apart), ``nearest``,
+        ``n_partners`` (above 1 if the nearest had merged with others, which were measured with it),
+        ``misclassification``, ``hplus``, ``fine``, ``coarse``, ``conflict`` and ``reason``. With
+        `stability` also ``tightness``, and whether the clusterer ``reproduced`` the cluster.
+    ``uns[key]["linkage"]``, ``["thresholds"]``
+        The tree in SciPy's format, and the separations at which the two levels cut it. The result
+        also serves as a scanpy dendrogram, and :func:`cut` cuts it elsewhere.
+    ``uns[key]["separation"]``, ``["overlap"]``
+        K x K, behind the verdicts: clusters that ``fine`` merges are measured as one group.
+    ``uns[key]["pair_separation"]``, ``["evidence"]``
+        K x K, for each two clusters on their own; and what :func:`~scverdict.pl.pair` draws.
     ``obs[f"{key}_fine"]``, ``obs[f"{key}_coarse"]``
         The labels with indistinct clusters merged, and with adjacent ones merged too.
-    ``obs[f"{key}_confidence"]``
-        Each cell's held-out posterior for its own label.
+    ``obs[f"{key}_verdict"]``, ``obs[f"{key}_confidence"]``, ``obs[f"{key}_second"]``
+        Each cell's verdict, its held-out posterior for its own label, and its next likeliest label.
     ``uns[key]["parts"]``
-        The keys of the results of :func:`pmc` and :func:`phm` (both held out), :func:`hplus` and
-        :func:`cps`: those tools' own, or with `key_added` such as ``f"{key}_pmc"``.
+        The keys of the results of :func:`pmc` (held out), :func:`phm`, :func:`hplus` and
+        :func:`cps`: those tools' own, or with `key_added` such as ``f"{key}_pmc"``. Replacing those
+        results does nothing to the audit.
     """
     limits = Thresholds(adjacent, indistinct, max_loss, min_cells)
     model, seed = Model(n_components=n_components), resolve_seed(random_state)
-    Recipe(clusterer)
-    check_int("n_replicates", n_replicates, 1)
-    shared: dict[str, Any] = {"use_rep": use_rep, "n_pcs": n_pcs, "mask_obs": mask_obs}
-    cells = select_cells(adata, groupby, **shared)
+    reclustering = Reclustering(Recipe(clusterer), Covering(n_replicates), max_cells)
+    cells = select_cells(adata, groupby, use_rep=use_rep, n_pcs=n_pcs, mask_obs=mask_obs)
     check_int("max_cells", max_cells, max(10, 2 * len(cells.names)))
     result = Result(adata, "audit", cells, key_added=key_added)
     result.check_obsm_fits(len(cells.names))
-    tools = ["pmc", "phm", "hplus", "cps"][: 3 + bool(stability)]
-    if len(cells.names) == 1 or cells.sizes.max() == 1:
-        result.notice("H+ and stability are left out: they need two clusters, one of several cells")
-        tools = tools[:2]
-    keys = {name: f"{key_added}_{name}" if key_added else None for name in tools}
-    parts = {name: key or default_key(name, groupby) for name, key in keys.items()}
-    if result.key not in adata.uns and (earlier := [k for k in parts.values() if k in adata.uns]):
-        _log.notice(f"replacing the results {listing(earlier)}; `key_added` would keep them")
-    found = _judge_and_store(adata, result, cells, model, limits, keys, seed, n_jobs)
-    cells = replace(cells, X=None)  # The other tools read their own.
-    shared |= {"random_state": seed, "n_jobs": n_jobs}
-    if "hplus" in keys:
-        hplus(adata, groupby, key_added=keys["hplus"], **shared)
-    if "cps" in keys:
-        shared |= {"clusterer": clusterer, "n_replicates": n_replicates, "max_cells": max_cells}
-        cps(adata, groupby, key_added=keys["cps"], **shared)
-    table = _table(adata, result, cells, found, limits, parts)
-    settings = {name: load_result(adata, key).settings for name, key in parts.items()}
-    params: dict[str, Any] = {
+    parts = plan_parts(adata, result, cells, stability=stability, key_added=key_added)
+
+    judged = audit_clusters(cells.X, cells.codes, limits, model, n_jobs)
+    other = run_parts(adata, parts, cells, model, reclustering, seed, n_jobs)
+
+    table = _table(cells, judged, other, limits)
+    colors = cluster_colors(adata, groupby, cells.names)
+    for level, groups in (("fine", judged.fine), ("coarse", judged.coarse)):
+        table[level] = add_merged_labels(
+            result, f"_{level}", codes=cells.codes, groups=groups, names=cells.names, colors=colors
+        )
+    _add_cell_values(result, cells, judged, other, colors)
+    result.notes += _notes_on_scores(table, parts)
+    params = {
         **asdict(limits),
         "n_components": n_components,
         "stability": "cps" in parts,
+        "random_state": seed,
+        "part_params": {name: part.params for name, part in parts.items()},
+        "part_settings": {name: settings_digest(part.params) for name, part in parts.items()},
     }
-    params |= {"random_state": seed, "part_settings": settings}
-    result.store(params, clusters=table, parts=parts)
-    _log.info(", ".join(f"{found.verdicts.count(verdict)} {verdict}" for verdict in VERDICTS))
+    reproduction = None if other.stability is None else other.stability.reproduction
+    result.store(
+        params,
+        clusters=table,
+        thresholds={"fine": limits.fine, "coarse": limits.coarse},
+        **_tree_fields(judged, cells.names, groupby),
+        reproduction=None if reproduction is None else reproduction.ari,
+        parts={name: part.key for name, part in parts.items()},
+    )
+    _log.info(", ".join(f"{(table['verdict'] == name).sum()} {name}" for name in VERDICTS))
     return adata
 
 
-def _judge_and_store(
-    adata: AnnData,
-    result: Result,
-    cells: Cells,
-    model: Model,
-    limits: Thresholds,
-    keys: dict[str, str | None],
-    seed: int,
-    n_jobs: int | None,
-) -> Verdicts:
-    """One held-out analysis gives the verdicts, and the results of `pmc` and `phm`."""
-    as_pmc, as_phm = (Result(adata, name, cells, key_added=keys[name]) for name in ("pmc", "phm"))
-    how, names = Integration(method="held_out"), cells.names
-    found = analyse(cells.X, cells.codes, model, how, seed=seed, n_jobs=n_jobs, with_tree=True)
-    verdicts = judge(cells.X, found, limits)
-    result.add_obs("_confidence", verdicts.confidence)
-    store_pmc(as_pmc, cells, found, model, how, seed)
-    as_phm.add_obsm("", found.posteriors.copy())
-    fields = pmc_fields(found, names, how) | tree_fields(found, names, str(cells.groupby))
-    colors = cluster_colors(adata, cells.groupby, names)
-    store_cut(as_phm, pmc_params(found, model, how, seed), fields, cells.codes, colors, TAU, None)
-    return verdicts
-
-
-def _table(
-    adata: AnnData,
-    result: Result,
-    cells: Cells,
-    found: Verdicts,
-    limits: Thresholds,
-    parts: dict[str, str],
-) -> pd.DataFrame:
-    names, sizes, rows = cells.names, cells.sizes, np.arange(len(cells.names))
+def _table(cells: Cells, judged: Audit, other: OtherEvidence, limits: Thresholds) -> pd.DataFrame:
+    verdicts, names = judged.verdicts, cells.names
+    separations = [verdict.separation for verdict in verdicts]
     table = cells.table(
-        verdict=found.verdicts,
-        nearest=[names[j] if j != i else "" for i, j in enumerate(found.nearest)],
-        overlap=found.overlap,
-        misclassification=found.loss,
+        verdict=[verdict.name for verdict in verdicts],
+        borderline=[verdict.borderline for verdict in verdicts],
+        separation=separations,
+        separation_se=[verdict.se for verdict in verdicts],
+        overlap=overlap_at(separations),
+        nearest=[names[verdict.partner[0]] if verdict.partner else "" for verdict in verdicts],
+        n_partners=[len(verdict.partner) for verdict in verdicts],
+        misclassification=other.loss,
     )
-    merged, n_replicates, trusted = np.zeros(len(names), dtype=int), 0, False
-    if "hplus" in parts:
-        table["hplus"] = load_result(adata, parts["hplus"])["clusters"]["hplus"]
-    if "cps" in parts:
-        stored = load_result(adata, parts["cps"])
-        table[_FROM_CPS] = stored["clusters"][_FROM_CPS]
-        merged, n_replicates = stored["merged"][rows, found.nearest], len(stored["distances"])
-        trusted = stored["reproduction"] is None or stored["reproduction"] >= POOR
-    colors = cluster_colors(adata, cells.groupby, names)
-    for level, groups in (("fine", found.fine), ("coarse", found.coarse)):
-        table[level] = add_merged_labels(
-            result, f"_{level}", codes=cells.codes, groups=groups, names=names, colors=colors
+    if other.hplus is not None:
+        table["hplus"] = other.hplus
+    if other.stability is not None:
+        table["tightness"] = other.stability.coverage.tightness
+        table["reproduced"] = other.stability.reproduced
+    table["reason"] = [
+        reason(i, verdict, cells, other, limits) for i, verdict in enumerate(verdicts)
+    ]
+    table["conflict"] = [
+        bool(conflicts(i, verdict, other, limits)) for i, verdict in enumerate(verdicts)
+    ]
+    return table
+
+
+def _notes_on_scores(table: pd.DataFrame, parts: dict[str, Result]) -> list[str]:
+    """What a reader of the table must know about H+ and tightness."""
+    notes = [note for name in ("hplus", "cps") if name in parts for note in parts[name].notes]
+    if "reproduced" in table and not table["reproduced"].all():
+        notes.append(
+            f"tightness says little for {listing(table['cluster'][~table['reproduced']])}, which "
+            "the clusterer does not give back even without noise"
         )
-    sentences = []
-    for i, row in enumerate(table.to_dict("records")):
-        pair = merged[i] if found.links[i] is None else 0  # Else the reason names another cluster.
-        text = reason(i, found, names, sizes, limits)
-        sentences.append(with_other_evidence(text, row, pair, n_replicates, trusted))
-    table["reason"], table["conflict"] = zip(*sentences, strict=True)
-    return table.drop(columns=_FROM_CPS[1:], errors="ignore")
+    return notes
+
+
+def _add_cell_values(
+    result: Result, cells: Cells, judged: Audit, other: OtherEvidence, colors: list[str]
+) -> None:
+    result.add_obs("_confidence", other.confidence)
+    verdicts = np.array([VERDICTS.index(verdict.name) for verdict in judged.verdicts])
+    verdict_colors = [VERDICT_COLORS[name] for name in VERDICTS]
+    result.add_labels("_verdict", verdicts[cells.codes], VERDICTS, verdict_colors)
+    second = np.where(other.second == cells.codes, -1, other.second)
+    result.add_labels("_second", second, cells.names, colors)
+
+
+def _tree_fields(judged: Audit, names: list[str], groupby: str) -> dict[str, Any]:
+    """The tree, the matrices, and the histograms behind them by pair of nodes."""
+    fields = {
+        "linkage": judged.linkage,
+        "separation": judged.separations,
+        "overlap": np.where(np.eye(len(names)), 0.0, overlap_at(judged.separations)),
+        "pair_separation": judged.pair_separations,
+        "evidence": None,
+    }
+    if len(names) == 1:
+        return fields
+    contrasts = judged.contrasts.values()
+    evidence = {
+        "nodes": list(judged.contrasts),
+        "separation": [contrast.separation for contrast in contrasts],
+        "span": [contrast.span for contrast in contrasts],
+        "counts": [contrast.counts for contrast in contrasts],
+        "deciding_nodes": [verdict.measured or (-1, -1) for verdict in judged.verdicts],
+    }
+    return {**fields, "evidence": evidence, **dendrogram_fields(judged.linkage, names, groupby)}

@@ -1,7 +1,7 @@
 """Cluster stability by covering point sets."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -15,6 +15,7 @@ from .._checks import check_float, check_int, check_memory
 from .._core.cps.alignment import MATCH, MERGE, RELATIONS
 from .._core.cps.covering import Coverage, cover
 from .._core.cps.ensembles import draw_partitions
+from .._core.cps.reproduction import Reproduction
 from .._core.neighbors import nearest
 from .._core.partition import members
 from .._core.seeds import resolve_seed
@@ -25,6 +26,36 @@ from ._tool import tool
 
 _USUALLY = 0.8
 _FATES = ("stays", "splits", "merges", "reshuffles")
+
+
+@dataclass(frozen=True)
+class Covering:
+    """How many partitions to draw, and how to align them; making one checks the arguments."""
+
+    n_replicates: int
+    alpha: float = 0.1
+    zeta: float = 0.8
+
+    def __post_init__(self) -> None:
+        check_int("n_replicates", self.n_replicates, 1)
+        check_float("alpha", self.alpha, 0, 1, ends="[)")
+        check_float("zeta", self.zeta, 0.5, 1, ends="(]")
+
+
+@dataclass(frozen=True)
+class Stability:
+    """What the partitions make of the clusters, and the resolved parameters that made them."""
+
+    coverage: Coverage
+    reproduction: Reproduction | None
+    params: dict[str, Any]
+
+    @property
+    def reproduced(self) -> Mask:
+        """(K,), whether the clusterer gives back each cluster; all true if there is none."""
+        if self.reproduction is None:
+            return np.ones(len(self.coverage.tightness), dtype=bool)
+        return self.reproduction.clusters
 
 
 @tool
@@ -103,7 +134,8 @@ def cps(
         The adjusted Rand index of the clusterer without noise; None if there is no clusterer.
     ``uns[key]["clusters"]``
         ``tightness``, ``cps_size``, ``jaccard``, ``n_match``, ``n_split``, ``n_merge``, ``n_none``,
-        ``fate`` ("stays", "splits", "merges" or "reshuffles") and ``merges_with``.
+        ``fate`` ("stays", "splits", "merges" or "reshuffles") and ``merges_with``. With a
+        clusterer also ``reproduced``: whether it gives back that cluster without noise.
     ``uns[key]["merged"]``
         K x K: how many partitions merge each pair.
     ``obsm[key]``, ``obsm[f"{key}_set"]``
@@ -112,12 +144,7 @@ def cps(
         That frequency for the cell's own cluster.
     """
     recipe = Recipe(clusterer, perturb, noise, fraction, resolution, n_neighbors, n_init, held_out)
-    params: dict[str, Any] = {
-        "alpha": check_float("alpha", alpha, 0, 1, ends="[)"),
-        "zeta": check_float("zeta", zeta, 0.5, 1, ends="(]"),
-        "n_replicates": check_int("n_replicates", n_replicates, 1),
-        "random_state": (seed := resolve_seed(random_state)),
-    }
+    covering, seed = Covering(n_replicates, alpha, zeta), resolve_seed(random_state)
     if partitions is not None and recipe != Recipe():
         raise ValueError(
             "With `partitions` nothing is re-clustered: leave out the options for that."
@@ -135,37 +162,56 @@ def cps(
     result = Result(adata, "cps", cells, key_added=key_added)
     result.check_obsm_fits(len(cells.names))
     if given is None:
-        rows = sample_by_cluster(result, cells, max_cells, seed)
-        check_memory(4.0 * n_replicates * len(rows), "The partitions", "Lower `n_replicates`.")
-        ensemble, resolved, score = build_ensemble(adata, result, cells, rows, recipe, seed, n_jobs)
-        labelings = draw_partitions(ensemble, n_replicates, seed=seed, n_jobs=n_jobs)
-        found = _extend(
-            cover(cells.codes[rows], labelings, alpha, zeta, n_jobs), cells, rows, n_jobs
-        )
-        params |= {**resolved, "max_cells": max_cells, "n_sampled": len(rows)}
+        stability = recluster(adata, result, cells, recipe, covering, max_cells, seed, n_jobs)
     else:
-        found, score = (
-            cover(cells.codes, given.by_first_appearance(cells.mask), alpha, zeta, n_jobs),
-            None,
-        )
-        params |= {
-            "clusterer": "given",
-            "partitions": given.columns,
-            "n_replicates": len(given.codes),
-        }
-    result.add_obsm("", found.frequencies)
-    result.add_obsm("_set", found.sets)
-    result.add_obs("_stability", found.frequencies[np.arange(len(cells.codes)), cells.codes])
-    result.store(
-        params,
-        tightness=found.tightness.mean(),
-        distances=found.distances,
-        reproduction=score,
-        merged=found.merged,
-        clusters=_cluster_table(cells, found),
-    )
-    _log.info(f"the mean tightness is {found.tightness.mean():.2f}")
+        coverage = cover(cells.codes, given.by_first_appearance(cells.mask), alpha, zeta, n_jobs)
+        params = asdict(replace(covering, n_replicates=len(given.codes)))
+        params |= {"clusterer": "given", "partitions": given.columns}
+        stability = Stability(coverage, None, params)
+    store_cps(result, cells, stability, seed)
     return adata
+
+
+def recluster(
+    adata: AnnData,
+    result: Result,
+    cells: Cells,
+    recipe: Recipe,
+    covering: Covering,
+    max_cells: int,
+    seed: int,
+    n_jobs: int | None,
+) -> Stability:
+    """Cluster perturbed copies of at most `max_cells` cells, and align them with the labels."""
+    rows = sample_by_cluster(result, cells, max_cells, seed)
+    check_memory(4.0 * covering.n_replicates * len(rows), "The partitions", "Lower `n_replicates`.")
+    ensemble, params, reproduction = build_ensemble(
+        adata, result, cells, rows, recipe, seed, n_jobs
+    )
+    labelings = draw_partitions(ensemble, covering.n_replicates, seed=seed, n_jobs=n_jobs)
+    coverage = cover(cells.codes[rows], labelings, covering.alpha, covering.zeta, n_jobs)
+    params |= {**asdict(covering), "max_cells": max_cells, "n_sampled": len(rows)}
+    return Stability(_extend(coverage, cells, rows, n_jobs), reproduction, params)
+
+
+def store_cps(result: Result, cells: Cells, stability: Stability, seed: int) -> None:
+    """Store as :func:`cps` does."""
+    coverage, reproduction = stability.coverage, stability.reproduction
+    table = _cluster_table(cells, coverage)
+    if reproduction is not None:
+        table["reproduced"] = reproduction.clusters
+    result.add_obsm("", coverage.frequencies)
+    result.add_obsm("_set", coverage.sets)
+    result.add_obs("_stability", coverage.frequencies[np.arange(len(cells.codes)), cells.codes])
+    result.store(
+        {**stability.params, "random_state": seed},
+        tightness=coverage.tightness.mean(),
+        distances=coverage.distances,
+        reproduction=None if reproduction is None else reproduction.ari,
+        merged=coverage.merged,
+        clusters=table,
+    )
+    _log.info(f"the mean tightness is {coverage.tightness.mean():.2f}")
 
 
 def _extend(found: Coverage, cells: Cells, rows: Array, n_jobs: int | None) -> Coverage:

@@ -13,9 +13,9 @@ from .._adata import Cells, Result, read_labels, select_cells
 from .._adata.distances import read_distances
 from .._adata.stored import default_key
 from .._checks import check_names, listing
-from .._core.hplus.analysis import Options, discordance
+from .._core.hplus.analysis import Discordance, Options, discordance
 from .._core.hplus.exact import MAX_ERROR
-from .._core.hplus.spaces import Given, Points, Space, resolve_metric
+from .._core.hplus.spaces import Given, Points, resolve_metric
 from .._core.seeds import resolve_seed
 from .._types import Mask, RandomState
 from ._tool import tool
@@ -127,8 +127,11 @@ def hplus(
             space = (
                 Given(read_distances(adata, name, cells.mask)) if obsp else Points(cells.X, name)
             )
-            params = {"metric": "precomputed" if obsp else name, "obsp": name if obsp else None}
-            scores = _store(result, cells, space, options, params, seed, n_jobs)
+            found = discordance(space, cells.codes, options, seed=seed, n_jobs=n_jobs)
+            if obsp:
+                scores = store_hplus(result, cells, found, seed, metric="precomputed", obsp=name)
+            else:
+                scores = store_hplus(result, cells, found, seed, metric=name)
             rows.append({"groupby": column, "distance": name, "key": own, **scores})
     if not (one_labeling and one_distance):
         if not one_labeling:
@@ -140,17 +143,16 @@ def hplus(
     return adata
 
 
-def _store(
+def store_hplus(
     result: Result,
     cells: Cells,
-    space: Space,
-    options: Options,
-    params: dict[str, Any],
+    found: Discordance,
     seed: int,
-    n_jobs: int | None,
+    *,
+    metric: str,
+    obsp: str | None = None,
 ) -> dict[str, Any]:
-    """Compute and store one result, and return its scalars."""
-    found = discordance(space, cells.codes, options, seed=seed, n_jobs=n_jobs)
+    """Store as :func:`hplus` does for one labeling and distance, and return the scalars."""
     if found.method == "exact" and found.error > MAX_ERROR:
         result.warn(
             f"So many distances nearly coincide that H+ is bounded only to {found.error:.1g}."
@@ -172,8 +174,9 @@ def _store(
     }
     histograms = {"left": found.edges[:-1], "right": found.edges[1:]}
     histograms |= {"within": found.histograms[0], "between": found.histograms[1]}
+    params = {"metric": metric, "obsp": obsp, "method": found.method, "random_state": seed}
     result.store(
-        {**asdict(found.options), **params, "method": found.method, "random_state": seed},
+        {**asdict(found.options), **params},
         **scores,
         clusters=cells.table(hplus=found.clusters[:, 0], error=found.clusters[:, 1]),
         distances=pd.DataFrame(histograms),

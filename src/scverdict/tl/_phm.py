@@ -6,10 +6,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 from anndata import AnnData
-from scipy.cluster import hierarchy
 
 from .. import _log
-from .._adata import Cells, Result, cluster_colors, load_result, select_cells
+from .._adata import Cells, Result, cluster_colors, select_cells
 from .._checks import check_float, check_int
 from .._core.mixture.analysis import Analysis, analyse, analyse_unlabelled
 from .._core.mixture.fitting import MAX_CELLS_FOR_EM, Model
@@ -17,12 +16,12 @@ from .._core.mixture.integrate import Integration
 from .._core.mixture.merging import cut_tree, merges_needed
 from .._core.seeds import resolve_seed
 from .._types import Codes, Mask, RandomState
-from ._merged import add_merged_labels, merged_name
+from ._merged import add_merged_labels, dendrogram_fields, merged_name
 from ._pmc import Covariance, Method, Rule, pmc_fields, pmc_params, warn_of_overfitting
 from ._tool import tool
 
 TAU = 0.05
-_COMPONENTS = "_components"
+COMPONENTS = "_components"
 
 
 @tool
@@ -92,70 +91,40 @@ def phm(
     result.check_obsm_fits(n_leaves)
     if groupby is not None:
         found = analyse(cells.X, cells.codes, model, how, seed=seed, n_jobs=n_jobs, with_tree=True)
-        warn_of_overfitting(result, cells, found, model)
-        names, column, fields = cells.names, groupby, {}
-        params = pmc_params(found, model, how, seed)
-    else:
-        found, chosen, tried = analyse_unlabelled(cells.X, model, how, seed=seed, n_jobs=n_jobs)
-        names = [str(i) for i in range(len(found.n_components))]
-        _explain_mixture(result, cells, chosen, len(names), max_components)
-        column = result.add_labels(_COMPONENTS, found.codes, names, described=True)
-        params = {**pmc_params(found, model, how, seed), "covariance": chosen}
-        fields = {"bic": pd.DataFrame(tried, columns=["covariance", "n_components", "bic"])}
-    fields |= pmc_fields(found, names, how) | tree_fields(found, names, column)
+        store_phm(adata, result, cells, found, model, how, seed, tau, n_clusters)
+        return adata
+    found, chosen, tried = analyse_unlabelled(cells.X, model, how, seed=seed, n_jobs=n_jobs)
+    names = [str(i) for i in range(len(found.n_components))]
+    _explain_mixture(result, cells, chosen, len(names), max_components)
+    column = result.add_labels(COMPONENTS, found.codes, names, described=True)
+    params = {**pmc_params(found, model, how, seed), "covariance": chosen}
+    fields = {"bic": pd.DataFrame(tried, columns=["covariance", "n_components", "bic"])}
+    fields |= pmc_fields(found, names, how) | _tree_fields(found, names, column)
     result.add_obsm("", found.posteriors)
-    colors = cluster_colors(adata, groupby, names)
+    colors = cluster_colors(adata, None, names)
     store_cut(result, params, fields, found.codes, colors, tau, n_clusters)
     return adata
 
 
-@tool
-def cut(
+def store_phm(
     adata: AnnData,
-    key: str,
-    *,
-    tau: float | None = None,
+    result: Result,
+    cells: Cells,
+    found: Analysis,
+    model: Model,
+    how: Integration,
+    seed: int,
+    tau: float = TAU,
     n_clusters: int | None = None,
-    key_added: str | None = None,
-    copy: bool = False,
-) -> AnnData | None:
-    """Cut a stored :func:`phm` tree at another level, without refitting.
-
-    Parameters
-    ----------
-    {adata}
-    key
-        The key of the tree, such as ``"phm_leiden"``.
-    tau
-        Merge until Pmc is at most this.
-    n_clusters
-        Merge until this many clusters are left. Give either this or `tau`.
-    key_added
-        Where to store the new cut. By default it replaces the one under `key`.
-    {copy}
-
-    Returns
-    -------
-    None, or the copy. It sets the fields of :func:`phm` under `key_added` or `key`; the new labels
-    are the column of ``obs`` with that name.
-    """
-    if (tau is None) == (n_clusters is None):
-        raise ValueError("Give either `tau` or `n_clusters`, to say where to cut the tree.")
-    stored = load_result(adata, key, "phm")
-    mask = ~np.isnan(stored.obsm()[:, 0])
-    codes = stored.labels(stored.groupby or stored.obs(_COMPONENTS).name).codes[mask]
-    cells = Cells(mask, None, codes, stored.names, stored.groupby)
-    result = Result(adata, "phm", cells, key_added=key_added or key, notes=stored.notes)
-    fields = stored.own_fields()
-    colors = stored.colors
-    if stored.groupby is None:
-        colors = cluster_colors(adata, key + _COMPONENTS, stored.names)
-        fields["groupby"] = [
-            result.add_labels(_COMPONENTS, codes, stored.names, colors, described=True)
-        ]
-    result.add_obsm("", stored.obsm()[mask])
-    store_cut(result, stored.params, fields, codes, colors, tau, n_clusters)
-    return adata
+) -> None:
+    """Store the tree over labelled clusters as :func:`phm` does."""
+    warn_of_overfitting(result, cells, found, model)
+    names = cells.names
+    fields = pmc_fields(found, names, how) | _tree_fields(found, names, str(cells.groupby))
+    result.add_obsm("", found.posteriors)
+    colors = cluster_colors(adata, cells.groupby, names)
+    params = pmc_params(found, model, how, seed)
+    store_cut(result, params, fields, found.codes, colors, tau, n_clusters)
 
 
 def _check_cut(tau: float | None, n_clusters: int | None, n_leaves: int) -> None:
@@ -188,7 +157,7 @@ def store_cut(
     _log.info(f"merged {len(names)} clusters into {groups.max() + 1}")
 
 
-def tree_fields(found: Analysis, names: list[str], column: str) -> dict[str, Any]:
+def _tree_fields(found: Analysis, names: list[str], column: str) -> dict[str, Any]:
     """The stored fields that describe the tree, whose leaves are the labels in `column`."""
     if found.tree is None or len(names) == 1:
         return {"linkage": None, "merges": None}
@@ -205,15 +174,10 @@ def tree_fields(found: Analysis, names: list[str], column: str) -> dict[str, Any
         "height": linkage[:, 2],
         "n_clusters": np.arange(len(names) - 1, 0, -1),
     }
-    drawing = hierarchy.dendrogram(linkage, labels=names, no_plot=True)
     return {
         "linkage": linkage,
         "merges": pd.DataFrame(merges),
-        # What scanpy's plots read from a dendrogram.
-        "groupby": [column],
-        "categories_ordered": drawing["ivl"],
-        "categories_idx_ordered": drawing["leaves"],
-        "dendrogram_info": drawing,
+        **dendrogram_fields(linkage, names, column),
     }
 
 

@@ -1,121 +1,140 @@
-"""The one-sentence reason for each verdict."""
+"""The reason for each verdict: the number that decided, the other evidence, and what to do."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
-from .._core.audit.grouping import Link, Thresholds
-from .._core.audit.verdicts import Verdicts
-from .._types import Array
-from ._merged import merged_name
+from .._adata import Cells
+from .._core.audit.thresholds import Thresholds, interval
+from .._core.audit.verdicts import Verdict
+from .._core.cps.alignment import MATCH, MERGE, SPLIT
+from .._core.cps.covering import Coverage
+from ._audit_parts import OtherEvidence
 
 UNSTABLE, STABLE = 0.5, 0.8
 """The bands of tightness."""
 DIFFUSE = 0.4
 """An H+ near chance."""
+_CUT_IN_TWO = 2.7
+"""The separation of two halves of one cloud: 2.65 if it is Gaussian, and more if it is flatter."""
+_WORTH_NAMING = 0.1
+"""As a share of the re-clusterings."""
+
+_ADVICE = {
+    "indistinct": "Merge them unless marker genes say otherwise.",
+    "adjacent": "Keep them apart as related states, or merge them for broad types.",
+    "distinct": "Keep it as a cluster of its own.",
+}
+_ADVICE_IN_DOUBT = {
+    "indistinct": "Compare their marker genes before you merge them.",
+    "adjacent": "Compare their marker genes before you keep them apart.",
+    "distinct": "Keep it, but check its marker genes.",
+}
 
 
-def percent(share: float) -> str:
-    """A share for a sentence."""
-    return "under 1%" if share < 0.01 else f"about {share:.0%}"
-
-
-def reason(i: int, found: Verdicts, names: Sequence[str], sizes: Array, limits: Thresholds) -> str:
-    """Why cluster `i` has its verdict, without the full stop."""
-    verdict, j, link = found.verdicts[i], found.nearest[i], found.links[i]
-    if verdict == "too_small":
-        cells = f"{sizes[i]} cell{'s' if sizes[i] > 1 else ''}"
-        return f"Too small to judge: {cells}, where {limits.min_cells} are needed"
-    if link is not None:
-        return _linked(i, verdict, link, names, sizes)
-    if len(names) == 1:
-        return "The only cluster: there is no other to confuse it with"
-    to_small = found.shares[i, sizes < limits.min_cells].sum()
-    small = f"{percent(to_small)} of its cells look like clusters too small to judge"
-    if j == i:
-        return f"{verdict.capitalize()}, as the only cluster large enough to judge: {small}"
-    if verdict == "distinct":
-        text = f"{percent(found.shares[i, j])} of its cells look like {names[j]}, its nearest"
-        return f"Distinct: {text}" + f", though {small}" * bool(to_small >= 0.02)
-    if found.overlap[i] <= limits.indistinct and verdict == "indistinct":
+def reason(
+    cluster: int, verdict: Verdict, cells: Cells, other: OtherEvidence, limits: Thresholds
+) -> str:
+    """A few sentences on the verdict of one cluster."""
+    if len(cells.names) == 1 and verdict.name != "too_small":
+        return "The only cluster: there is no other to confuse it with."
+    if verdict.name == "too_small":
+        return _too_small(verdict, int(cells.sizes[cluster]), cells.names, limits)
+    if not verdict.partner:
         return (
-            f"Indistinct from its neighbours: {percent(found.loss[i])} of its cells look like "
-            f"other clusters ({names[j]} is nearest)"
+            "Distinct only because no other cluster is large enough to judge. Cluster at a lower "
+            "resolution, or lower `min_cells`."
         )
-    return f"{_opening(verdict, names[j])}: {_confusion(i, j, found, sizes)}"
+    sentences = [_decision(verdict, cells.names, limits)]
+    if verdict.borderline:
+        low, high = interval(verdict.separation, verdict.se)
+        sentences.append(f"This is borderline: the 95% interval is {low:.1f} to {high:.1f}.")
+    against = conflicts(cluster, verdict, other, limits)
+    story = _reclustering_story(cluster, verdict, other)
+    if story is not None and story not in against:
+        sentences.append(f"{story[0].upper()}{story[1:]}.")
+    if against:
+        sentences.append(f"Other evidence conflicts: {', and '.join(against)}.")
+    advice = _ADVICE_IN_DOUBT if against or verdict.borderline else _ADVICE
+    return " ".join([*sentences, advice[verdict.name]])
 
 
-def _confusion(i: int, j: int, found: Verdicts, sizes: Array) -> str:
-    """The direction that carries the overlap; beside a small cluster, a few cells can."""
-    away, toward = found.shares[i, j], found.shares[j, i]
-    if toward > 2 * away and toward >= 0.02:
-        return f"{percent(toward)} of that cluster's cells look like this one"
-    if away >= 0.02:
-        return f"{percent(away)} of its cells look like that cluster"
-    n_cells = max(1, round(away * sizes[i] + toward * sizes[j]))
-    return (
-        f"they confuse only about {n_cells} cell{'s' * (n_cells > 1)}, though the smaller has just "
-        f"{min(sizes[i], sizes[j])}"
-    )
+def conflicts(
+    cluster: int, verdict: Verdict, other: OtherEvidence, limits: Thresholds
+) -> list[str]:
+    """A clause for each piece of the other evidence that speaks against the verdict."""
+    clauses: list[str] = []
+    if verdict.name == "too_small" or not verdict.partner:
+        return clauses
+    story = _reclustering_story(cluster, verdict, other)
+    if story is not None and other.stability is not None:
+        tightness = other.stability.coverage.tightness[cluster]
+        distinct_but_unstable = verdict.name == "distinct" and tightness < UNSTABLE
+        indistinct_but_stable = verdict.name == "indistinct" and tightness >= STABLE
+        if distinct_but_unstable or indistinct_but_stable:
+            clauses.append(story)
+    if verdict.name == "distinct" and other.hplus is not None and other.hplus[cluster] > DIFFUSE:
+        hplus = other.hplus[cluster]
+        clauses.append(
+            f"its cells are hardly closer to each other than to the rest (H+ {hplus:.2f})"
+        )
+    if limits.is_leaky(verdict.name, other.loss[cluster]):
+        clauses.append(f"{other.loss[cluster]:.0%} of its cells look like other clusters")
+    return clauses
 
 
-def _opening(verdict: str, other: str) -> str:
-    return f"Adjacent to {other}" if verdict == "adjacent" else f"Indistinct from {other}"
+def _decision(verdict: Verdict, names: Sequence[str], limits: Thresholds) -> str:
+    partner = _partner(verdict, names)
+    apart = f"they are {verdict.separation:.1f} SD apart"
+    if verdict.counts_cells_between:
+        apart += " once the clusters between them are counted"
+    halves = f"one population cut in two gives about {_CUT_IN_TWO}"
+    gap = f"a clear gap starts at {limits.coarse:.1f}"
+    if verdict.name == "indistinct":
+        return f"Indistinct from {partner}: {apart}, and {halves}."
+    if verdict.name == "adjacent":
+        return f"Adjacent to {partner}: {apart}; {halves}, and {gap}."
+    return f"Distinct from its nearest, {partner}: {apart}, and {gap}."
 
 
-def _linked(i: int, verdict: str, link: Link, names: Sequence[str], sizes: Array) -> str:
-    other = link.second if i in link.first else link.first
-    evidence = {
-        "overlap": f"their overlap is {link.value:.2f}" + " taken together" * (len(other) > 1),
-        "loss": (
-            f"{percent(link.value)} of {'its cells' if i in link.first else 'the cells there'} "
-            "look like other clusters, these two being the closest"
+def _partner(verdict: Verdict, names: Sequence[str]) -> str:
+    """Such as "cluster 1", or "B cells (merged with 2 others)"."""
+    nearest, *others = (names[j] for j in verdict.partner)
+    text = f"cluster {nearest}" if nearest.isdigit() else nearest
+    if len(others) == 1:
+        return f"{text} (merged with {others[0]})"
+    return f"{text} (merged with {len(others)} others)" if others else text
+
+
+def _too_small(verdict: Verdict, n_cells: int, names: Sequence[str], limits: Thresholds) -> str:
+    count = "1 cell" if n_cells == 1 else f"{n_cells:,} cells"
+    if verdict.n_different < n_cells:
+        count += f", or {verdict.n_different} without exact copies"
+    opening = f"Too small to judge: {count}, where {limits.min_cells} are needed."
+    if verdict.separation <= limits.fine:
+        return f"{opening} The fine labels merge it into {_partner(verdict, names)}; use those."
+    return f"{opening} Check its cells for doublets, or for a rare type."
+
+
+def _reclustering_story(cluster: int, verdict: Verdict, other: OtherEvidence) -> str | None:
+    """What re-clustering did; None unless the clusterer gives back this cluster without noise."""
+    if other.stability is None or not other.stability.reproduced[cluster]:
+        return None
+    return _fate(other.stability.coverage, cluster, verdict.partner[0])
+
+
+def _fate(coverage: Coverage, cluster: int, nearest: int) -> str:
+    counts, tightness = coverage.relations[cluster], coverage.tightness[cluster]
+    runs = f"of {counts.sum()} re-clusterings"
+    with_nearest = coverage.merged[cluster, nearest]
+    changes = {
+        f"the two merged in {with_nearest} {runs}": with_nearest,
+        f"it merged with other clusters in {counts[MERGE] - with_nearest} {runs}": (
+            counts[MERGE] - with_nearest
         ),
-        "no_dip": "their overlap is low, but the density hardly dips between them",
-        "one_gaussian": "together they are one Gaussian cloud",
-    }[link.cause]
-    return f"{_opening(verdict, merged_name(other, names, sizes))}: {evidence}"
-
-
-def with_other_evidence(
-    text: str, row: Mapping[str, Any], merged: int, n_replicates: int, trusted: bool
-) -> tuple[str, bool]:
-    """Finish a reason with what H+ and re-clustering add, and say whether they conflict with it.
-
-    `merged` counts the re-clusterings that joined the cluster with its nearest. Unless the
-    clusterer is `trusted` to reproduce the labels, stability contradicts nothing.
-    """
-    verdict, tightness = row["verdict"], row.get("tightness")
-    if verdict == "too_small":
-        return f"{text}.", False
-    conflict = None
-    if verdict == "distinct" and row.get("hplus", 0) > DIFFUSE:
-        conflict = (
-            f"its cells are hardly closer to each other than to the rest (H+ {row['hplus']:.2f})"
-        )
-    if tightness is not None:
-        story = _story(row, merged, n_replicates)
-        unstable = verdict == "distinct" and tightness < UNSTABLE
-        if trusted and (unstable or (verdict == "indistinct" and tightness >= STABLE)):
-            conflict = story if conflict is None else f"{story}, and {conflict}"
-        elif conflict is None:
-            text += f", and {story}"
-    return (
-        (f"{text}; the evidence conflicts, as {conflict}.", True)
-        if conflict
-        else (f"{text}.", False)
-    )
-
-
-def _story(row: Mapping[str, Any], merged: int, n: int) -> str:
-    """What re-clustering did to the cluster."""
-    runs = f"of {n} re-clusterings"
-    if row["tightness"] < STABLE:
-        if merged >= max(0.1 * n, row["n_split"]):
-            return f"the two merged in {merged} {runs}"
-        if row["fate"] == "merges" and row["merges_with"]:
-            return f"it merged, most often with {row['merges_with']}, in {row['n_merge']} {runs}"
-        if row["fate"] == "splits":
-            return f"it split in {row['n_split']} {runs}"
-    if row["tightness"] < UNSTABLE:
-        return f"its borders move in re-clustering (tightness {row['tightness']:.2f})"
-    return f"it came back in {row['n_match']} {runs}"
+        f"it split in {counts[SPLIT]} {runs}": counts[SPLIT],
+    }
+    commonest = max(changes, key=lambda clause: changes[clause])
+    if tightness < STABLE and changes[commonest] >= _WORTH_NAMING * counts.sum():
+        return commonest
+    if tightness < UNSTABLE:
+        return f"its borders move in re-clustering (tightness {tightness:.2f})"
+    return f"it came back in {counts[MATCH]} {runs}"

@@ -16,7 +16,7 @@ from .._core.clusterers.base import Clusterer
 from .._core.clusterers.choice import choose_clusterer, clusterer_name
 from .._core.clusterers.leiden import Leiden
 from .._core.cps import ensembles
-from .._core.cps.reproduction import POOR, match_leiden, reproduction
+from .._core.cps.reproduction import POOR, Reproduction, match_leiden, reproduction
 from .._core.partition import compact
 from .._core.seeds import stream
 from .._types import Array, Codes, Floats
@@ -63,7 +63,7 @@ def build_ensemble(
     recipe: Recipe,
     seed: int,
     n_jobs: int | None,
-) -> tuple[ensembles.Ensemble, dict[str, Any], float | None]:
+) -> tuple[ensembles.Ensemble, dict[str, Any], Reproduction | None]:
     """The ensemble for these `rows` of the cells, its resolved parameters, and its reproduction."""
     X, codes, k = cells.X[rows], compact(cells.codes[rows]), len(cells.names)
     noise = recipe.noise if recipe.noise is not None else 0.01 if recipe.clusterer == "knn" else 0.1
@@ -95,7 +95,7 @@ def build_ensemble(
     else:
         clusterer = choose_clusterer(recipe.clusterer, recipe.n_init, also=_OWN_CLUSTERERS)
         score = reproduction(clusterer, X, codes, seed, n_jobs)
-    _report(result, params, score)
+    _report(result, params, score.ari)
     if recipe.perturb == "subsample":
         params |= {"noise": None, "fraction": recipe.fraction}
         return ensembles.Subsamples(X, clusterer, k, recipe.fraction), params, score
@@ -111,7 +111,7 @@ def build_ensemble(
 
 def _leiden(
     adata: AnnData, result: Result, column: str, X: Floats, codes: Codes, recipe: Recipe, seed: int
-) -> tuple[Leiden, float, str]:
+) -> tuple[Leiden, Reproduction, str]:
     """A resolution means another granularity on other cells, so the record serves only for all."""
     record = leiden_options(adata, column)
     leiden = Leiden(**graph_options(adata), **record)

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .._adata import Cells, Result
-from .._adata.labels import as_text
-from .._checks import check_int, listing, missing_key
+from .._adata.labels import find_clusters
+from .._checks import check_int, listing
 from .._core.partition import canonical, members, subsample
 from .._core.seeds import draw_seed, stream
 from .._types import Array
@@ -64,11 +64,7 @@ def choose_subjects(
 def _positions(cells: Cells, groups: Sequence[str]) -> list[int]:
     if cells.groupby is None:
         raise ValueError("`groups` names clusters of `groupby`: pass that too.")
-    names = dict.fromkeys(as_text(name) for name in np.ravel(np.array(groups, dtype=object)))
-    for name in names or [""]:
-        if name not in cells.names:
-            raise missing_key(name, f"the clusters of {cells.groupby!r}", cells.names)
-    return [cells.names.index(name) for name in names]
+    return list(dict.fromkeys(find_clusters(groups, cells.names, cells.groupby)))
 
 
 def subject_table(subjects: Sequence[Subject]) -> pd.DataFrame:

@@ -1,7 +1,7 @@
 """Which resolution."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from itertools import pairwise
 from typing import Any, Literal
 
@@ -10,13 +10,13 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _log
-from .._adata import Cells, Labels, Result, read_labels, select_cells
+from .._adata import Cells, Labels, Result, cluster_colors, read_labels, select_cells
 from .._adata.labels import match_columns
 from .._adata.records import graph_options, read_graph
 from .._checks import MAX_CLUSTERS, check_choice, check_float, check_int, check_names
-from .._core.audit.grouping import Thresholds
-from .._core.audit.recommendation import recommend
-from .._core.audit.verdicts import VERDICTS, judge
+from .._core.audit.recommendation import Candidate, Recommendation, recommend
+from .._core.audit.thresholds import VERDICTS, Thresholds
+from .._core.audit.verdicts import audit_clusters
 from .._core.clusterers.leiden import Graph, Leiden
 from .._core.hplus.analysis import Options, discordance
 from .._core.hplus.spaces import Points
@@ -28,11 +28,22 @@ from .._core.progress import progress
 from .._core.scales.indices import silhouette_and_dunn
 from .._core.seeds import resolve_seed, stream
 from .._core.standardize import unit_scale
-from .._types import Floats, Mask, RandomState
+from .._types import Codes, Floats, Mask, RandomState
+from ._merged import add_merged_labels
 from ._tool import tool
 
 _RESOLUTIONS = (0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1.0, 1.5, 2.0)
 _CELLS_FOR_SILHOUETTE = 5_000
+
+
+@dataclass(frozen=True)
+class _Audited:
+    """One clustering: its row of the table, and each cluster's verdict and merged group."""
+
+    row: dict[str, Any]
+    verdicts: list[str]
+    groups: Codes
+    candidate: Candidate
 
 
 @tool
@@ -55,10 +66,10 @@ def sweep(
     key_added: str | None = None,
     copy: bool = False,
 ) -> AnnData | None:
-    """Audit several clusterings and recommend one, or none.
+    """Audit several clusterings, and recommend one with its merges, or none.
 
-    The recommendation is the clustering with the most sound clusters, among those that leave at
-    most 5% of the cells in unsound ones.
+    Each clustering is merged as :func:`audit` would merge it. The recommendation is the one whose
+    merged labels agree best with the others'.
 
     Parameters
     ----------
@@ -71,7 +82,7 @@ def sweep(
     n_neighbors
         Cluster a fresh graph with this many neighbours instead, which is not stored.
     level
-        "fine" counts distinct and adjacent clusters as sound, and "coarse" only distinct ones.
+        "fine" merges the indistinct clusters, and "coarse" the adjacent ones too.
     {adjacent, indistinct, max_loss, min_cells}
     {use_rep, n_pcs, mask_obs, random_state, n_jobs, key_added, copy}
 
@@ -79,13 +90,15 @@ def sweep(
     -------
     None, or the copy. With ``key = "sweep"``, it sets:
 
+    ``obs[key]``
+        The labels to use: the recommended clustering after its merges. For no clusters, "all".
     ``uns[key]["recommended"]``, ``["rule"]``
-        The recommended column of ``obs``, or None for no clusters; and why, in words.
+        That clustering's column of ``obs``, or None for no clusters; and why, in words.
     ``uns[key]["table"]``
         One row per clustering: ``groupby`` (its column), ``resolution`` if it was run here,
         ``n_clusters``, ``n_distinct`` and so on, ``share_distinct`` and so on (of the cells),
-        ``n_fine``, ``n_coarse``, ``pmc`` (held out), ``hplus`` and ``silhouette``. The last two
-        are NaN for a single cluster.
+        ``n_fine``, ``n_coarse``, ``n_leaky`` (clusters over `max_loss`), ``agreement``, ``pmc``
+        (held out), ``hplus`` and ``silhouette``. The last two are NaN for a single cluster.
     ``uns[key]["clusters"]``, ``["flows"]``
         Every cluster's ``verdict``, and the cells that pass from each clustering to the next.
     ``obs[f"{key}_{resolution}"]``
@@ -108,28 +121,43 @@ def sweep(
         values = np.ravel(_RESOLUTIONS if resolutions is None else resolutions).tolist() or [None]
         levels = sorted({check_float("resolutions", value, 0, ends="()") for value in values})
         clusterings = _run_leiden(adata, result, cells, levels, n_neighbors, seed)
-    rows, tables = [], []
+    audited = {}
     with progress(len(clusterings), "audits") as bar:
         for column, labels in clusterings.items():
-            row, verdicts = _score(cells.X, labels, limits, seed, n_jobs)
-            rows.append({"groupby": column, **row})
-            own = replace(cells, codes=labels.codes, names=labels.names)
-            tables.append(own.table(groupby=column, verdict=verdicts))
+            audited[column] = _audit(cells.X, labels.codes, limits, level, seed, n_jobs)
             bar.update()
-    table = pd.DataFrame(rows).assign(silhouette=_silhouettes(cells.X, clusterings, seed, n_jobs))
+    choice = recommend([each.candidate for each in audited.values()])
+    table = pd.DataFrame([{"groupby": column, **each.row} for column, each in audited.items()])
+    table["agreement"] = choice.agreement
+    table["silhouette"] = _silhouettes(cells.X, clusterings, seed, n_jobs)
     if levels:
         table.insert(1, "resolution", levels)
-    best, rule = recommend(table, level)
+
+    best = None if choice.best is None else list(clusterings)[choice.best]
+    if best is None:
+        result.add_labels("", cells.codes, cells.names)
+    else:
+        codes, names = clusterings[best].codes, clusterings[best].names
+        colors = cluster_colors(adata, best if given else None, names)
+        groups = audited[best].groups
+        add_merged_labels(result, "", codes=codes, groups=groups, names=names, colors=colors)
+    tables = [
+        replace(cells, codes=labels.codes, names=labels.names).table(
+            groupby=column, verdict=audited[column].verdicts
+        )
+        for column, labels in clusterings.items()
+    ]
+    rule = _why(table, choice, list(audited.values()), level, limits, result.key)
     params = {**asdict(limits), "columns": columns, "resolutions": levels, "level": level}
     result.store(
         {**params, "n_neighbors": n_neighbors, "random_state": seed},
         table=table,
-        recommended=None if best is None else table["groupby"][best],
+        recommended=best,
         rule=rule,
         clusters=pd.concat(tables),
         flows=_flows(clusterings),
     )
-    _log.info(rule if best is None else f"recommended: {table['groupby'][best]!r}. {rule}")
+    _log.info(rule)
     return adata
 
 
@@ -163,23 +191,70 @@ def _run_leiden(
     return clusterings
 
 
-def _score(
-    X: Floats, labels: Labels, limits: Thresholds, seed: int, n_jobs: int | None
-) -> tuple[dict[str, Any], list[str]]:
-    codes, sizes = labels.codes, np.bincount(labels.codes)
-    analysis = analyse(X, codes, Model(), Integration(method="held_out"), seed=seed, n_jobs=n_jobs)
-    found = judge(X, analysis, limits)
-    has = {verdict: np.array(found.verdicts) == verdict for verdict in VERDICTS}
+def _audit(
+    X: Floats, codes: Codes, limits: Thresholds, level: str, seed: int, n_jobs: int | None
+) -> _Audited:
+    judged, sizes = audit_clusters(X, codes, limits, Model(), n_jobs), np.bincount(codes)
+    held_out = Integration(method="held_out")
+    estimate = analyse(X, codes, Model(), held_out, seed=seed, n_jobs=n_jobs).estimate
+    verdicts = [verdict.name for verdict in judged.verdicts]
+    has = {verdict: np.array(verdicts) == verdict for verdict in VERDICTS}
     row = {"n_clusters": len(sizes), **{f"n_{name}": it.sum() for name, it in has.items()}}
     row |= {f"share_{name}": sizes[it].sum() / len(codes) for name, it in has.items()}
-    for level, groups in (("fine", found.fine), ("coarse", found.coarse)):
-        row[f"n_{level}"] = max(1, (np.bincount(groups, sizes) >= limits.min_cells).sum())
-    hplus = np.nan
+    levels = {"fine": judged.fine, "coarse": judged.coarse}
+    n_different = [verdict.n_different for verdict in judged.verdicts]
+    for name, groups in levels.items():
+        group_sizes = np.bincount(groups, n_different)
+        row[f"n_{name}"] = max(1, sum(limits.can_judge(int(size)) for size in group_sizes))
+    row["n_leaky"] = sum(map(limits.is_leaky, verdicts, estimate.misclassification))
+    row["pmc"], row["hplus"] = estimate.pmc, np.nan
     if len(sizes) > 1 and sizes.max() > 1:
-        hplus = discordance(
-            Points(X, "euclidean"), codes, Options(), seed=seed, n_jobs=n_jobs
-        ).hplus
-    return {**row, "pmc": analysis.estimate.pmc, "hplus": hplus}, found.verdicts
+        space = Points(X, "euclidean")
+        row["hplus"] = discordance(space, codes, Options(), seed=seed, n_jobs=n_jobs).hplus
+    candidate = Candidate(levels[level][codes], len(sizes), row[f"n_{level}"], row["n_coarse"] > 1)
+    return _Audited(row, verdicts, levels[level], candidate)
+
+
+def _why(
+    table: pd.DataFrame,
+    choice: Recommendation,
+    audited: list[_Audited],
+    level: str,
+    limits: Thresholds,
+    key: str,
+) -> str:
+    """The recommendation in words."""
+    merged_kinds = "indistinct" if level == "fine" else "indistinct and adjacent"
+    n_keeping = int((table[f"n_{level}"] > 1).sum())
+    if choice.best is None:
+        return (
+            f"No clusters: merging the {merged_kinds} clusters leaves one group in "
+            f"{len(table) - n_keeping} of {len(table)} clusterings, and none has a clear gap. "
+            "Treat the cells as one population, or as a continuum."
+        )
+    row = table.iloc[choice.best]
+    n_groups = audited[choice.best].groups.max() + 1
+    name = f"resolution {row['resolution']:g}" if "resolution" in row else repr(row["groupby"])
+    if n_groups == row["n_clusters"]:
+        sentences = [f"Use {name}: its {n_groups} clusters need no merging."]
+    else:
+        sentences = [
+            f"Use {name} and merge its {merged_kinds} clusters, which takes {row['n_clusters']} "
+            f"clusters to {n_groups}."
+        ]
+    if n_keeping == 1:
+        sentences.append("No other clustering keeps two groups.")
+    else:
+        sentences.append(
+            "These groups come back best in the other clusterings, once those are merged too "
+            f"(agreement {row['agreement']:.2f}, where 1 is identical)."
+        )
+    if row["n_leaky"]:
+        sentences.append(
+            f"In {row['n_leaky']} of the clusters that stay apart, over {limits.max_loss:.0%} of "
+            "the cells look like other clusters."
+        )
+    return " ".join([*sentences, f"The labels are in `obs[{key!r}]`."])
 
 
 def _silhouettes(

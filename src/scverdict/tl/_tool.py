@@ -58,10 +58,16 @@ _SHARED_DOCS = {
         'the given ones ("box"), or a Gaussian with the same covariance ("gaussian").'
     ),
     "scale": "Give every column unit variance first. On PCs that inflates the noise.",
-    "adjacent": "The held-out overlap above which two clusters are adjacent.",
-    "indistinct": "The held-out overlap above which they are indistinct.",
-    "max_loss": "A cluster is also indistinct if over this share of its cells look like others.",
-    "min_cells": "Smaller clusters are ``too_small`` to judge.",
+    "adjacent": (
+        "The overlap from which two clusters are adjacent. That of two equal Gaussians is 0.05 at "
+        "a separation of 4.3 standard deviations."
+    ),
+    "indistinct": "The overlap from which they are indistinct; it is 0.15 at a separation of 3.3.",
+    "max_loss": (
+        "Two adjacent clusters that each lose over this share of their cells to others are "
+        "measured with the clusters between them. One that stays apart all the same is pointed out."
+    ),
+    "min_cells": "Clusters with fewer different cells are ``too_small`` to judge.",
     "copy": "Return a copy that holds the result, and leave `adata` as it is.",
 }
 

@@ -1,103 +1,150 @@
-"""The verdict on each cluster, and the evidence that decided it."""
+"""The audit on arrays: separations, the tree, the two levels and the verdicts."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
-from ..._types import Array, Codes, Floats
-from ..mixture.analysis import Analysis
-from ..mixture.fitting import prepare
-from ..partition import canonical, compact, members
-from .grouping import Level, Link, Thresholds, find_levels, overlaps, without_strays
-
-VERDICTS = ("distinct", "adjacent", "indistinct", "too_small")
+from ..._types import Codes, Floats, Mask
+from ..mixture.fitting import Model, prepare
+from ..mixture.merging import cut_at
+from ..partition import canonical, members
+from .clouds import Clouds
+from .fine import FineMerges, Pair, merge_indistinct
+from .separation import Contrast
+from .thresholds import Thresholds
+from .tree import complete_tree
 
 
 @dataclass(frozen=True)
-class Verdicts:
-    """Per cluster, in the order of the labels.
+class Verdict:
+    """The verdict on one cluster, and what decided it.
 
     Attributes
     ----------
-    nearest, overlap
-        The cluster that it overlaps most, among those large enough to judge, and that overlap.
-    shares
-        (K, K): the share of the cells of each row that look like each column.
-    links
-        The merge that decided the verdict, where the cluster's own numbers did not.
-    confidence
-        (n,): each cell's held-out posterior for its own label.
+    separation, se
+        From its partner, in standard deviations. Without a partner they are infinite, and 0.
+    partner
+        The other clusters that it was measured against, the nearest first. There are several if
+        they had merged already, and none if no other cluster is large enough to judge.
+    measured
+        The two nodes of the tree that were measured; a key of :attr:`Audit.contrasts`.
+    counts_cells_between
+        Whether the cells of other clusters, which lie between the two, were measured with them.
+    n_different
+        Its number of cells if exact copies count once.
     """
 
-    verdicts: list[str]
-    nearest: Codes
-    overlap: Floats
-    shares: Floats
-    links: list[Link | None]
+    name: str
+    separation: float
+    se: float
+    borderline: bool
+    partner: list[int]
+    measured: Pair | None
+    counts_cells_between: bool
+    n_different: int
+
+
+@dataclass(frozen=True)
+class Audit:
+    """The audit of K clusters, with everything in the order of their codes.
+
+    Attributes
+    ----------
+    linkage
+        (K - 1, 4), the tree in SciPy's format; the heights are separations.
+    fine, coarse
+        (K,), each cluster's group when the tree is cut at the two thresholds.
+    separations
+        (K, K), as the tree goes by them: clusters that have merged are measured together.
+    pair_separations
+        (K, K), of each two clusters on their own.
+    contrasts
+        By pair of nodes: the evidence for every two clusters, and for every verdict.
+    """
+
+    verdicts: list[Verdict]
+    linkage: Floats
     fine: Codes
     coarse: Codes
-    confidence: Floats
-
-    @property
-    def loss(self) -> Floats:
-        return np.where(np.eye(len(self.shares)), 0.0, self.shares).sum(axis=1)
+    separations: Floats
+    pair_separations: Floats
+    contrasts: dict[Pair, Contrast]
 
 
-def judge(X: Floats, analysis: Analysis, limits: Thresholds) -> Verdicts:
-    """Judge the clusters from a held-out analysis of their cells."""
-    held = analysis.held
-    assert held is not None
-    ordered, back = canonical(held.codes)
-    forth, sizes = np.argsort(back), np.bincount(held.codes)
-    flow, weights = np.exp(held.log_flow), sizes / sizes.sum()
-    fine, coarse = (
-        _relabelled(level, back, forth)
-        for level in find_levels(
-            prepare(X, len(back)), members(ordered), flow[np.ix_(forth, forth)], limits
-        )
-    )
-    judged = sizes >= limits.min_cells
-    pairs = overlaps(without_strays(flow, weights), weights)
-    others = judged & ~np.eye(len(sizes), dtype=bool)
-    # Where the overlaps underflow, their logs still tell which is nearest.
-    nearest = np.lexsort((analysis.estimate.log_overlap, pairs, others))[:, -1]
-    nearest = np.where(others.any(axis=1), nearest, np.arange(len(sizes)))
-    overlap = pairs[np.arange(len(sizes)), nearest]
-    shares = flow / weights[:, None]
-    verdicts: list[str] = []
-    links: list[Link | None] = []
-    for i in range(len(sizes)):
-        loss = shares[i].sum() - shares[i, i]
-        verdict, link = "distinct", None
-        if not judged[i]:
-            verdict = "too_small"
-        elif (
-            overlap[i] > limits.indistinct
-            or loss > limits.max_loss
-            or (link := _first_link(fine, i, judged))
-        ):
-            verdict = "indistinct"
-        elif overlap[i] > limits.adjacent or (link := _first_link(coarse, i, judged)):
-            verdict = "adjacent"
-        verdicts.append(verdict)
-        links.append(link)
-    return Verdicts(
-        verdicts, nearest, overlap, shares, links, fine.groups, coarse.groups, held.confidence
+def audit_clusters(
+    X: Floats, codes: Codes, limits: Thresholds, model: Model, n_jobs: int | None
+) -> Audit:
+    """Audit the clusters `codes` (n,) of the cells `X` (n, d). It takes no seed.
+
+    A cluster's verdict is the band of its separation from the group that the fine level first
+    merges it with, or else from the nearest fine group. The tree is built from the same numbers,
+    and the levels are cuts of it, so that none of them can disagree.
+    """
+    ordered, back = canonical(codes)  # So that ties do not depend on the order of the categories.
+    k = len(back)
+    clouds = Clouds(prepare(X, k), model, limits.min_cells)
+    clusters = [clouds.of(rows) for rows in members(ordered)]
+    fine = merge_indistinct(clouds, clusters, limits, n_jobs).renumbered(back)
+    n_different = [clusters[i].n_different for i in back]
+    judged = np.array([limits.can_judge(n) for n in n_different])
+
+    cluster_pairs = list(combinations(range(k), 2))
+    pair_separations = np.zeros((k, k))
+    for a, b in cluster_pairs:
+        pair_separations[a, b] = pair_separations[b, a] = fine.separation(a, b)
+    verdicts = [
+        _verdict(cluster, fine, pair_separations[cluster], n_different[cluster], judged, limits)
+        for cluster in range(k)
+    ]
+    shown = cluster_pairs + [verdict.measured for verdict in verdicts if verdict.measured]
+    linkage = complete_tree(fine, judged, limits)
+    return Audit(
+        verdicts,
+        linkage,
+        cut_at(linkage, limits.fine),
+        cut_at(linkage, limits.coarse),
+        fine.separations(),
+        pair_separations,
+        {pair: fine.contrast(*pair) for pair in shown},
     )
 
 
-def _relabelled(level: Level, back: Array, forth: Array) -> Level:
-    def rename(group: tuple[int, ...]) -> tuple[int, ...]:
-        return tuple(forth[list(group)].tolist())
+def _verdict(
+    cluster: int,
+    fine: FineMerges,
+    to_others: Floats,
+    n_different: int,
+    judged: Mask,
+    limits: Thresholds,
+) -> Verdict:
+    """`to_others` (K,) holds the cluster's separation from each other one on its own."""
+    measured = _deciding_pair(cluster, fine, judged)
+    separation, se, partner, between = np.inf, 0.0, [], False
+    if measured is not None:
+        evidence = fine.contrast(*measured)
+        separation, se, between = evidence.separation, evidence.se, evidence.counts_cells_between
+        partner = sorted(fine.leaves[measured[1]], key=lambda j: (not judged[j], to_others[j]))
+    name, borderline = "too_small", False
+    if judged[cluster]:
+        name, borderline = limits.band(separation), limits.is_borderline(separation, se)
+    return Verdict(name, separation, se, borderline, partner, measured, between, n_different)
 
-    links = [replace(x, first=rename(x.first), second=rename(x.second)) for x in level.links]
-    return Level(compact(level.groups[back]), links)
 
+def _deciding_pair(cluster: int, fine: FineMerges, judged: Mask) -> Pair | None:
+    """The cluster's node and that of its partner, which holds a cluster large enough to judge."""
 
-def _first_link(level: Level, cluster: int, judged: Array) -> Link | None:
-    """The merge that first put the cluster with another that is large enough to judge."""
-    for link in level.links:
-        both = [*link.first, *link.second]
-        if cluster in both and judged[both].sum() > 1:
-            return link
-    return None
+    def is_judged(node: int) -> bool:
+        return bool(judged[fine.leaves[node]].any())
+
+    own = cluster
+    for union, (a, b) in enumerate(fine.merges, start=fine.k):
+        if own in (a, b):
+            other = b if own == a else a
+            if is_judged(other):
+                return own, other
+            own = union
+    others = [group for group in fine.groups if group != own and is_judged(group)]
+    if not others:
+        return None
+    return own, min(others, key=lambda group: fine.separation(own, group))

@@ -136,7 +136,8 @@ def _reordered(result: Analysis, codes: Codes, order: Array) -> Analysis:
         posteriors[part] = posteriors[part][:, order]
     if held is not None:
         log_flow = held.log_flow[np.ix_(order, order)]
-        held = replace(held, codes=codes, log_flow=log_flow, degenerate=held.degenerate[order])
+        second = np.argsort(order)[held.second]
+        held = HeldOut(codes, posteriors, second, log_flow, held.degenerate[order])
     return replace(
         result,
         codes=codes,

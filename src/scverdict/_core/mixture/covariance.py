@@ -37,8 +37,8 @@ def fit_gaussians(
     Those get the "shrunk" covariance. The other models are maximum-likelihood fits, as the paper's.
     """
     sizes = np.array([group.size for group in groups])
-    moments = [_moments(X, group) for group in groups]
-    means, scatters = (np.array(part) for part in zip(*moments, strict=True))
+    pairs = [moments(X, group) for group in groups]
+    means, scatters = (np.array(part) for part in zip(*pairs, strict=True))
     pooled = _pooled_factor(X, groups, means, scatters)
     factors = np.empty_like(scatters)
     degenerate = np.zeros(len(groups), dtype=bool)
@@ -68,7 +68,7 @@ def constrain(covariances: Floats, model: str) -> Floats:
     return variances[..., None] * np.eye(covariances.shape[-1])
 
 
-def _moments(X: Floats, group: Group) -> tuple[Floats, Floats]:
+def moments(X: Floats, group: Group) -> tuple[Floats, Floats]:
     """The mean, and the sum of the outer products about it."""
     origin = X[group.rows[group.shares.argmax()]]  # Near the mean, so that nothing cancels.
     total, scatter = np.zeros(X.shape[1]), np.zeros((X.shape[1], X.shape[1]))

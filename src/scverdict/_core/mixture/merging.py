@@ -62,6 +62,11 @@ def cut_tree(linkage: Floats, n_merges: int) -> Codes:
     return compact(node)
 
 
+def cut_at(linkage: Floats, height: float) -> Codes:
+    """:func:`cut_tree` after the merges up to `height`, in a tree whose heights never fall."""
+    return cut_tree(linkage, int((linkage[:, 2] <= height).sum()))
+
+
 def optimal_losses(posteriors: Floats, linkage: Floats, codes: Codes | None = None) -> Floats:
     """The optimal rule's loss at each point after each merge, (K - 1, n), from posteriors (K, n).
 

@@ -27,6 +27,8 @@ class HeldOut:
     ----------
     posteriors
         (n, K) float32.
+    second
+        (n,), the most probable cluster other than the cell's own; its own if there is no other.
     log_flow
         (K, K), the log of the mean over all cells of 1[label = i] times the posterior of j.
     degenerate
@@ -35,6 +37,7 @@ class HeldOut:
 
     codes: Codes
     posteriors: Floats
+    second: Codes
     log_flow: Floats
     degenerate: Array
 
@@ -79,6 +82,7 @@ def held_out(X: Floats, codes: Codes, model: Model, *, seed: int, n_jobs: int | 
     firsts = np.cumsum([0, *map(len, clusters[:-1])])
     folds = (random_ranks(codes, stream(seed, "folds")) + firsts[codes]) % N_FOLDS
     posteriors, log_density = np.zeros((n, k), dtype=np.float32), np.empty(n)
+    second = np.empty(n, dtype=np.intp)
 
     def score(fold: int) -> tuple[Floats, Array]:
         training = [rows[folds[rows] != fold] for rows in clusters]
@@ -97,6 +101,10 @@ def held_out(X: Floats, codes: Codes, model: Model, *, seed: int, n_jobs: int | 
                 posteriors[np.ix_(cells, present)] = shares.T
                 flow = logsumexp(logs - log_density[cells], axis=1)
                 log_flow[i, present] = np.logaddexp(log_flow[i, present], flow)
+                others = present != i
+                # From the logs, as the posteriors of distant clusters are all 0 in float32.
+                best = present[others][logs[others].argmax(axis=0)] if others.any() else (i + 1) % k
+                second[cells] = best
         return log_flow, degenerate
 
     flows, degenerate = zip(
@@ -111,4 +119,4 @@ def held_out(X: Floats, codes: Codes, model: Model, *, seed: int, n_jobs: int | 
         posteriors[cell] *= np.exp(log_others)
         log_flow[own] += log_others
         posteriors[cell, own], log_flow[own, own] = np.exp(log_own), log_own - np.log(n)
-    return HeldOut(codes, posteriors, log_flow, np.any(degenerate, axis=0))
+    return HeldOut(codes, posteriors, second, log_flow, np.any(degenerate, axis=0))

@@ -1,0 +1,146 @@
+"""The audit's measure: how many standard deviations lie between two clouds, along their axis."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._types import Floats, Mask
+from .axis import LEAST_VARIANCE, Axis
+from .clouds import Cloud
+
+N_BINS = 48
+
+_LEAST_TO_RECUT = 1.0
+"""Below this distance the labels mark no border, so there is none to straighten."""
+_SDS_IN_HISTOGRAM = 4.0
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """The separation of two clouds, with its standard error and the evidence for it.
+
+    Attributes
+    ----------
+    span
+        The ends of the histogram, in standard deviations along the axis.
+    counts
+        (3, N_BINS): the cells along the axis of the first cloud, of any that were counted between
+        the two, and of the second. The end bins include the cells beyond the span.
+    """
+
+    separation: float
+    se: float
+    span: tuple[float, float]
+    counts: Floats
+
+    @property
+    def counts_cells_between(self) -> bool:
+        return bool(self.counts[1].any())
+
+    def flipped(self) -> "Contrast":
+        """The same contrast with the second cloud first."""
+        start, stop = self.span
+        return Contrast(self.separation, self.se, (-stop, -start), self.counts[::-1, ::-1])
+
+
+@dataclass(frozen=True)
+class _Side:
+    """The cells on one side of a border: (m,) positions, and the cells that each stands for."""
+
+    positions: Floats
+    weights: Floats
+    size: float
+    mean: float
+    variance: float
+
+    @classmethod
+    def of(cls, positions: Floats, weights: Floats) -> "_Side":
+        size = weights.sum()
+        shares = weights / size
+        mean = shares @ positions
+        variance = 0.0
+        if len(positions) > 1:
+            variance = shares @ (positions - mean) ** 2 / (1 - shares @ shares)
+        return cls(positions, weights, size, mean, max(variance, LEAST_VARIANCE))
+
+    @property
+    def sd(self) -> float:
+        return self.variance**0.5
+
+
+def contrast(first: Cloud, second: Cloud, between: Cloud | None = None) -> Contrast:
+    """Measure two clouds against each other.
+
+    A clusterer's borders are ragged in many dimensions, which makes the clouds look closer than
+    they are. So the separation is a mean of two distances: that of the cells as they are labelled,
+    and that after cutting them, and any cells `between` them, again at a straight border. It is
+    the harmonic mean, which stays low if the labels do not follow a gap that the new cut finds.
+    """
+    axis = Axis.fit(first, second)
+    first_positions, second_positions = axis.held_out_positions()
+    low = _Side.of(first_positions, first.weights)
+    high = _Side.of(second_positions, second.weights)
+    middle = None if between is None else _Side.of(axis.positions(between), between.weights)
+    separation, se = _distance(low, high)
+    if separation >= _LEAST_TO_RECUT:
+        recut, recut_se = _distance(*_recut(low, middle, high))
+        mean = 2 / (1 / separation + 1 / recut)
+        # The two errors are added in full, as both distances come from the same cells.
+        separation, se = mean, mean**2 / 2 * (se / separation**2 + recut_se / recut**2)
+    return Contrast(max(separation, 0.0), se, *_histograms(low, middle, high))
+
+
+def _pooled_variance(low: _Side, high: _Side) -> tuple[float, float]:
+    """The variance that the distance is measured in, and the weight of `low` in it.
+
+    The two sides weigh the same, unless the wider one is also the larger: then they weigh by size.
+    Otherwise a thin slice off the edge of one cloud would seem to stand apart from the rest.
+    """
+    by_size = low.size / (low.size + high.size)
+    weight = max(by_size, 0.5) if low.variance > high.variance else min(by_size, 0.5)
+    return weight * low.variance + (1 - weight) * high.variance, weight
+
+
+def _distance(low: _Side, high: _Side) -> tuple[float, float]:
+    """The standard deviations between two means, and the standard error by the delta method.
+
+    A few cells often understate their own tails, so the error is at least that for Gaussian sides.
+    """
+    variance, weight = _pooled_variance(low, high)
+    distance = (high.mean - low.mean) / variance**0.5
+    squared_error = 0.0
+    for side, sign, side_weight in ((low, -1, weight), (high, 1, 1 - weight)):
+        per_mean = sign / variance**0.5  # The derivatives of the distance.
+        per_variance = -distance * side_weight / (2 * variance)
+        deviations, shares = side.positions - side.mean, side.weights / side.size
+        influence = shares * (
+            per_mean * deviations + per_variance * (deviations**2 - side.variance)
+        )
+        if_gaussian = per_mean**2 * side.variance + 2 * (per_variance * side.variance) ** 2
+        squared_error += max(influence @ influence, shares @ shares * if_gaussian)
+    return float(distance), float(squared_error**0.5)
+
+
+def _recut(low: _Side, middle: _Side | None, high: _Side) -> tuple[_Side, _Side]:
+    """All the cells, divided at the point that is equally many SDs from the outer two means."""
+    border = low.mean + (high.mean - low.mean) * low.sd / (low.sd + high.sd)
+    sides = [side for side in (low, middle, high) if side is not None]
+    positions = np.concatenate([side.positions for side in sides])
+    weights = np.concatenate([side.weights for side in sides])
+    below: Mask = positions < border
+    return _Side.of(positions[below], weights[below]), _Side.of(positions[~below], weights[~below])
+
+
+def _histograms(
+    low: _Side, middle: _Side | None, high: _Side
+) -> tuple[tuple[float, float], Floats]:
+    """The `span` and `counts` of a :class:`Contrast`."""
+    sd = _pooled_variance(low, high)[0] ** 0.5
+    start = min(side.mean - _SDS_IN_HISTOGRAM * side.sd for side in (low, high))
+    stop = max(side.mean + _SDS_IN_HISTOGRAM * side.sd for side in (low, high))
+    counts = np.zeros((3, N_BINS), dtype=np.float32)
+    for row, side in zip(counts, (low, middle, high), strict=True):
+        if side is not None:
+            bins = ((side.positions - start) / (stop - start) * N_BINS).clip(0, N_BINS - 1)
+            row[:] = np.bincount(bins.astype(np.intp), side.weights, N_BINS)
+    return (start / sd, stop / sd), counts

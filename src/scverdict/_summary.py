@@ -1,0 +1,154 @@
+"""A result's main table, shown whole in a terminal and in a notebook."""
+
+from collections.abc import Sequence
+from html import escape
+from typing import ClassVar
+
+import pandas as pd
+
+from ._adata import Stored
+from ._adata.colors import VERDICT_COLORS
+from ._text import cell_text, table_lines, wrapped
+
+_AUDIT_COLUMNS = [
+    "n_cells",
+    "verdict",
+    "borderline",
+    "separation",
+    "nearest",
+    "hplus",
+    "tightness",
+    "reason",
+]
+_SWEEP_COLUMNS = [
+    "n_clusters",
+    "n_distinct",
+    "n_adjacent",
+    "n_indistinct",
+    "n_too_small",
+    "n_fine",
+    "n_coarse",
+    "agreement",
+    "silhouette",
+]
+
+
+class Summary(pd.DataFrame):
+    """A DataFrame that shows every row in full, between the sentences `above` and `below` it."""
+
+    _metadata: ClassVar[list[str]] = ["above", "below"]
+    above: Sequence[str] = ()
+    below: Sequence[str] = ()
+
+    def __repr__(self) -> str:
+        table = self._for_display()
+        header, *rows = table_lines(table.drop(columns="reason", errors="ignore"))
+        lines = [line for text in self.above for line in wrapped(text)] + ["", header]
+        for i, row in enumerate(rows):
+            lines.append(row)
+            if "reason" in table:
+                lines += wrapped(table["reason"].iloc[i], indent="    ")
+        for text in self.below:
+            lines += ["", *wrapped(text)]
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        table = self._for_display()
+        header = "".join(_html_cell("th", name, table[name]) for name in table)
+        rows = (
+            "".join(_html_cell("td", value, table[name]) for name, value in row.items())
+            for row in table.to_dict("records")
+        )
+        body = "".join(f"<tr>{row}</tr>" for row in rows)
+        above, below = (
+            "".join(f"<p>{escape(text)}</p>" for text in texts)
+            for texts in (self.above, self.below)
+        )
+        # The classes keep MathJax from reading "$" in a cluster's name as the start of a formula.
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore">{above}<table class="dataframe"><thead>'
+            f"<tr>{header}</tr></thead><tbody>{body}</tbody></table>{below}</div>"
+        )
+
+    def _for_display(self) -> pd.DataFrame:
+        table = pd.DataFrame(self).reset_index()
+        if {"verdict", "borderline"} <= set(table):
+            marks = table.pop("borderline").map({True: " (borderline)", False: ""})
+            table["verdict"] = table["verdict"].astype(str) + marks
+        return table
+
+
+def _html_cell(tag: str, value: object, column: pd.Series) -> str:
+    style = f"text-align: {'right' if column.dtype.kind in 'iuf' else 'left'}; vertical-align: top"
+    if column.name == "reason":
+        style += "; min-width: 22em; white-space: normal"
+    text = cell_text(value, column.name)
+    if column.name == "verdict" and tag == "td":
+        style += f"; border-left: 4px solid {VERDICT_COLORS.get(text.split()[0], 'transparent')}"
+    return f'<{tag} style="{style}">{escape(text)}</{tag}>'
+
+
+def summarize(stored: Stored) -> Summary:
+    """The summary of any tool's result."""
+    below = [as_sentence(note) for note in dict.fromkeys(stored.notes)]
+    if stored["tool"] == "audit":
+        table, above = _audit_table(stored), [audit_headline(stored)]
+        below = [*_merges(stored["clusters"]), *below]
+    elif stored["tool"] == "sweep":
+        table = stored["table"].set_index("groupby").filter(_SWEEP_COLUMNS)
+        table = table.rename(columns=lambda name: name.removeprefix("n_"))
+        above = [f"Recommended: {stored['recommended'] or 'no clusters'}", stored["rule"]]
+    else:
+        table = stored["table"] if "table" in stored.entry else stored["clusters"]
+        table = table.set_index(table.columns[0])
+        fields = stored.own_fields().items()
+        scores = [
+            f"{name} {cell_text(x, name)}" for name, x in fields if isinstance(x, int | float)
+        ]
+        above = [f"{stored.key}: {', '.join(scores)}" if scores else stored.key]
+    summary = Summary(table)
+    summary.above, summary.below = above, below
+    return summary
+
+
+def audit_headline(audit: Stored) -> str:
+    """What was judged, the tally of verdicts, and what merging leaves."""
+    table, params = audit["clusters"], audit.params
+    counts = table["verdict"].value_counts()
+    tally = [
+        f"{counts[name]} {name.replace('_', ' ')}" for name in VERDICT_COLORS if name in counts
+    ]
+    return (
+        f"{audit.groupby}: {len(table)} cluster{'s' if len(table) > 1 else ''} of "
+        f"{params['n_cells']:,} cells, in {params['n_pcs']} dimensions of {params['use_rep']}: "
+        f"{', '.join(tally)}. Merging the indistinct leaves {table['fine'].nunique()}; merging the "
+        f"adjacent too leaves {table['coarse'].nunique()}."
+    )
+
+
+def as_sentence(note: str) -> str:
+    """A stored note, with a capital and a full stop."""
+    return f"{note[0].upper()}{note[1:].rstrip('.')}."
+
+
+def _audit_table(audit: Stored) -> pd.DataFrame:
+    table = audit["clusters"].set_index("cluster")
+    columns = list(_AUDIT_COLUMNS)
+    if audit["format"] == 1:
+        columns[columns.index("separation")] = "overlap"
+    return table.filter(columns)
+
+
+def _merges(table: pd.DataFrame) -> list[str]:
+    """For each level that merges anything, every member of its merged groups."""
+    lines = []
+    for level in ("fine", "coarse"):
+        if merges := merged_members(table, level):
+            lines.append(f"The {level} labels merge: {' | '.join(merges)}")
+    return lines
+
+
+def merged_members(table: pd.DataFrame, level: str) -> list[str]:
+    """Such as "0 + 3 + 8", for each group of several clusters at a level of an audit's table."""
+    groups = table.groupby(level, sort=False)["cluster"]
+    return [" + ".join(members) for _, members in groups if len(members) > 1]

@@ -1,0 +1,194 @@
+"""The cells of two clusters along the axis between them."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+from anndata import AnnData
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
+from matplotlib.ticker import MaxNLocator
+
+from .._adata import Stored, find_result
+from .._adata.labels import find_clusters
+from .._types import Floats
+from ._figure import FAINT, MUTED, figure, legend, panels, shorten
+
+_MOST_PANELS = 60
+_FEW_CELLS = 600
+"""Fewer get bars of twice the width."""
+
+Nodes = tuple[int, int]
+"""Two nodes of the audit's tree, numbered as in SciPy."""
+
+
+@figure
+def pair(
+    adata: AnnData,
+    groupby: str | None = None,
+    clusters: str | int | Sequence[str | int] | None = None,
+    *,
+    key: str | None = None,
+    ax: Axes | Sequence[Axes] | None = None,
+    show: bool | None = None,
+    save: str | Path | None = None,
+) -> Axes | list[Axes] | None:
+    """Draw the evidence of :func:`~scverdict.tl.audit`: two clusters' cells along their axis.
+
+    Each cell stands on the axis that was fitted without it. Two populations show two humps with a
+    dip between them; one population cut in two shows one hump. The histograms are stacked, and
+    the strips under them show each group on its own scale. The outermost bars include the cells
+    beyond them.
+
+    Parameters
+    ----------
+    {adata, groupby}
+    clusters
+        Any two clusters; or one, to draw it against the partner that decided its verdict. By
+        default there is a panel for every verdict, from the least separated, up to 60.
+    {key, ax, show, save}
+
+    Returns
+    -------
+    The Axes of one pair, or a list for several, unless the figure is shown.
+    """
+    stored = find_result(adata, "audit", groupby=groupby, key=key)
+    stored.require_tree()
+    pairs = _every_deciding_pair(stored) if clusters is None else [_named_pair(stored, clusters)]
+    axes = _grid(ax, len(pairs))
+    for panel, nodes in zip(axes, pairs, strict=True):
+        _draw(panel, stored, nodes)
+    return axes if len(axes) > 1 else axes[0]
+
+
+def _every_deciding_pair(stored: Stored) -> list[Nodes]:
+    table = stored["clusters"]
+    decided = table[(table["verdict"] != "too_small") & (table["nearest"] != "")]
+    if decided.empty:
+        raise ValueError(
+            f"The audit {stored.key!r} has no two clusters that are large enough to judge. Name "
+            "two as `clusters`, or audit a labeling with more."
+        )
+    pairs: dict[frozenset[int], Nodes] = {}
+    for cluster in decided.sort_values("separation", kind="stable").index:
+        nodes = _deciding_pair(stored, cluster)
+        pairs.setdefault(frozenset(nodes), nodes)
+    return list(pairs.values())[:_MOST_PANELS]
+
+
+def _named_pair(stored: Stored, clusters: object) -> Nodes:
+    chosen = find_clusters(clusters, stored.names, stored.key)
+    if len(chosen) > 2 or len(set(chosen)) < len(chosen):
+        raise ValueError(f"`clusters` must be one cluster or two different ones, not {clusters!r}.")
+    if len(chosen) == 2:
+        return chosen[0], chosen[1]
+    if not stored["clusters"]["nearest"][chosen[0]]:
+        raise ValueError(
+            f"No other cluster is large enough to judge {stored.names[chosen[0]]!r} against. Name "
+            "two as `clusters`, or audit a labeling with more."
+        )
+    return _deciding_pair(stored, chosen[0])
+
+
+def _deciding_pair(stored: Stored, cluster: int) -> Nodes:
+    own, partner = stored["evidence"]["deciding_nodes"][cluster]
+    return int(own), int(partner)
+
+
+def _grid(ax: Axes | Sequence[Axes] | None, n: int) -> list[Axes]:
+    if ax is None:
+        columns = min(n, 3 if n <= 12 else 4)
+        rows = -(-n // columns)
+        size = (4.2, 3.0) if n == 1 else (3.2 * columns, 2.4 * rows)
+        fig = plt.figure(figsize=size, layout="constrained")
+        ax = [fig.add_subplot(rows, columns, i + 1) for i in range(n)]
+    return panels(ax, (0, 0), [1] * n)
+
+
+def _draw(ax: Axes, stored: Stored, nodes: Nodes) -> None:
+    """Stacked histograms, whose outline is that of all the cells together."""
+    evidence = stored["evidence"]
+    forwards = (evidence["nodes"] == nodes).all(axis=1)
+    row = np.flatnonzero(forwards | (evidence["nodes"] == nodes[::-1]).all(axis=1))[0]
+    counts = evidence["counts"][row]
+    start, stop = evidence["span"][row]
+    edges = np.linspace(start, stop, counts.shape[1] + 1)
+    if not forwards[row]:
+        counts, edges = counts[::-1, ::-1], -edges[::-1]
+    if counts.sum() < _FEW_CELLS:
+        counts, edges = counts[:, ::2] + counts[:, 1::2], edges[::2]
+
+    groups = [_members(stored, node) for node in nodes]
+    colors = [stored.colors[group[0]] for group in groups]
+    if to_rgba(colors[0]) == to_rgba(colors[1]):
+        colors[1] = MUTED
+    first, between, second = counts
+    shapes = _stack(ax, [first, second], edges, colors)
+    labels = [_label(stored, group) for group in groups]
+    if between.any():
+        total = counts.sum(axis=0)
+        shapes.append(ax.stairs(total, edges, baseline=first + second, fill=True, color=FAINT))
+        labels.append(f"clusters between: {between.sum():,.0f} cells")
+    place = {"loc": "upper left", "borderaxespad": 0.1}
+    legend(ax, shapes, labels, fontsize=8, handlelength=1, **place)
+    peak = counts.sum(axis=0).max()
+    _draw_strips(ax, counts[[0, 2]], edges, colors, height=0.06 * peak)
+    ax.set_yticks(
+        [tick for tick in MaxNLocator(4, integer=True).tick_values(0, peak) if tick <= peak]
+    )
+    ax.set(xlabel="Position on the axis between them (SD)", ylabel="Cells")
+    ax.set(xlim=(edges[0], edges[-1]), ylim=(-0.17 * peak, (1 + 0.2 * len(labels)) * peak))
+    ax.xaxis.label.set_fontsize(9)
+    ax.title.set_text(_title(stored, groups, evidence["separation"][row]))
+
+
+def _stack(ax: Axes, counts: list[Floats], edges: Floats, colors: list[str]) -> list[Artist]:
+    """Two histograms. The smaller lies below, where it is not lost on top of the larger."""
+    smaller = int(counts[1].sum() < counts[0].sum())
+    shapes: list[Artist] = []
+    for side, (own, color) in enumerate(zip(counts, colors, strict=True)):
+        bottom = 0 if side == smaller else counts[smaller]
+        shapes.append(ax.stairs(bottom + own, edges, baseline=bottom, fill=True, color=color))
+    return shapes
+
+
+def _draw_strips(ax: Axes, counts: Floats, edges: Floats, colors: list[str], height: float) -> None:
+    """Under the histograms, each group on its own scale, so that a rare one can be seen."""
+    for place, (own, color) in enumerate(zip(counts, colors, strict=True)):
+        shades = np.tile(to_rgba(color), (1, len(own), 1))
+        shades[0, :, 3] = np.sqrt(own / own.max())
+        top = -height * (0.3 + 1.2 * place)
+        ax.pcolormesh(edges, [top - height, top], shades)
+
+
+def _members(stored: Stored, node: int) -> list[int]:
+    """The clusters under a node, the largest first."""
+    k, sizes = len(stored.names), stored["clusters"]["n_cells"]
+    clusters, waiting = [], [node]
+    while waiting:
+        node = waiting.pop()
+        if node < k:
+            clusters.append(node)
+        else:
+            waiting += stored["linkage"][node - k, :2].astype(int).tolist()
+    return sorted(clusters, key=lambda cluster: -sizes[cluster])
+
+
+def _label(stored: Stored, group: list[int]) -> str:
+    names = [shorten(stored.names[cluster], 24) for cluster in group]
+    text = " + ".join(names)
+    if len(text) > 32:
+        text = f"{names[0]} (+{len(names) - 1} merged)"
+    return f"{text}: {stored['clusters']['n_cells'][group].sum():,} cells"
+
+
+def _title(stored: Stored, groups: list[list[int]], separation: float) -> str:
+    """The separation, and that of the fine groups if the verdicts rest on those instead."""
+    title = f"{separation:.1f} SD apart"
+    first, second = groups[0][0], groups[1][0]
+    in_tree, fine = stored["separation"][first, second], stored["clusters"]["fine"]
+    if fine[first] != fine[second] and in_tree != separation:
+        title += f" on their own;\n{in_tree:.1f} SD after the fine merges, which decides"
+    return title

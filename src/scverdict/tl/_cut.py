@@ -1,0 +1,104 @@
+"""New labels from a stored tree."""
+
+import numpy as np
+from anndata import AnnData
+
+from .. import _log
+from .._adata import Cells, Result, Stored, cluster_colors, load_result
+from .._checks import check_float, check_int
+from .._core.mixture.merging import cut_at, cut_tree
+from ._merged import add_merged_labels
+from ._phm import COMPONENTS, store_cut
+from ._tool import tool
+
+
+@tool
+def cut(
+    adata: AnnData,
+    key: str,
+    *,
+    tau: float | None = None,
+    separation: float | None = None,
+    n_clusters: int | None = None,
+    key_added: str | None = None,
+    copy: bool = False,
+) -> AnnData | None:
+    """Cut the stored tree of :func:`audit` or :func:`phm` at another level, without refitting.
+
+    Parameters
+    ----------
+    {adata}
+    key
+        The key of the tree, such as ``"audit_leiden"`` or ``"phm_leiden"``.
+    tau
+        For :func:`phm`: merge until Pmc is at most this.
+    separation
+        For :func:`audit`: make the merges that stand at up to this many standard deviations.
+    n_clusters
+        Merge until this many clusters are left, in place of `tau` or `separation`.
+    key_added
+        Where to store the new cut. By default that of an audit goes to ``f"{key}_cut"``, and that
+        of :func:`phm` replaces the one under `key`.
+    {copy}
+
+    Returns
+    -------
+    None, or the copy. The new labels are the column of ``obs`` with the new cut's key. Under that
+    key in ``uns`` it sets ``n_clusters`` and ``clusters["merged"]``, the group that each cluster is
+    in; for :func:`phm` also that tool's other fields.
+    """
+    stored = load_result(adata, key, "phm", "audit")
+    own = "separation" if stored["tool"] == "audit" else "tau"
+    levels = {"tau": tau, "separation": separation, "n_clusters": n_clusters}
+    if [name for name, value in levels.items() if value is not None] not in ([own], ["n_clusters"]):
+        raise ValueError(
+            f"Give either `{own}` or `n_clusters`, to say where to cut the tree of "
+            f"`vd.tl.{stored['tool']}`."
+        )
+    if stored["tool"] == "audit":
+        _cut_audit(stored, separation, n_clusters, key_added or f"{key}_cut")
+    else:
+        _cut_phm(stored, tau, n_clusters, key_added or key)
+    return adata
+
+
+def _cut_audit(stored: Stored, separation: float | None, n_clusters: int | None, key: str) -> None:
+    stored.require_tree()
+    if key == stored.key:
+        raise ValueError(f"A cut under {key!r} would replace the audit. Pass another `key_added`.")
+    names = stored.names
+    linkage = np.empty((0, 4)) if len(names) == 1 else stored["linkage"]
+    if n_clusters is None:
+        groups = cut_at(linkage, check_float("separation", separation, 0))
+    else:
+        groups = cut_tree(linkage, len(names) - check_int("n_clusters", n_clusters, 1, len(names)))
+    mask = stored.obs("_confidence").notna().to_numpy()
+    cells = Cells(mask, None, stored.labels().codes[mask], names, stored.groupby)
+    result = Result(stored.adata, "cut", cells, key_added=key)
+    merged = add_merged_labels(
+        result, "", codes=cells.codes, groups=groups, names=names, colors=stored.colors
+    )
+    params = {
+        "groupby": stored.groupby,
+        "key": stored.key,
+        "separation": separation,
+        "n_clusters": n_clusters,
+    }
+    result.store(params, clusters=cells.table(merged=merged), n_clusters=groups.max() + 1)
+    _log.info(f"merged {len(names)} clusters into {groups.max() + 1}, in `adata.obs[{key!r}]`")
+
+
+def _cut_phm(stored: Stored, tau: float | None, n_clusters: int | None, key: str) -> None:
+    mask = ~np.isnan(stored.obsm()[:, 0])
+    codes = stored.labels(stored.groupby or stored.obs(COMPONENTS).name).codes[mask]
+    cells = Cells(mask, None, codes, stored.names, stored.groupby)
+    result = Result(stored.adata, "phm", cells, key_added=key, notes=stored.notes)
+    fields = stored.own_fields()
+    colors = stored.colors
+    if stored.groupby is None:
+        colors = cluster_colors(stored.adata, stored.key + COMPONENTS, stored.names)
+        fields["groupby"] = [
+            result.add_labels(COMPONENTS, codes, stored.names, colors, described=True)
+        ]
+    result.add_obsm("", stored.obsm()[mask])
+    store_cut(result, stored.params, fields, codes, colors, tau, n_clusters)
