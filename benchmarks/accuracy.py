@@ -8,15 +8,13 @@ import numpy as np
 import scanpy as sc
 from scipy.stats import spearmanr
 from sklearn.datasets import load_digits
-from sklearn.metrics import adjusted_rand_score as ari
 
-import scverdict as vd
-from common import Rows, as_adata, leiden, result
+from common import Rows, as_adata, result
 
 
-def datasets(arguments: Namespace) -> Iterator[tuple[str, ad.AnnData]]:
+def cell_datasets(arguments: Namespace, pattern: str) -> Iterator[tuple[str, ad.AnnData]]:
     """The widest PCA of each as ``X_pca``, and its labels as ``truth``."""
-    for path in sorted(arguments.data.glob("*.h5ad")) if arguments.data else []:
+    for path in sorted(arguments.data.glob(pattern)) if arguments.data else []:
         adata = ad.read_h5ad(path)
         column = next((name for name in arguments.labels if name in adata.obs), None)
         pcas = [np.asarray(X) for key, X in adata.obsm.items() if "pca" in key.lower()]
@@ -24,63 +22,15 @@ def datasets(arguments: Namespace) -> Iterator[tuple[str, ad.AnnData]]:
             known = adata.obs[column].notna().to_numpy()
             widest = max(pcas, key=lambda X: X.shape[1])
             yield path.stem, as_adata(widest[known], truth=adata.obs[column].values[known])
-    pbmc, digits = sc.datasets.pbmc68k_reduced(), load_digits()
+    pbmc = sc.datasets.pbmc68k_reduced()
     yield "pbmc68k_reduced", as_adata(pbmc.obsm["X_pca"], truth=pbmc.obs["bulk_labels"].values)
+
+
+def datasets(arguments: Namespace) -> Iterator[tuple[str, ad.AnnData]]:
+    """For the slow tools: the files outside any subfolder, and scikit-learn's digits."""
+    yield from cell_datasets(arguments, "*.h5ad")
+    digits = load_digits()
     yield "digits (not cells)", as_adata(sc.pp.pca(digits.data, 30), truth=digits.target)
-
-
-def _with_mean(rows: list[dict[str, object]]) -> Rows:
-    means = {
-        k: np.mean([row[k] for row in rows]) for k, v in rows[0].items() if isinstance(v, float)
-    }
-    return [*rows, {"Data": "**mean**", **means}]
-
-
-def audit(arguments: Namespace) -> Rows:
-    rows = []
-    for name, adata in datasets(arguments):
-        for resolution in (1, 2):
-            leiden(adata, resolution)
-            vd.tl.audit(adata, "leiden", stability=False)
-            columns = {
-                "Leiden": "leiden",
-                "`fine`": "audit_leiden_fine",
-                "`coarse`": "audit_leiden_coarse",
-            }
-            scores = {
-                label: ari(adata.obs["truth"], adata.obs[column])
-                for label, column in columns.items()
-            }
-            rows.append(
-                {
-                    "Data": name,
-                    "Resolution": resolution,
-                    **scores,
-                    "Better level": max(list(scores.values())[1:]),
-                }
-            )
-    return _with_mean(rows)
-
-
-def sweep(arguments: Namespace) -> Rows:
-    rows = []
-    for name, adata in datasets(arguments):
-        leiden(adata)
-        vd.tl.sweep(adata)
-        table = adata.uns["sweep"]["table"].set_index("groupby")
-        scores = {column: ari(adata.obs["truth"], adata.obs[column]) for column in table.index}
-        coarse = result("sweep", adata, list(scores), level="coarse", key_added="coarse")
-        rows.append(
-            {
-                "Data": name,
-                "Recommended": scores.get(adata.uns["sweep"]["recommended"], 0.0),
-                "With `level='coarse'`": scores.get(coarse["recommended"], 0.0),
-                "Best silhouette": scores[table.silhouette.idxmax()],
-                "Resolution 1": scores["sweep_1"],
-                "Best possible": max(scores.values()),
-            }
-        )
-    return _with_mean(rows)
 
 
 def number_of_clusters(arguments: Namespace) -> Rows:
@@ -108,9 +58,13 @@ def bands(arguments: Namespace) -> Rows:
         )
     for name, adata in cases.items():
         table = result("audit", adata, "label", n_replicates=50)["clusters"]
-        scores = (
-            table[["overlap", "hplus", "tightness"]].mean().set_axis(["Overlap", "H+", "Tightness"])
-        )
+        names = {
+            "separation": "Separation",
+            "overlap": "Overlap",
+            "hplus": "H+",
+            "tightness": "Tightness",
+        }
+        scores = table[list(names)].mean().rename(names)
         yield {"Two clusters in 10 dimensions": name, **scores, "Verdict": table.verdict[0]}
 
 

@@ -3,6 +3,7 @@
 import argparse
 
 import accuracy
+import audits
 import nulls
 import published
 from common import main
@@ -14,8 +15,10 @@ SECTIONS = {
     "overfitting": nulls.shuffled_labels,
     "false-positives": nulls.false_positives,
     "bands": accuracy.bands,
-    "audit": accuracy.audit,
-    "sweep": accuracy.sweep,
+    "audit": audits.audit,
+    "sweep": audits.sweep,
+    "single-clouds": audits.single_clouds,
+    "close-clusters": audits.close_clusters,
     "number": accuracy.number_of_clusters,
     "subsample": accuracy.subsample,
 }
@@ -25,7 +28,7 @@ if __name__ == "__main__":
     parser.add_argument(
         "--labels",
         nargs="+",
-        default=["cell_type", "cell_line_demuxlet", "cell_line", "cluster"],
+        default=["truth", "cell_type", "cell_line_demuxlet", "cell_line", "cluster"],
         help="in each h5ad file of --data, the first of these columns holds the true labels",
     )
     main("validation.md", SECTIONS, parser)

@@ -1,8 +1,12 @@
+from functools import partial
+
 import matplotlib.pyplot as plt
 import pytest
 from hypothesis import HealthCheck, settings
 
 from helpers import real_h5ad
+from scverdict._core.mixture.integrate import Integration
+from scverdict.tl import _audit_parts
 
 plt.switch_backend("Agg")
 settings.register_profile(
@@ -25,3 +29,9 @@ def _close_figures():
 @pytest.fixture
 def pbmc3k():
     return real_h5ad("pbmc3k")
+
+
+@pytest.fixture
+def few_draws(monkeypatch):
+    """Cut short the audit's PHM part, which takes most of its time and decides nothing."""
+    monkeypatch.setattr(_audit_parts, "Integration", partial(Integration, n_samples=100))

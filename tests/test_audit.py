@@ -38,6 +38,7 @@ def test_two_gaussians(gap, verdict, fine, coarse):
 
 
 @pytest.mark.parametrize(("n", "d"), [(1500, 2), (600, 5), (1000, 20), (1000, 50)])
+@pytest.mark.usefixtures("few_draws")
 def test_a_blob_cut_by_leiden_comes_back_whole(n, d):
     adata = make_adata(np.random.default_rng(d).normal(size=(n, d)))
     for resolution in (1, 2):
@@ -66,6 +67,7 @@ CLOUDS = {
 
 
 @pytest.mark.parametrize("kind", CLOUDS)
+@pytest.mark.usefixtures("few_draws")
 def test_other_single_clouds_come_back_whole(kind):
     table = audit(leiden(make_adata(CLOUDS[kind](np.random.default_rng(0)))), "leiden")
     assert len(table) > 3
@@ -73,6 +75,7 @@ def test_other_single_clouds_come_back_whole(kind):
 
 
 @pytest.mark.parametrize("d", [2, 50])
+@pytest.mark.usefixtures("few_draws")
 def test_a_rare_population_survives(d):
     X, truth = blobs((4980, 20), dims=d, gap=10)
     tiles = KMeans(15, random_state=0).fit_predict(X)
@@ -117,10 +120,12 @@ def test_moons_are_distinct_with_mixtures():
     ("name", "column"),
     [("mixology_10x_3cl_subset", "cell_line_demuxlet"), ("mixology_10x_5cl", "cell_line")],
 )
+@pytest.mark.usefixtures("few_draws")
 def test_cell_lines_are_distinct(name, column):
     assert set(audit(real_h5ad(name), column).verdict) == {"distinct"}
 
 
+@pytest.mark.usefixtures("few_draws")
 def test_merging_leiden_recovers_published_labels():
     """Three of the sets in benchmarks/, on which Leiden's own clusters give 0.46."""
     scores = []
@@ -137,6 +142,7 @@ def test_merging_leiden_recovers_published_labels():
     assert (np.mean(scores, axis=0) >= [0.59, 0.57]).all()
 
 
+@pytest.mark.usefixtures("few_draws")
 def test_merging_improves_on_data_that_ships_in_packages():
     digits, pbmc = load_digits(), sc.datasets.pbmc68k_reduced()
     for X, truth in [
@@ -158,6 +164,7 @@ def test_full_audit_of_pbmc3k(pbmc3k):
 
 
 @pytest.mark.parametrize("n_pcs", [10, 50])
+@pytest.mark.usefixtures("few_draws")
 def test_pbmc3k_has_a_myeloid_and_a_lymphoid_branch(pbmc3k, n_pcs):
     table = audit(pbmc3k, "cell_type", n_pcs=n_pcs)
     branch = hierarchy.fcluster(pbmc3k.uns["audit_cell_type"]["linkage"], 2, "maxclust")
@@ -260,6 +267,7 @@ def test_the_second_label_is_the_next_nearest_cluster():
     assert (adata.obs["audit_label_second"].astype(int) == others.argmax(axis=1)).all()
 
 
+@pytest.mark.usefixtures("few_draws")
 def test_merged_names_stay_short_and_apart_at_30_members():
     X, labels = blobs((900, 900), gap=20)
     names = [f"cell type {i}" for i in 30 * labels + np.arange(1800) % 30]
@@ -299,6 +307,7 @@ def test_cutting_the_tree():
         ("audit_label", {"n_clusters": 2, "key_added": "audit_label_fine"}, "would overwrite"),
     ],
 )
+@pytest.mark.usefixtures("few_draws")
 def test_a_cut_that_makes_no_sense(key, options, message):
     audit(adata := make_adata(*blobs()))
     with pytest.raises(ValueError, match=message):

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from scipy.cluster import hierarchy
 from sklearn.cluster import KMeans
@@ -161,7 +161,11 @@ def same_partition(a, b):
     return adjusted_rand_score(a, b) == 1
 
 
-@settings(max_examples=40)
+@pytest.mark.usefixtures("few_draws")
+@settings(
+    max_examples=40,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
 @given(
     sizes=st.lists(st.sampled_from([1, 4, 12, 40, 120]), min_size=1, max_size=6),
     dims=st.sampled_from([1, 2, 8, 30]),

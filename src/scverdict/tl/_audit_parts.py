@@ -9,7 +9,7 @@ from .._adata import Cells, Result
 from .._checks import listing
 from .._core.hplus.analysis import Options, discordance
 from .._core.hplus.spaces import Points
-from .._core.mixture.analysis import analyse
+from .._core.mixture.analysis import Analysis, FittedClusters
 from .._core.mixture.fitting import Model
 from .._core.mixture.integrate import Integration
 from .._types import Codes, Floats
@@ -83,15 +83,8 @@ def run_parts(
 ) -> OtherEvidence:
     """Compute and store the planned parts."""
     X, codes = cells.X, cells.codes
-
-    held_out = Integration(method="held_out")
-    scored = analyse(X, codes, model, held_out, seed=seed, n_jobs=n_jobs)
+    scored = _run_pmc_and_phm(adata, parts, cells, model, seed, n_jobs)
     assert scored.held is not None
-    store_pmc(parts["pmc"], cells, scored, model, held_out, seed)
-
-    fitted = analyse(X, codes, model, Integration(), seed=seed, n_jobs=n_jobs, with_tree=True)
-    store_phm(adata, parts["phm"], cells, fitted, model, Integration(), seed)
-
     hplus = stability = None
     if "hplus" in parts:
         distances = discordance(Points(X, "euclidean"), codes, Options(), seed=seed, n_jobs=n_jobs)
@@ -104,3 +97,22 @@ def run_parts(
         store_cps(parts["cps"], cells, stability, seed)
     loss = scored.estimate.misclassification
     return OtherEvidence(scored.held.confidence, scored.held.second, loss, hplus, stability)
+
+
+def _run_pmc_and_phm(
+    adata: AnnData,
+    parts: dict[str, Result],
+    cells: Cells,
+    model: Model,
+    seed: int,
+    n_jobs: int | None,
+) -> Analysis:
+    """Store Pmc on held-out cells, and PHM at its defaults; return the first."""
+    fitted = FittedClusters(cells.X, cells.codes, model, seed, n_jobs)
+    held_out, default = Integration(method="held_out"), Integration()
+    scored = fitted.analyse(held_out)
+    store_pmc(parts["pmc"], cells, scored, model, held_out, seed)
+    store_phm(
+        adata, parts["phm"], cells, fitted.analyse(default, with_tree=True), model, default, seed
+    )
+    return scored

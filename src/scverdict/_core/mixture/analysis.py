@@ -59,23 +59,59 @@ def analyse(
     with_tree: bool = False,
 ) -> Analysis:
     """Model each labelled cluster, and estimate Pmc."""
-    ordered, back = canonical(codes)
-    X = prepare(X, len(back))
-    mixture, degenerate = fit_clusters(X, members(ordered), model, seed=seed, n_jobs=n_jobs)
-    held = check = None
-    if how.method == "held_out":
-        held = held_out(X, ordered, model, seed=seed, n_jobs=n_jobs)
-        estimate, posteriors, degenerate = held.estimate(how.rule), held.posteriors, held.degenerate
-    else:
-        estimate = integrate(mixture, how, seed=seed, n_jobs=n_jobs)
-        if model.n_components == 1 and np.median(np.bincount(codes)) < _AMPLE * X.shape[1]:
-            check = held_out(X, ordered, model, seed=seed, n_jobs=n_jobs).estimate(how.rule).pmc
-        posteriors = in_sample(X, mixture, n_jobs)
-    n_components = np.bincount(mixture.owners)
-    result = Analysis(ordered, estimate, posteriors, n_components, degenerate, held, check)
-    if with_tree:
-        result = _with_tree(result, mixture, how, seed, n_jobs)
-    return _reordered(result, codes, back)
+    return FittedClusters(X, codes, model, seed, n_jobs).analyse(how, with_tree=with_tree)
+
+
+class FittedClusters:
+    """The densities of labelled clusters, from which Pmc can be estimated in several ways."""
+
+    def __init__(
+        self, X: Floats, codes: Codes, model: Model, seed: int, n_jobs: int | None
+    ) -> None:
+        self._codes, self._model, self._seed, self._n_jobs = codes, model, seed, n_jobs
+        self._ordered, self._back = canonical(codes)
+        self._X = prepare(X, len(self._back))
+        self._mixture, self._degenerate = fit_clusters(
+            self._X, members(self._ordered), model, seed=seed, n_jobs=n_jobs
+        )
+        self._held_out_pmc: dict[str, float] = {}
+
+    def analyse(self, how: Integration, *, with_tree: bool = False) -> Analysis:
+        held = check = None
+        if how.method == "held_out":
+            held = self._held_out()
+            estimate, posteriors, degenerate = (
+                held.estimate(how.rule),
+                held.posteriors,
+                held.degenerate,
+            )
+            self._held_out_pmc[how.rule] = estimate.pmc
+        else:
+            estimate = integrate(self._mixture, how, seed=self._seed, n_jobs=self._n_jobs)
+            check = self._check_for_overfitting(how.rule)
+            posteriors, degenerate = (
+                in_sample(self._X, self._mixture, self._n_jobs),
+                self._degenerate,
+            )
+        n_components = np.bincount(self._mixture.owners)
+        result = Analysis(
+            self._ordered, estimate, posteriors, n_components, degenerate, held, check
+        )
+        if with_tree:
+            result = _with_tree(result, self._mixture, how, self._seed, self._n_jobs)
+        return _reordered(result, self._codes, self._back)
+
+    def _held_out(self) -> HeldOut:
+        return held_out(self._X, self._ordered, self._model, seed=self._seed, n_jobs=self._n_jobs)
+
+    def _check_for_overfitting(self, rule: str) -> float | None:
+        """The held-out Pmc, if the clusters are small enough for it to differ."""
+        typical_size = np.median(np.bincount(self._codes))
+        if self._model.n_components != 1 or typical_size >= _AMPLE * self._X.shape[1]:
+            return None
+        if rule not in self._held_out_pmc:
+            self._held_out_pmc[rule] = self._held_out().estimate(rule).pmc
+        return self._held_out_pmc[rule]
 
 
 def analyse_unlabelled(
