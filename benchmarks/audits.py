@@ -7,7 +7,9 @@ from functools import partial
 import anndata as ad
 import numpy as np
 from sklearn.cluster import KMeans
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.metrics import adjusted_rand_score as ari
+from sklearn.model_selection import cross_val_predict
 
 import scverdict as vd
 from accuracy import cell_datasets
@@ -136,11 +138,20 @@ def _eight_gaussians(gap: float, d: int, seed: int) -> list[float]:
     X = np.random.default_rng(seed).normal(size=(len(truth), d))
     adata = as_adata(X + np.eye(8, d)[truth] * gap / np.sqrt(2), truth=truth)
     leiden(adata)
-    return [*_merged_scores(adata, "leiden"), _merged_scores(adata, "truth")[1]]
+    model = LinearDiscriminantAnalysis()
+    adata.obs["reassigned"] = cross_val_predict(model, adata.obsm["X_pca"], adata.obs["leiden"])
+    fine_of_others = [_merged_scores(adata, column)[1] for column in ("truth", "reassigned")]
+    return [*_merged_scores(adata, "leiden"), *fine_of_others]
 
 
 def close_clusters(arguments: Namespace) -> Rows:
-    names = ["Leiden", "`fine`", "`coarse`", "`fine` of the true labels"]
+    names = [
+        "Leiden",
+        "`fine`",
+        "`coarse`",
+        "`fine` of the true labels",
+        "`fine` after reassigning",
+    ]
     for d in (10, 50):
         for gap in (4, 5, 6):
             means = np.mean(parallel(partial(_eight_gaussians, gap, d), 4), axis=0)

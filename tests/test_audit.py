@@ -94,6 +94,15 @@ def test_small_clusters_are_not_judged_and_do_not_taint_others():
     assert table.reason["3"].endswith("The fine labels merge it into cluster 0; use those.")
 
 
+def test_copies_are_mentioned_and_add_no_certainty():
+    X, labels = blobs((100, 100), gap=5)
+    once, thrice = make_adata(X, labels), make_adata(np.tile(X, (3, 1)), np.tile(labels, 3))
+    for column in ("separation", "separation_se"):
+        assert audit(thrice)[column]["0"] == pytest.approx(audit(once)[column]["0"], rel=1e-3)
+    assert once.uns["audit_label"]["notes"] is None
+    assert thrice.uns["audit_label"]["notes"][0].startswith("400 of 600 cells have exactly")
+
+
 def test_thresholds_move_the_verdicts():
     adata = make_adata(*blobs((400, 400), gap=5))
     assert set(audit(adata).verdict) == {"distinct"}

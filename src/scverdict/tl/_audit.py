@@ -25,6 +25,9 @@ from ._reasons import conflicts, reason
 from ._reclustering import Recipe
 from ._tool import tool
 
+_FEW_COPIES = 0.01
+"""As a share of the cells."""
+
 
 @tool
 def audit(
@@ -101,6 +104,7 @@ def audit(
     parts = plan_parts(adata, result, cells, stability=stability, key_added=key_added)
 
     judged = audit_clusters(cells.X, cells.codes, limits, model, n_jobs)
+    _mention_copies(result, cells, judged)
     other = run_parts(adata, parts, cells, model, reclustering, seed, n_jobs)
 
     table = _table(cells, judged, other, limits)
@@ -130,6 +134,16 @@ def audit(
     )
     _log.info(", ".join(f"{(table['verdict'] == name).sum()} {name}" for name in VERDICTS))
     return adata
+
+
+def _mention_copies(result: Result, cells: Cells, judged: Audit) -> None:
+    n_copies = len(cells.codes) - sum(verdict.n_different for verdict in judged.verdicts)
+    if n_copies > _FEW_COPIES * len(cells.codes):
+        result.notice(
+            f"{n_copies:,} of {len(cells.codes):,} cells have exactly the coordinates of another. "
+            "The separations take them for copies, which add no evidence; if they are different "
+            "cells, use more dimensions"
+        )
 
 
 def _table(cells: Cells, judged: Audit, other: OtherEvidence, limits: Thresholds) -> pd.DataFrame:

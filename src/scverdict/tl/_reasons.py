@@ -44,8 +44,8 @@ def reason(
             "resolution, or lower `min_cells`."
         )
     sentences = [_decision(verdict, cells.names, limits)]
+    low, high = interval(verdict.separation, verdict.se)
     if verdict.borderline:
-        low, high = interval(verdict.separation, verdict.se)
         sentences.append(f"This is borderline: the 95% interval is {low:.1f} to {high:.1f}.")
     against = conflicts(cluster, verdict, other, limits)
     story = _reclustering_story(cluster, verdict, other)
@@ -53,7 +53,8 @@ def reason(
         sentences.append(f"{story[0].upper()}{story[1:]}.")
     if against:
         sentences.append(f"Other evidence conflicts: {', and '.join(against)}.")
-    advice = _ADVICE_IN_DOUBT if against or verdict.borderline else _ADVICE
+    could_merge_or_not = low <= limits.fine < high
+    advice = _ADVICE_IN_DOUBT if against or could_merge_or_not else _ADVICE
     return " ".join([*sentences, advice[verdict.name]])
 
 
