@@ -93,28 +93,29 @@ _CLOUDS: dict[str, Draw] = {
 }
 
 
-def _groups_left(adata: ad.AnnData, column: str) -> tuple[int, int]:
-    """The fine and the coarse groups, those too small to judge included."""
+def _audit_cloud(adata: ad.AnnData, column: str) -> dict[str, object]:
+    """The fine and the coarse groups that are left, those too small to judge included."""
     table = result("audit", adata, column, stability=False, n_jobs=1)["clusters"]
-    return table["fine"].nunique(), table["coarse"].nunique()
+    return {"fine": table["fine"].nunique(), "coarse": table["coarse"].nunique()}
 
 
-def _cut_by_leiden(X: np.ndarray) -> list[tuple[int, int]]:
-    adata, left = as_adata(X), []
+def _cut_by_leiden(X: np.ndarray) -> list[dict[str, object]]:
+    adata, runs = as_adata(X), []
     for resolution in (1, 2):
         leiden(adata, resolution)
-        left.append(_groups_left(adata, "leiden"))
-    return left
+        runs.append(_audit_cloud(adata, "leiden"))
+    vd.tl.sweep(adata, n_jobs=1)
+    return [*runs, {"no_clusters": adata.uns["sweep"]["recommended"] is None}]
 
 
-def _drawn_and_cut(draw: Draw, seed: int) -> list[tuple[int, int]]:
+def _drawn_and_cut(draw: Draw, seed: int) -> list[dict[str, object]]:
     return _cut_by_leiden(draw(np.random.default_rng(seed), 1000))
 
 
-def _cut_by_kmeans(seed: int) -> list[tuple[int, int]]:
+def _cut_by_kmeans(seed: int) -> list[dict[str, object]]:
     X = np.random.default_rng(seed).normal(size=(5000, 50))
     labels = KMeans(15, n_init=1, random_state=seed).fit_predict(X)
-    return [_groups_left(as_adata(X, label=labels), "label")]
+    return [_audit_cloud(as_adata(X, label=labels), "label")]
 
 
 def single_clouds(arguments: Namespace) -> Rows:
@@ -124,12 +125,17 @@ def single_clouds(arguments: Namespace) -> Rows:
         if adata.obs["truth"].nunique() == 1:
             cases[name] = [_cut_by_leiden(adata.obsm["X_pca"])]
     for name, by_dataset in cases.items():
-        fine, coarse = np.concatenate(by_dataset).T
+        runs = [run for dataset in by_dataset for run in dataset]
+        fine, coarse, no_clusters = (
+            [run[field] for run in runs if field in run]
+            for field in ("fine", "coarse", "no_clusters")
+        )
         yield {
             "One cloud": name,
-            "One `fine` group": f"{(fine == 1).sum()}/{len(fine)}",
-            "One `coarse` group": f"{(coarse == 1).sum()}/{len(coarse)}",
-            "Most `fine` groups": fine.max(),
+            "One `fine` group": f"{fine.count(1)}/{len(fine)}",
+            "One `coarse` group": f"{coarse.count(1)}/{len(coarse)}",
+            "Most `fine` groups": max(fine),
+            "`sweep`: no clusters": f"{sum(no_clusters)}/{len(no_clusters)}" if no_clusters else "",
         }
 
 

@@ -143,16 +143,10 @@ def _curves(arguments: Namespace) -> Rows:
 
 def budgets(arguments: Namespace) -> Rows:
     rng, seeds = np.random.default_rng(0), itertools.count()
-    name, real = pbmc(arguments)
     two = as_adata(rng.normal(size=(96, 2)) + np.repeat([[0, 0], [6, 0]], 48, axis=0))
     cells, million = atlas(10_000, 10), atlas(1_000_000)
     given = np.where(rng.random((100, 10_000)) < 0.02, 0, cells.obs["label"].to_numpy()).T
     tasks = [
-        (
-            f"Full audit of {name}, 100 Leiden replicates",
-            lambda: vd.tl.audit(real, "cell_type"),
-            15,
-        ),
         (
             "`tl.cps` of 100 given partitions of 10,000 cells",
             lambda: vd.tl.cps(cells, "label", partitions=given),

@@ -61,10 +61,6 @@ def _bayes(X: np.ndarray, seed: int) -> bool:
     return result("bayes_test", as_adata(X), n_jobs=1)["p_value"] <= 0.05
 
 
-def _sweep(X: np.ndarray, seed: int) -> bool:
-    return result("sweep", as_adata(X), n_neighbors=15, n_jobs=1)["recommended"] is not None
-
-
 def false_positives(arguments: Namespace) -> Rows:
     for name, (draw, n_elbow, n_bayes) in NULLS.items():
         yield {
@@ -72,7 +68,6 @@ def false_positives(arguments: Namespace) -> Rows:
             "`elbowsig`": _rate(_elbow, draw, 200, n_elbow),
             "`split_test`": _rate(_split, draw, 200, 200),
             "`bayes_test`": _rate(_bayes, draw, 50, n_bayes),
-            "`sweep`": _rate(_sweep, draw, 1000, 5),
         }
 
 

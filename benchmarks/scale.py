@@ -6,6 +6,7 @@ import resource
 import time
 from argparse import Namespace
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +14,16 @@ import matplotlib
 import numpy as np
 
 import scverdict as vd
-from common import Rows, atlas, quiet, verdict
+from baselines import pbmc
+from common import Rows, atlas, quiet, seconds, verdict
 
 LABEL = {"groupby": "label"}
-CASES: dict[str, tuple[str, dict[str, Any], list[str]]] = {
+Case = tuple[str, dict[str, Any], list[str]]
+"""A tool, its options and its plots."""
+CASES: dict[str, Case] = {
     "`pmc`": ("pmc", LABEL, ["overlap", "distruct"]),
     "`phm`": ("phm", LABEL, ["dendrogram"]),
     "`hplus`": ("hplus", LABEL, ["hplus"]),
-    "`audit(stability=False)`": ("audit", {**LABEL, "stability": False}, ["audit", "confidence"]),
     "`hplus(method='exact')`": ("hplus", {**LABEL, "method": "exact"}, []),
     "`phm` without labels": ("phm", {}, []),
     "`cps`": ("cps", LABEL, ["tightness", "membership"]),
@@ -32,7 +35,7 @@ CASES: dict[str, tuple[str, dict[str, Any], list[str]]] = {
     "`split_test`, each cluster": ("split_test", LABEL, ["split_test"]),
     "`bayes_test`, each cluster": ("bayes_test", LABEL, ["bayes_test"]),
 }
-WITH_BUDGET = list(CASES)[:4]
+WITH_BUDGET = list(CASES)[:3]
 AT_BOTH_SIZES = [*WITH_BUDGET, "`cps` of 100 given partitions"]
 
 
@@ -43,13 +46,13 @@ def _peak_gb() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
 
 
-def measure(case: str, n: int) -> tuple[float, float, float]:
+def measure(case: Case, n: int, k: int = 40) -> tuple[float, float, float]:
     """The seconds, the GB above the input, and the seconds of the slowest plot."""
     quiet()
     matplotlib.use("Agg")
-    tool, options, plots = CASES[case]
+    tool, options, plots = case
     vd.tl.audit(atlas(3_000, 8), "label", n_replicates=1)  # Loads the kernels.
-    adata = atlas(n)
+    adata = atlas(n, k)
     if "partitions" in options:
         rng, given = np.random.default_rng(0), np.empty((100, n), dtype=np.int8)
         for row in given:
@@ -83,12 +86,43 @@ def growth(arguments: Namespace) -> Rows:
         row["Tool"], exact = case, "exact" in case
         with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
             if exact or case in AT_BOTH_SIZES:
-                row["100,000: seconds"], row["GB"], _ = pool.submit(measure, case, 100_000).result()
+                row["100,000: seconds"], row["GB"], _ = pool.submit(
+                    measure, CASES[case], 100_000
+                ).result()
             if not exact:
-                taken, memory, plot = pool.submit(measure, case, 1_000_000).result()
+                taken, memory, plot = pool.submit(measure, CASES[case], 1_000_000).result()
                 row |= {"A million: seconds": taken, "GB ": memory, "Slowest plot": plot or ""}
         if exact:
             row["Budget"] = f"1 GB: {verdict(row['GB'] < 1)}"
         elif case in WITH_BUDGET:
             row["Budget"] = f"60 s, 2 GB: {verdict(taken < 60 and memory < 2)}"
         yield row
+
+
+def audit(arguments: Namespace) -> Rows:
+    name, real = pbmc(arguments)
+    taken, unit = (
+        seconds(partial(tool, real, "cell_type"), 1) for tool in (vd.tl.audit, vd.tl.phm)
+    )
+    yield {
+        "Audit": f"{name}, with 100 Leiden replicates",
+        "Seconds": taken,
+        "In baselines": taken / unit,
+        "Budget": f"15 s: {verdict(taken <= 15)}",
+    }
+    case: Case = ("audit", {**LABEL, "stability": False}, ["audit", "pair", "confidence"])
+    for n, k in ((20_000, 10), (20_000, 40), (20_000, 100), (1_000_000, 40)):
+        with ProcessPoolExecutor(
+            1, multiprocessing.get_context("spawn"), max_tasks_per_child=1
+        ) as pool:
+            taken, memory, plot = pool.submit(measure, case, n, k).result()
+            unit, _, _ = pool.submit(measure, ("phm", LABEL, []), n, k).result()
+        budget = f"60 s, 2 GB: {verdict(taken < 60 and memory < 2)}" if n == 1_000_000 else ""
+        yield {
+            "Audit": f"{n:,} cells in {k} clusters, `stability=False`",
+            "Seconds": taken,
+            "In baselines": taken / unit,
+            "Budget": budget,
+            "GB": memory,
+            "Slowest plot": plot,
+        }

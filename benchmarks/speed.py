@@ -6,7 +6,12 @@ import baselines
 import scale
 from common import main
 
-SECTIONS = {"baselines": baselines.ratios, "budgets": baselines.budgets, "scale": scale.growth}
+SECTIONS = {
+    "baselines": baselines.ratios,
+    "budgets": baselines.budgets,
+    "audit": scale.audit,
+    "scale": scale.growth,
+}
 
 if __name__ == "__main__":
     main("speed.md", SECTIONS, argparse.ArgumentParser(description=__doc__))

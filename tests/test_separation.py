@@ -102,6 +102,23 @@ def test_random_labels_in_many_dimensions_are_not_separated(copies):
     assert measure(np.tile(X, (copies, 1)), np.tile(labels, copies)).separation < 0.8
 
 
+def test_labels_that_mark_no_border_are_not_cut_again():
+    assert measure(*blobs((5000, 5000), gap=0.6)).separation == pytest.approx(0.6, abs=0.06)
+
+
+def test_a_few_outliers_are_no_part_of_their_own():
+    X, labels = blobs((150, 150, 6), dims=2, gap=40)
+    maker = Clouds(X, Model(n_components=3), min_cells=10)
+    sizes = [part.size for part in maker.parts(maker.of(np.arange(len(labels))))]
+    assert sorted(sizes) == [150, 156]
+
+
+def test_a_small_wide_cloud_is_not_measured_by_a_large_tight_one():
+    X, labels = blobs((4000, 200), dims=1, gap=0)
+    X[labels == 1] = 5 * X[labels == 1] + 30
+    assert measure(X, labels).separation == pytest.approx(30 / np.sqrt((1 + 25) / 2), rel=0.1)
+
+
 def test_labels_that_do_not_follow_a_gap_get_no_credit_for_it():
     X, labels = blobs((500, 500), gap=30)
     a_fifth_swapped = np.where(np.arange(1000) % 5 == 0, 1 - labels, labels)

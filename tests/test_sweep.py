@@ -49,6 +49,9 @@ def test_existing_columns_by_pattern_and_level():
     assert adata.uns["sweep"]["recommended"] == "res.0.25"
     vd.tl.sweep(adata, "res.2", max_loss=0.02)
     assert "takes 6 clusters to 3" in adata.uns["sweep"]["rule"]
+    assert "Recommended: res.2, merged from 6 clusters to 3" in texts(
+        vd.pl.sweep(adata, show=False)
+    )
     assert adjusted_rand_score(adata.obs["sweep"], labels) == 1
     vd.tl.sweep(adata, "res.0.8", max_loss=0.02)
     assert "In 2 of the clusters that stay apart, over 2%" in adata.uns["sweep"]["rule"]

@@ -13,8 +13,9 @@ def figures(audit: Stored, basis: str | None) -> Iterator[str]:
     yield image(
         "Which clusters belong together",
         "The least separated clusters join first. A cluster's branch has the colour of its "
-        "verdict, and ends where it joins another. The dashed lines cut the tree into the fine and "
-        "the coarse labels.",
+        "verdict, and the dot on it is its separation from its nearest, which is named. The dashed "
+        "lines cut the tree into the fine and the coarse labels. Beyond them, branches join by "
+        "their farthest members.",
         pl.audit,
         audit,
     )

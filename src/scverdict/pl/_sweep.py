@@ -91,11 +91,10 @@ def _title(stored: Stored) -> str:
     if best is None:
         return "Recommended: no clusters"
     title = f"Recommended: {shorten(best)}"
-    row = table[table["groupby"] == best].iloc[0]
-    n_groups = row[f"n_{stored.params['level']}"]
-    # A sweep without `agreement` is from a release that recommended no merges.
-    if "agreement" in row and n_groups < row["n_clusters"]:
-        title += f", merged from {row['n_clusters']} clusters to {n_groups}"
+    before = table.loc[table["groupby"] == best, "n_clusters"].iloc[0]
+    after = stored.entry.get("n_clusters", before)  # Earlier releases recommended no merges.
+    if after < before:
+        title += f", merged from {before} clusters to {after}"
     return title
 
 

@@ -1,9 +1,9 @@
 """Which resolution."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
 from itertools import pairwise
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -14,36 +14,22 @@ from .._adata import Cells, Labels, Result, cluster_colors, read_labels, select_
 from .._adata.labels import match_columns
 from .._adata.records import graph_options, read_graph
 from .._checks import MAX_CLUSTERS, check_choice, check_float, check_int, check_names
-from .._core.audit.recommendation import Candidate, Recommendation, recommend
-from .._core.audit.thresholds import VERDICTS, Thresholds
-from .._core.audit.verdicts import audit_clusters
+from .._core.audit.recommendation import recommend
+from .._core.audit.thresholds import Thresholds
 from .._core.clusterers.leiden import Graph, Leiden
-from .._core.hplus.analysis import Options, discordance
-from .._core.hplus.spaces import Points
-from .._core.mixture.analysis import analyse
-from .._core.mixture.fitting import Model, check_dimensions
-from .._core.mixture.integrate import Integration
+from .._core.mixture.fitting import check_dimensions
 from .._core.partition import by_size, compact, contingency, subsample
 from .._core.progress import progress
 from .._core.scales.indices import silhouette_and_dunn
 from .._core.seeds import resolve_seed, stream
 from .._core.standardize import unit_scale
-from .._types import Codes, Floats, Mask, RandomState
+from .._types import Floats, Mask, RandomState
 from ._merged import add_merged_labels
+from ._sweep_audits import audit_clustering, describe_choice
 from ._tool import tool
 
 _RESOLUTIONS = (0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1.0, 1.5, 2.0)
 _CELLS_FOR_SILHOUETTE = 5_000
-
-
-@dataclass(frozen=True)
-class _Audited:
-    """One clustering: its row of the table, and each cluster's verdict and merged group."""
-
-    row: dict[str, Any]
-    verdicts: list[str]
-    groups: Codes
-    candidate: Candidate
 
 
 @tool
@@ -92,8 +78,9 @@ def sweep(
 
     ``obs[key]``
         The labels to use: the recommended clustering after its merges. For no clusters, "all".
-    ``uns[key]["recommended"]``, ``["rule"]``
-        That clustering's column of ``obs``, or None for no clusters; and why, in words.
+    ``uns[key]["recommended"]``, ``["rule"]``, ``["n_clusters"]``
+        That clustering's column of ``obs``, or None for no clusters; why, in words; and how many
+        clusters the merges leave.
     ``uns[key]["table"]``
         One row per clustering: ``groupby`` (its column), ``resolution`` if it was run here,
         ``n_clusters``, ``n_distinct`` and so on, ``share_distinct`` and so on (of the cells),
@@ -124,7 +111,7 @@ def sweep(
     audited = {}
     with progress(len(clusterings), "audits") as bar:
         for column, labels in clusterings.items():
-            audited[column] = _audit(cells.X, labels.codes, limits, level, seed, n_jobs)
+            audited[column] = audit_clustering(cells.X, labels.codes, limits, level, seed, n_jobs)
             bar.update()
     choice = recommend([each.candidate for each in audited.values()])
     table = pd.DataFrame([{"groupby": column, **each.row} for column, each in audited.items()])
@@ -135,24 +122,28 @@ def sweep(
 
     best = None if choice.best is None else list(clusterings)[choice.best]
     if best is None:
-        result.add_labels("", cells.codes, cells.names)
+        merged = cells.names
+        result.add_labels("", cells.codes, merged)
     else:
         codes, names = clusterings[best].codes, clusterings[best].names
         colors = cluster_colors(adata, best if given else None, names)
         groups = audited[best].groups
-        add_merged_labels(result, "", codes=codes, groups=groups, names=names, colors=colors)
+        merged = add_merged_labels(
+            result, "", codes=codes, groups=groups, names=names, colors=colors
+        )
     tables = [
         replace(cells, codes=labels.codes, names=labels.names).table(
             groupby=column, verdict=audited[column].verdicts
         )
         for column, labels in clusterings.items()
     ]
-    rule = _why(table, choice, list(audited.values()), level, limits, result.key)
+    rule = describe_choice(table, choice, list(audited.values()), level, limits, result.key)
     params = {**asdict(limits), "columns": columns, "resolutions": levels, "level": level}
     result.store(
         {**params, "n_neighbors": n_neighbors, "random_state": seed},
         table=table,
         recommended=best,
+        n_clusters=len(set(merged)),
         rule=rule,
         clusters=pd.concat(tables),
         flows=_flows(clusterings),
@@ -189,72 +180,6 @@ def _run_leiden(
             clusterings[column] = Labels(codes, [str(i) for i in range(codes.max() + 1)])
             bar.update()
     return clusterings
-
-
-def _audit(
-    X: Floats, codes: Codes, limits: Thresholds, level: str, seed: int, n_jobs: int | None
-) -> _Audited:
-    judged, sizes = audit_clusters(X, codes, limits, Model(), n_jobs), np.bincount(codes)
-    held_out = Integration(method="held_out")
-    estimate = analyse(X, codes, Model(), held_out, seed=seed, n_jobs=n_jobs).estimate
-    verdicts = [verdict.name for verdict in judged.verdicts]
-    has = {verdict: np.array(verdicts) == verdict for verdict in VERDICTS}
-    row = {"n_clusters": len(sizes), **{f"n_{name}": it.sum() for name, it in has.items()}}
-    row |= {f"share_{name}": sizes[it].sum() / len(codes) for name, it in has.items()}
-    levels = {"fine": judged.fine, "coarse": judged.coarse}
-    n_different = [verdict.n_different for verdict in judged.verdicts]
-    for name, groups in levels.items():
-        group_sizes = np.bincount(groups, n_different)
-        row[f"n_{name}"] = max(1, sum(limits.can_judge(int(size)) for size in group_sizes))
-    row["n_leaky"] = sum(map(limits.is_leaky, verdicts, estimate.misclassification))
-    row["pmc"], row["hplus"] = estimate.pmc, np.nan
-    if len(sizes) > 1 and sizes.max() > 1:
-        space = Points(X, "euclidean")
-        row["hplus"] = discordance(space, codes, Options(), seed=seed, n_jobs=n_jobs).hplus
-    candidate = Candidate(levels[level][codes], len(sizes), row[f"n_{level}"], row["n_coarse"] > 1)
-    return _Audited(row, verdicts, levels[level], candidate)
-
-
-def _why(
-    table: pd.DataFrame,
-    choice: Recommendation,
-    audited: list[_Audited],
-    level: str,
-    limits: Thresholds,
-    key: str,
-) -> str:
-    """The recommendation in words."""
-    merged_kinds = "indistinct" if level == "fine" else "indistinct and adjacent"
-    n_keeping = int((table[f"n_{level}"] > 1).sum())
-    if choice.best is None:
-        return (
-            f"No clusters: merging the {merged_kinds} clusters leaves one group in "
-            f"{len(table) - n_keeping} of {len(table)} clusterings, and none has a clear gap. "
-            "Treat the cells as one population, or as a continuum."
-        )
-    row = table.iloc[choice.best]
-    n_groups = audited[choice.best].groups.max() + 1
-    name = f"resolution {row['resolution']:g}" if "resolution" in row else repr(row["groupby"])
-    if n_groups == row["n_clusters"]:
-        sentences = [f"Use {name}: its {n_groups} clusters need no merging."]
-    else:
-        sentences = [
-            f"Use {name} and merge its {merged_kinds} clusters, which takes {row['n_clusters']} "
-            f"clusters to {n_groups}."
-        ]
-    if n_keeping == 1:
-        sentences.append("No other clustering keeps two groups.")
-    else:
-        sentences.append(
-            "These groups come back best in the other clusterings, once those are merged too "
-            f"(agreement {row['agreement']:.2f}, where 1 is identical)."
-        )
-    if row["n_leaky"]:
-        sentences.append(
-            f"In {row['n_leaky']} of the clusters that stay apart, over {limits.max_loss:.0%} of "
-            "the cells look like other clusters."
-        )
-    return " ".join([*sentences, f"The labels are in `obs[{key!r}]`."])
 
 
 def _silhouettes(
