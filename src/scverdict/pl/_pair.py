@@ -98,13 +98,21 @@ def _deciding_pair(stored: Stored, cluster: int) -> Nodes:
 
 
 def _grid(ax: Axes | Sequence[Axes] | None, n: int) -> list[Axes]:
-    if ax is None:
+    """Several panels get fixed margins, as working them out takes longer than the drawing."""
+    if ax is None and n > 1:
         columns = min(n, 3 if n <= 12 else 4)
         rows = -(-n // columns)
-        size = (4.2, 3.0) if n == 1 else (3.2 * columns, 2.4 * rows)
-        fig = plt.figure(figsize=size, layout="constrained")
-        ax = [fig.add_subplot(rows, columns, i + 1) for i in range(n)]
-    return panels(ax, (0, 0), [1] * n)
+        width, height = 3.5 * columns, 2.6 * rows
+        margins = {
+            "left": 0.8 / width,
+            "right": 0.98,
+            "bottom": 0.5 / height,
+            "top": 1 - 0.3 / height,
+        }
+        fig = plt.figure(figsize=(width, height))
+        places = fig.add_gridspec(rows, columns, wspace=0.3, hspace=0.5, **margins)
+        ax = [fig.add_subplot(places[i]) for i in range(n)]
+    return panels(ax, (4.2, 3.0), [1] * n)
 
 
 def _draw(ax: Axes, stored: Stored, nodes: Nodes) -> None:
