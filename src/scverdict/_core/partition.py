@@ -49,11 +49,14 @@ def contingency(a: Codes, b: Codes) -> Array:
     return np.bincount(a.astype(np.intp) * n_b + b, minlength=n_a * n_b).reshape(n_a, n_b)
 
 
+def jaccard_indices(shared: Array) -> Floats:
+    """The Jaccard index of each pair of clusters, from their :func:`contingency` table."""
+    return shared / (shared.sum(axis=1, keepdims=True) + shared.sum(axis=0) - shared)
+
+
 def best_jaccard(a: Codes, b: Codes) -> Floats:
     """For each cluster of `a`, its Jaccard index with the most similar cluster of `b`."""
-    shared = contingency(a, b)
-    either = shared.sum(axis=1, keepdims=True) + shared.sum(axis=0) - shared
-    return (shared / either).max(axis=1)
+    return jaccard_indices(contingency(a, b)).max(axis=1)
 
 
 def subsample(n: int, max_cells: int, rng: np.random.Generator) -> Array:

@@ -58,8 +58,9 @@ def pair(
     stored.require_tree()
     pairs = _every_deciding_pair(stored) if clusters is None else [_named_pair(stored, clusters)]
     axes = _grid(ax, len(pairs))
+    palette = stored.colors
     for panel, nodes in zip(axes, pairs, strict=True):
-        _draw(panel, stored, nodes)
+        _draw(panel, stored, nodes, palette)
     return axes if len(axes) > 1 else axes[0]
 
 
@@ -115,7 +116,7 @@ def _grid(ax: Axes | Sequence[Axes] | None, n: int) -> list[Axes]:
     return panels(ax, (4.2, 3.0), [1] * n)
 
 
-def _draw(ax: Axes, stored: Stored, nodes: Nodes) -> None:
+def _draw(ax: Axes, stored: Stored, nodes: Nodes, palette: list[str]) -> None:
     """Stacked histograms, whose outline is that of all the cells together."""
     evidence = stored["evidence"]
     forwards = (evidence["nodes"] == nodes).all(axis=1)
@@ -129,7 +130,7 @@ def _draw(ax: Axes, stored: Stored, nodes: Nodes) -> None:
         counts, edges = counts[:, ::2] + counts[:, 1::2], edges[::2]
 
     groups = [_members(stored, node) for node in nodes]
-    colors = [stored.colors[group[0]] for group in groups]
+    colors = [palette[group[0]] for group in groups]
     if to_rgba(colors[0]) == to_rgba(colors[1]):
         colors[1] = MUTED
     first, between, second = counts

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._checks import check_memory
 from ..._types import Codes, Floats
-from ..partition import contingency
+from ..partition import contingency, jaccard_indices
 
 RELATIONS = ("match", "split", "merge", "none")
 MATCH, SPLIT, MERGE, NONE = range(4)
@@ -59,5 +59,5 @@ def align(codes: Codes, reference: Codes) -> Alignment:
     check_memory(200.0 * n_pairs, "Aligning so many clusters", "Use coarser labelings.")
     shared = contingency(codes, reference).astype(np.float64)
     rows, columns = shared.sum(axis=1), shared.sum(axis=0)
-    jaccard = shared / (rows[:, None] + columns - shared)
+    jaccard = jaccard_indices(shared)
     return Alignment(jaccard, emd(rows, columns, 1 - jaccard, numItermax=10**8, center_dual=False))
