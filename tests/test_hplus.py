@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist, squareform
 
 import scverdict as vd
 from helpers import blobs, leiden, make_adata, texts
-from scverdict._core.hplus import analysis, exact
+from scverdict._core.hplus import analysis, bins, exact, percentiles
 
 METRICS = ["euclidean", "cosine", "correlation", "cityblock", "chebyshev", "canberra", "binary"]
 
@@ -279,3 +279,25 @@ def test_labelings_are_compared_on_the_same_cells():
     assert (
         vd.get.table(adata, "hplus").hplus.tolist() == [vd.metrics.hplus(X[1::2], labels[1::2])] * 2
     )
+
+
+class NarrowNumPy:
+    """NumPy 1 on Windows, whose default integer has 32 bits."""
+
+    def __getattr__(self, name):
+        return getattr(np, name)
+
+    def arange(self, *args, dtype=np.int32):
+        return np.arange(*args, dtype=dtype)
+
+    def cumsum(self, values, dtype=None):
+        return np.cumsum(values, dtype=dtype or (np.int32 if values.dtype == bool else None))
+
+
+def test_the_default_integer_may_have_32_bits(monkeypatch):
+    for module in (bins, percentiles):
+        monkeypatch.setattr(module, "np", NarrowNumPy())
+    X, labels = blobs((1500, 1500), gap=0.5)
+    expected = vd.metrics.hplus(X, labels, method="exact")
+    estimate = vd.metrics.hplus(X, labels, method="grid_search", n_percentiles=100_000)
+    assert estimate == pytest.approx(expected, abs=1e-3)

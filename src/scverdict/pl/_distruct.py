@@ -103,5 +103,6 @@ def _columns(cells: Floats, n: int) -> Floats:
         return np.zeros((n, cells.shape[1]))
     rank, best = np.argsort(np.argsort(-cells.sum(axis=0))), cells.argmax(axis=1)
     cells = cells[np.lexsort([-cells[:, rank.argmin()], rank[best]])]
-    bars = np.add.reduceat(cells, np.arange(n) * len(cells) // n, dtype=np.float64)
+    starts = np.arange(n, dtype=np.int64) * len(cells) // n
+    bars = np.add.reduceat(cells, starts, dtype=np.float64)
     return bars / bars.sum(axis=1, keepdims=True)

@@ -57,7 +57,8 @@ class LogBins:
 
     @property
     def values(self) -> Floats:
-        bits = self.base + (np.arange(self.n_fine) << self.shift) + (1 << self.shift - 1)
+        starts = np.arange(self.n_fine, dtype=np.int64) << self.shift
+        bits = starts + np.int64(self.base + (1 << self.shift - 1))
         return bits.view(np.float64) ** (1 / self.power)
 
     @property

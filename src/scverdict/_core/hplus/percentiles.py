@@ -38,5 +38,5 @@ def gammas(within: Floats, between: Floats, hplus: float) -> tuple[float, float]
 def _border(within: Floats, between: Floats) -> tuple[Array, Array]:
     """From (0, 0) to (p, p): up while the next within percentile is the greater, else across."""
     order = np.argsort(np.concatenate([within, between]), kind="stable")
-    across = np.cumsum(np.append(False, order < len(within)))
-    return across, np.arange(len(across)) - across
+    across = np.cumsum(np.append(False, order < len(within)), dtype=np.int64)
+    return across, np.arange(len(across), dtype=np.int64) - across
