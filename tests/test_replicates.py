@@ -20,12 +20,13 @@ def draws(n_jobs, seed=0, name="test"):
     return list(run_replicates(draw, 12, seed=seed, name=name, n_jobs=n_jobs))
 
 
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 def test_replicates_do_not_depend_on_workers_or_backend():
     serial = draws(1)
     assert [index for index, _ in serial] == list(range(12))
     assert len({value for _, value in serial}) == 12
     assert draws(3) == serial
-    for backend in ("loky", "threading", "sequential"):
+    for backend in ("loky", "multiprocessing", "threading", "sequential"):
         with joblib.parallel_config(backend=backend):
             assert draws(2) == serial
     assert draws(1, seed=1) != serial != draws(1, name="other")

@@ -46,6 +46,51 @@ def test_calls_from_forked_workers(expected):
         assert_same(each, other)
 
 
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+@pytest.mark.parametrize("tool", WITH_REPLICATES)
+def test_the_multiprocessing_backend_gives_the_same_results(tool, expected):
+    wanted = expected(tool)
+    with joblib.parallel_config(backend="multiprocessing", n_jobs=2):
+        assert_same(compute(tool), wanted, 0)
+
+
+@pytest.mark.parametrize(
+    ("tool", "options"),
+    [
+        ("cps", {"resolution": None}),
+        ("audit", {}),
+        ("elbowsig", {}),
+        ("select_k", {"stability": True}),
+    ],
+)
+def test_a_users_clusterer_runs_on_the_calling_thread(tool, options):
+    threads = set()
+
+    def slices(X, k):
+        threads.add(threading.get_ident())
+        return np.argsort(np.argsort(X[:, 0])) * k // len(X)
+
+    run(tool, clean(), clusterer=slices, n_jobs=3, **options)
+    assert threads == {threading.get_ident()}
+
+
+def test_a_users_clusterer_never_runs_twice_at_once():
+    running, most = [], []
+
+    def clusterer(X):
+        running.append(None)
+        time.sleep(0.002)
+        most.append(len(running))
+        running.pop()
+        return X[:, :3].argmax(axis=1)
+
+    with ThreadPoolExecutor(3) as pool:
+        list(
+            pool.map(lambda _: run("cps", clean(), clusterer=clusterer, resolution=None), range(6))
+        )
+    assert max(most) == 1
+
+
 ENDLESS = {
     "pmc": {"n_samples": 10**11},
     "phm": {"n_samples": 10**11},

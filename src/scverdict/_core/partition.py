@@ -113,3 +113,16 @@ def first_copies(X: Floats) -> Array:
     _, firsts, inverse = np.unique(X[suspects], axis=0, return_index=True, return_inverse=True)
     first[suspects] = suspects[firsts[inverse.ravel()]]
     return first
+
+
+def random_halves(originals: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """The rows of two random halves of the cells, with all copies of a cell in the same half.
+
+    `originals` (n,) is the cells' :func:`first_copies`.
+    """
+    different = compact(originals)
+    n_different = different.max() + 1
+    places = np.argsort(rng.permutation(n_different))[different]
+    rows = np.argsort(places, kind="stable")
+    n_in_first = np.count_nonzero(places < (n_different + 1) // 2)
+    return rows[:n_in_first], rows[n_in_first:]

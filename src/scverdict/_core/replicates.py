@@ -2,7 +2,7 @@
 
 import pickle
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -57,6 +57,7 @@ def run_replicates(
     seed: int,
     name: str,
     n_jobs: int | None,
+    thread_safe: bool = True,
 ) -> Iterator[R]:
     """Yield ``func(i, rng)`` for i = 0..n-1, in order, the same for any `n_jobs` and backend.
 
@@ -67,6 +68,8 @@ def run_replicates(
         take at most a few seconds, as Ctrl-C waits for the running ones.
     name
         Labels the progress bar, and separates these random streams from other uses of `seed`.
+    thread_safe
+        If not, `func` runs on the calling thread, unless the user has chosen processes.
     """
     job = _Job(func, seed, name)
     # Our kernels release the GIL, so threads serve unless the user has chosen a backend.
@@ -75,18 +78,26 @@ def run_replicates(
     n_workers = count_workers(n_jobs)
     if in_worker() or getattr(backend, "uses_threads", False):
         # Unlike joblib's pool, ours has stopped by the time that an interruption is raised.
-        threads = n_workers if backend.effective_n_jobs(n_workers) > 1 else 1
+        threads = n_workers if thread_safe and backend.effective_n_jobs(n_workers) > 1 else 1
         yield from map_chunks(job, range(n), n_jobs=threads, desc=name)
         return
 
-    shared: Any = job
-    if hasattr(backend, "client") and n_jobs != 1:
-        shared, n_workers = _send_to_cluster(backend.client, job), -1
-    parallel = joblib.Parallel(n_jobs=n_workers, return_as="generator")
     with progress(n, name) as bar:
-        for result in parallel(joblib.delayed(_run)(shared, i) for i in range(n)):
+        for result in _on_processes(job, n, backend, n_jobs):
             bar.update()
             yield result
+
+
+def _on_processes(job: _Job[R], n: int, backend: Any, n_jobs: int | None) -> Iterable[R]:
+    shared: Any = job
+    n_workers, return_as = count_workers(n_jobs), "generator"
+    if hasattr(backend, "client") and n_jobs != 1:
+        shared, n_workers = _send_to_cluster(backend.client, job), -1
+    elif not backend.supports_return_generator:
+        # The "multiprocessing" backend returns all results at once, and cannot pickle a lambda.
+        shared, return_as = joblib.wrap_non_picklable_objects(job, keep_wrapper=False), "list"
+    parallel = joblib.Parallel(n_jobs=n_workers, return_as=return_as)
+    return parallel(joblib.delayed(_run)(shared, i) for i in range(n))
 
 
 def _send_to_cluster(client: Any, job: _Job[R]) -> Any:

@@ -9,7 +9,7 @@ from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from functools import lru_cache
 from numbers import Integral
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import joblib
 import scipy.linalg  # noqa: F401 (loads SciPy's BLAS, so that it is limited too)
@@ -28,13 +28,14 @@ class Lock:
     Use ``with lock.current``: Ctrl-C could come between a method's taking it and the block.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, kind: Callable[[], Any] = threading.Lock) -> None:
+        self._kind = kind
         self._renew()
         if hasattr(os, "register_at_fork"):
             os.register_at_fork(after_in_child=self._renew)
 
     def _renew(self) -> None:
-        self.current = threading.Lock()
+        self.current = self._kind()
 
 
 _local, _lock = threading.local(), Lock()

@@ -1,6 +1,7 @@
 """What a clusterer is."""
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 
@@ -10,6 +11,9 @@ from ..jit import kernel
 
 class Clusterer:
     """Cuts cells into k clusters, using no randomness but `rng` and leaving `X` as it is."""
+
+    thread_safe: ClassVar[bool] = True
+    """Whether several threads may run it at once."""
 
     def partition(self, X: Floats, k: int, rng: np.random.Generator) -> Codes:
         """Labels from 0, not all of which need occur."""

@@ -1,23 +1,33 @@
 """The user's own function as a clusterer."""
 
 import inspect
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from ..._types import Codes, Floats
 from ..arrays import as_codes
 from ..seeds import draw_seed
+from ..threads import Lock
 from .base import Clusterer
+
+_one_call_at_a_time = Lock(threading.RLock)
+"""For threads that we did not start: the user's own, and those of a Dask worker."""
 
 
 @dataclass(frozen=True)
 class Custom(Clusterer):
-    """``func(X)`` or ``func(X, k)``; one that has a ``random_state`` argument gets a seed."""
+    """``func(X)`` or ``func(X, k)``; one that has a ``random_state`` argument gets a seed.
+
+    It is not taken to be thread-safe. A function that calls scanpy seeds global random generators,
+    and enters numba's thread pool, which can abort the interpreter if two threads do so at once.
+    """
 
     func: Callable[..., Any]
+    thread_safe: ClassVar[bool] = False
 
     @property
     def takes_k(self) -> bool:
@@ -30,7 +40,9 @@ class Custom(Clusterer):
             return np.zeros(len(X), dtype=np.intp)
         seeded = any(parameter.name == "random_state" for parameter in self._parameters())
         options = {"random_state": draw_seed(rng)} if seeded else {}
-        labels = self.func(X.copy(), *[k] * self.takes_k, **options)
+        arguments = (X.copy(), k) if self.takes_k else (X.copy(),)
+        with _one_call_at_a_time.current:
+            labels = self.func(*arguments, **options)
         return as_codes("clusterer(X)", labels, len(X))
 
     def _parameters(self) -> list[inspect.Parameter]:

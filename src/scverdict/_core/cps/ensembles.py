@@ -1,11 +1,7 @@
-"""The ways to get many partitions of the same cells (the paper's section 2.4).
-
-Each is called with a generator, and gives one partition.
-"""
+"""The ways to get many partitions of the same cells (the paper's section 2.4)."""
 
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Protocol
 
 import numpy as np
 from sklearn.utils.extmath import randomized_svd
@@ -13,14 +9,29 @@ from sklearn.utils.extmath import randomized_svd
 from ..._types import Array, Codes, Floats
 from ..clusterers.base import Clusterer, sums_of_squares
 from ..neighbors import nearest
-from ..partition import compact, subsample
+from ..partition import compact, first_copies, random_halves, subsample
 from ..replicates import run_replicates
 from ..seeds import draw_seed
 from ..standardize import centred, varying
 
 
-class Ensemble(Protocol):
-    def __call__(self, rng: np.random.Generator) -> Codes: ...
+class Ensemble:
+    """Gives a partition of the same cells for each random generator that it is called with."""
+
+    @property
+    def thread_safe(self) -> bool:
+        return True
+
+    def __call__(self, rng: np.random.Generator) -> Codes:
+        raise NotImplementedError
+
+
+class _Reclustering(Ensemble):
+    clusterer: Clusterer
+
+    @property
+    def thread_safe(self) -> bool:
+        return self.clusterer.thread_safe
 
 
 def within_deviation(X: Floats, codes: Codes, share: float) -> float:
@@ -44,7 +55,7 @@ def _jitter(X: Floats, deviation: float, rng: np.random.Generator) -> Floats:
 
 
 @dataclass(frozen=True)
-class NoisyEmbedding:
+class NoisyEmbedding(_Reclustering):
     """Add noise to the coordinates, and cluster again."""
 
     X: Floats
@@ -57,7 +68,7 @@ class NoisyEmbedding:
 
 
 @dataclass(frozen=True)
-class NoisyExpression:
+class NoisyExpression(_Reclustering):
     """Add noise to the expression matrix, take its principal components, and cluster again."""
 
     expression: Floats
@@ -80,7 +91,7 @@ def principal_components(expression: Floats, n_pcs: int, rng: np.random.Generato
 
 
 @dataclass(frozen=True)
-class Subsamples:
+class Subsamples(_Reclustering):
     """Cluster a share of the cells; each other cell takes the label of its nearest in them."""
 
     X: Floats
@@ -98,7 +109,7 @@ class Subsamples:
 
 
 @dataclass(frozen=True)
-class NearestLabel:
+class NearestLabel(Ensemble):
     """Give each noisy cell the class of the nearest original one.
 
     Beyond a few dimensions that is always the cell itself, and even random classes look perfectly
@@ -114,11 +125,15 @@ class NearestLabel:
     def deviation(self) -> float:
         return float(np.sqrt(self.noise * centred(self.X).var(axis=0, ddof=1).mean()))
 
+    @cached_property
+    def originals(self) -> Array:
+        return first_copies(self.X)
+
     def __call__(self, rng: np.random.Generator) -> Codes:
         noisy = _jitter(self.X, self.deviation, rng)
         if not self.held_out:
             return self.codes[nearest(noisy, self.X)]
-        labels, halves = np.empty_like(self.codes), np.array_split(rng.permutation(len(noisy)), 2)
+        labels, halves = np.empty_like(self.codes), random_halves(self.originals, rng)
         for asked, known in (halves, halves[::-1]):
             labels[asked] = self.codes[known][nearest(noisy[asked], self.X[known])]
         return labels
@@ -126,7 +141,14 @@ class NearestLabel:
 
 def draw_partitions(ensemble: Ensemble, m: int, *, seed: int, n_jobs: int | None) -> Array:
     """(m, n) partitions, each numbered by first appearance."""
-    draws = run_replicates(partial(_draw, ensemble), m, seed=seed, name="partitions", n_jobs=n_jobs)
+    draws = run_replicates(
+        partial(_draw, ensemble),
+        m,
+        seed=seed,
+        name="partitions",
+        n_jobs=n_jobs,
+        thread_safe=ensemble.thread_safe,
+    )
     return np.stack(list(draws))
 
 

@@ -52,7 +52,8 @@ def reproduction(
     def run(index: int) -> Codes:
         return clusterer.partition(X, int(codes.max()) + 1, stream(seed, "clean", index))
 
-    return Reproduction.of(list(map_chunks(run, range(_RUNS), n_jobs=n_jobs)), codes)
+    threads = n_jobs if clusterer.thread_safe else 1
+    return Reproduction.of(list(map_chunks(run, range(_RUNS), n_jobs=threads)), codes)
 
 
 def match_leiden(

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..._types import Array, Codes, Floats
-from ..partition import canonical, members, subsample
+from ..partition import canonical, first_copies, members, subsample
 from ..seeds import stream
 from ..threads import row_chunks
 from . import em
@@ -70,7 +70,7 @@ class FittedClusters:
     ) -> None:
         self._codes, self._model, self._seed, self._n_jobs = codes, model, seed, n_jobs
         self._ordered, self._back = canonical(codes)
-        self._X = prepare(X, len(self._back))
+        self._X, self._originals = prepare(X, len(self._back)), first_copies(X)
         self._mixture, self._degenerate = fit_clusters(
             self._X, members(self._ordered), model, seed=seed, n_jobs=n_jobs
         )
@@ -102,11 +102,19 @@ class FittedClusters:
         return _reordered(result, self._codes, self._back)
 
     def _held_out(self) -> HeldOut:
-        return held_out(self._X, self._ordered, self._model, seed=self._seed, n_jobs=self._n_jobs)
+        return held_out(
+            self._X,
+            self._ordered,
+            self._originals,
+            self._model,
+            seed=self._seed,
+            n_jobs=self._n_jobs,
+        )
 
     def _check_for_overfitting(self, rule: str) -> float | None:
         """The held-out Pmc, if the clusters are small enough for it to differ."""
-        typical_size = np.median(np.bincount(self._codes))
+        different = self._originals == np.arange(len(self._originals))
+        typical_size = np.median(np.bincount(self._codes[different]))
         if self._model.n_components != 1 or typical_size >= _AMPLE * self._X.shape[1]:
             return None
         if rule not in self._held_out_pmc:
@@ -138,10 +146,11 @@ def analyse_unlabelled(
 def partition_pmc(X: Floats, codes: Codes, model: Model, how: Integration, *, seed: int) -> float:
     """Only the number: for tools that score many partitions."""
     codes = canonical(codes)[0]
-    X = prepare(X, codes.max() + 1)
+    prepared = prepare(X, codes.max() + 1)
     if how.method == "held_out":
-        return held_out(X, codes, model, seed=seed, n_jobs=1).estimate(how.rule).pmc
-    mixture, _ = fit_clusters(X, members(codes), model, seed=seed, n_jobs=1)
+        held = held_out(prepared, codes, first_copies(X), model, seed=seed, n_jobs=1)
+        return held.estimate(how.rule).pmc
+    mixture, _ = fit_clusters(prepared, members(codes), model, seed=seed, n_jobs=1)
     return total_pmc(mixture, how, seed=seed, n_jobs=1)[0]
 
 
@@ -173,7 +182,9 @@ def _reordered(result: Analysis, codes: Codes, order: Array) -> Analysis:
     if held is not None:
         log_flow = held.log_flow[np.ix_(order, order)]
         second = np.argsort(order)[held.second]
-        held = HeldOut(codes, posteriors, second, log_flow, held.degenerate[order])
+        held = HeldOut(
+            codes, posteriors, second, log_flow, held.degenerate[order], held.n_different
+        )
     return replace(
         result,
         codes=codes,

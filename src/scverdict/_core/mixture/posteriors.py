@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import log_expit, logsumexp
 
 from ..._types import Array, Codes, Floats
 from ..partition import members, random_ranks
@@ -33,6 +33,8 @@ class HeldOut:
         (K, K), the log of the mean over all cells of 1[label = i] times the posterior of j.
     degenerate
         (K,), the clusters that were too degenerate for the covariance model in some fold.
+    n_different
+        The number of cells, without exact copies.
     """
 
     codes: Codes
@@ -40,6 +42,7 @@ class HeldOut:
     second: Codes
     log_flow: Floats
     degenerate: Array
+    n_different: int
 
     @property
     def confidence(self) -> Floats:
@@ -56,7 +59,7 @@ class HeldOut:
         else:
             loss = 1.0 - self.confidence
             lost = np.where(np.eye(len(sizes)), 0.0, np.exp(self.log_flow)).sum(axis=1)
-        se = float(loss.std(ddof=1) / np.sqrt(n))
+        se = float(loss.std(ddof=1) / np.sqrt(self.n_different))
         return Estimate(float(lost.sum()), se, sizes / n, log_delta, lost * n / sizes, "held_out")
 
 
@@ -71,16 +74,24 @@ def in_sample(X: Floats, mixture: Mixture, n_jobs: int | None) -> Floats:
     return out
 
 
-def held_out(X: Floats, codes: Codes, model: Model, *, seed: int, n_jobs: int | None) -> HeldOut:
+def held_out(
+    X: Floats, codes: Codes, originals: Array, model: Model, *, seed: int, n_jobs: int | None
+) -> HeldOut:
     """Score each of five stratified folds with the clusters fitted to the other four.
 
-    A cluster of one cell has no model when that cell is scored. It gets a density well below that
-    at any other cell, so that it keeps the cell only if that lies outside every other cluster.
+    `originals` (n,) is the first copy of each cell. Copies share a fold, or a cell would be scored
+    by a model that has seen it.
+
+    A cluster that lies in one fold, as a single cell does, has no model when it is scored. It gets
+    a density well below that at any other cell, so that it keeps only cells that lie outside every
+    other cluster.
     """
     clusters = members(codes)
     n, k = len(codes), len(clusters)
-    firsts = np.cumsum([0, *map(len, clusters[:-1])])
-    folds = (random_ranks(codes, stream(seed, "folds")) + firsts[codes]) % N_FOLDS
+    different = np.flatnonzero(originals == np.arange(n))
+    folds = np.empty(n, dtype=np.intp)
+    folds[different] = _stratified_folds(codes[different], stream(seed, "folds"))
+    folds = folds[originals]
     posteriors, log_density = np.zeros((n, k), dtype=np.float32), np.empty(n)
     second = np.empty(n, dtype=np.intp)
 
@@ -111,12 +122,21 @@ def held_out(X: Floats, codes: Codes, model: Model, *, seed: int, n_jobs: int | 
         *map_chunks(score, range(N_FOLDS), n_jobs=n_jobs, desc="folds"), strict=True
     )
     log_flow = np.logaddexp.reduce(flows) - np.log(n)
-    lone = np.bincount(codes)[codes] == 1
-    floor = log_density[~lone].min(initial=np.inf) - _OUTLYING
-    for cell in np.flatnonzero(lone & np.isfinite(floor)):
-        log_own = -np.logaddexp(0, log_density[cell] - floor)
-        log_others, own = log_own + log_density[cell] - floor, codes[cell]
-        posteriors[cell] *= np.exp(log_others)
+    in_one_fold = np.array([np.ptp(folds[rows]) == 0 for rows in clusters])
+    floor = log_density[~in_one_fold[codes]].min(initial=np.inf) - _OUTLYING
+    for own in np.flatnonzero(in_one_fold & np.isfinite(floor)):
+        rows = clusters[own]
+        log_odds = floor - logsumexp(log_density[rows], b=1 / len(rows))
+        log_own, log_others = log_expit(log_odds), log_expit(-log_odds)
+        posteriors[rows] *= np.exp(log_others)
+        posteriors[rows, own] = np.exp(log_own)
         log_flow[own] += log_others
-        posteriors[cell, own], log_flow[own, own] = np.exp(log_own), log_own - np.log(n)
-    return HeldOut(codes, posteriors, second, log_flow, np.any(degenerate, axis=0))
+        log_flow[own, own] = log_own + np.log(len(rows) / n)
+    return HeldOut(codes, posteriors, second, log_flow, np.any(degenerate, axis=0), len(different))
+
+
+def _stratified_folds(codes: Codes, rng: np.random.Generator) -> Codes:
+    """Deal out the cells of each cluster in a random order, one cluster after another."""
+    sizes = np.bincount(codes)
+    n_dealt_before = np.cumsum(sizes) - sizes
+    return (random_ranks(codes, rng) + n_dealt_before[codes]) % N_FOLDS

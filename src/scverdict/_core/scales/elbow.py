@@ -31,7 +31,9 @@ def null_curves(
 ) -> Floats:
     """(n, k_max) heterogeneity of reference datasets."""
     statistic = partial(_curve, clusterer, k_max)
-    return null_statistics(statistic, reference.draw, n, seed=seed, n_jobs=n_jobs)
+    return null_statistics(
+        statistic, reference.draw, n, seed=seed, n_jobs=n_jobs, thread_safe=clusterer.thread_safe
+    )
 
 
 def _curve(clusterer: Clusterer, k_max: int, X: Floats, rng: np.random.Generator) -> Floats:

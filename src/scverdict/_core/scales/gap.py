@@ -23,7 +23,14 @@ def gap_statistic(
 ) -> tuple[Floats, Floats]:
     """The gap and its s_k, for the partitions of `X` into k = 1, 2 and so on."""
     statistic = partial(_log_dispersions, clusterer, len(partitions))
-    null = null_statistics(statistic, reference.draw, n_refs, seed=seed, n_jobs=n_jobs)
+    null = null_statistics(
+        statistic,
+        reference.draw,
+        n_refs,
+        seed=seed,
+        n_jobs=n_jobs,
+        thread_safe=clusterer.thread_safe,
+    )
     gap = null.mean(axis=0) - np.log(sums_of_squares(X, partitions))
     return gap, null.std(axis=0) * np.sqrt(1 + 1 / n_refs)
 

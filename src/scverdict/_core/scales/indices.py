@@ -11,7 +11,14 @@ from ..._types import Array, Codes, Floats
 from ..clusterers.base import Clusterer
 from ..jit import kernel
 from ..neighbors import nearest
-from ..partition import adjusted_rand, cluster_means, compact, contingency
+from ..partition import (
+    adjusted_rand,
+    cluster_means,
+    compact,
+    contingency,
+    first_copies,
+    random_halves,
+)
 from ..replicates import run_replicates
 from ..standardize import unit_scale
 from ..threads import map_chunks, row_chunks
@@ -74,16 +81,26 @@ def split_half_indices(
     strength (Tibshirani and Walther, 2005) is the least share of a cluster's pairs kept together.
     """
     runs = run_replicates(
-        partial(_halves, X, clusterer, ks), n, seed=seed, name="halves", n_jobs=n_jobs
+        partial(_halves, X, first_copies(X), clusterer, ks),
+        n,
+        seed=seed,
+        name="halves",
+        n_jobs=n_jobs,
+        thread_safe=clusterer.thread_safe,
     )
     stability, strength = np.mean(list(runs), axis=0).T
     return {"stability": stability, "prediction_strength": strength}
 
 
 def _halves(
-    X: Floats, clusterer: Clusterer, ks: Sequence[int], index: int, rng: np.random.Generator
+    X: Floats,
+    originals: Array,
+    clusterer: Clusterer,
+    ks: Sequence[int],
+    index: int,
+    rng: np.random.Generator,
 ) -> Floats:
-    train, test = np.array_split(X[rng.permutation(len(X))], 2)
+    train, test = (X[rows] for rows in random_halves(originals, rng))
     scores = []
     for taught, own in zip(*(clusterer.partitions(x, ks, rng) for x in (train, test)), strict=True):
         predicted = nearest(test, cluster_means(train, compact(taught)))

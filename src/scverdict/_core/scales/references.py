@@ -63,10 +63,14 @@ def null_statistics(
     seed: int,
     n_jobs: int | None,
     name: str = "references",
+    thread_safe: bool = True,
 ) -> Floats:
     """The statistic of each of `n` reference datasets, along the first axis."""
     replicate = partial(_replicate, statistic, draw)
-    return np.array(list(run_replicates(replicate, n, seed=seed, name=name, n_jobs=n_jobs)))
+    runs = run_replicates(
+        replicate, n, seed=seed, name=name, n_jobs=n_jobs, thread_safe=thread_safe
+    )
+    return np.array(list(runs))
 
 
 def _replicate(
