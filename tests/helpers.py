@@ -8,6 +8,8 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
+from scipy.spatial import KDTree
 
 DATA = Path(os.environ.get("SCVERDICT_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
@@ -70,3 +72,41 @@ def texts(axes):
     fig = np.ravel(axes)[0].figure
     fig.canvas.draw()
     return [text.get_text() for text in fig.findobj(Text) if text.get_visible()]
+
+
+def neighbors(adata, **options):
+    """``sc.pp.neighbors`` with exact neighbours, which need no compiling."""
+    import scanpy as sc
+
+    sc.pp.neighbors(adata, **{"transformer": "sklearn", **options})
+    return adata
+
+
+def run_leiden(adata, resolution=0.3, **options):
+    import scanpy as sc
+
+    sc.tl.leiden(adata, resolution=resolution, flavor="igraph", n_iterations=2, **options)
+    return adata
+
+
+def with_embeddings(n_vars=60, **obsm):
+    """Cells with these embeddings, and by default too many genes for scanpy to cluster ``X``."""
+    n = len(next(iter(obsm.values())))
+    return ad.AnnData(np.zeros((n, n_vars), dtype=np.float32), obsm=obsm)
+
+
+def batch_balanced(adata, batch, per_batch=3):
+    """Store the graph and the record that BBKNN would: the nearest cells in every batch."""
+    X, n = adata.obsm["X_pca"], adata.n_obs
+    batches = [np.flatnonzero(batch == each) for each in np.unique(batch)]
+    nearest = np.hstack([rows[KDTree(X[rows]).query(X, per_batch)[1]] for rows in batches])
+    starts = np.arange(n).repeat(nearest.shape[1])
+    edges = sparse.csr_matrix((np.ones(nearest.size), (starts, nearest.ravel())))
+    adata.obsp["connectivities"] = edges.maximum(edges.T)
+    params = {"n_neighbors": nearest.shape[1], "method": "umap", "use_rep": "X_pca"}
+    adata.uns["neighbors"] = {
+        "connectivities_key": "connectivities",
+        "distances_key": "distances",
+        "params": {**params, "metric": "angular", "bbknn": {"trim": 60}},
+    }
+    return adata

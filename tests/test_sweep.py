@@ -60,8 +60,8 @@ def test_existing_columns_by_pattern_and_level():
 
 def test_without_a_graph():
     adata = make_adata(*blobs())
-    with pytest.raises(KeyError, match=r"sc\.pp\.neighbors"):
-        vd.tl.sweep(adata)
+    vd.tl.sweep(adata, resolutions=[0.5])
+    assert "a new one with 15 neighbours" in adata.uns["sweep"]["notes"][0]
     vd.tl.sweep(adata, resolutions=[0.5], n_neighbors=10)
     assert adjusted_rand_score(adata.obs["sweep_0.5"], adata.obs["label"]) == 1
     assert not adata.obsp

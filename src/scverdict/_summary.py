@@ -120,10 +120,18 @@ def audit_headline(audit: Stored) -> str:
     ]
     return (
         f"{audit.groupby}: {len(table)} cluster{'s' if len(table) > 1 else ''} of "
-        f"{params['n_cells']:,} cells, in {params['n_pcs']} dimensions of {params['use_rep']}: "
+        f"{params['n_cells']:,} cells, in {embedding_text(audit)}: "
         f"{', '.join(tally)}. Merging the indistinct leaves {table['fine'].nunique()}; merging the "
         f"adjacent too leaves {table['coarse'].nunique()}."
     )
+
+
+def embedding_text(stored: Stored) -> str:
+    """Such as "30 dimensions of X_pca", or "dimensions 2 to 30 of X_lsi"."""
+    params, n_skipped = stored.params, stored.params.get("n_skipped")
+    if n_skipped:
+        return f"dimensions {n_skipped + 1} to {n_skipped + params['n_pcs']} of {params['use_rep']}"
+    return f"{params['n_pcs']} dimensions of {params['use_rep']}"
 
 
 def as_sentence(note: str) -> str:

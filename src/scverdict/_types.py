@@ -12,4 +12,6 @@ Codes: TypeAlias = NDArray[Any]
 """Integer labels 0..K-1, one per cell."""
 Mask: TypeAlias = NDArray[Any]
 """Booleans, one per cell."""
+Columns: TypeAlias = int | range | slice
+"""A number of leading columns of an embedding, or a range of them."""
 RandomState: TypeAlias = int | np.random.Generator | np.random.RandomState | None

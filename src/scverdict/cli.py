@@ -1,6 +1,7 @@
 """The command line. It imports nothing heavy, so that ``--help`` answers at once."""
 
 import argparse
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -14,6 +15,8 @@ _FLAGS = (
     "groupby",
     "use_rep",
     "n_pcs",
+    "neighbors_key",
+    "modality",
     "mask_obs",
     "resolutions",
     "random_state",
@@ -25,6 +28,16 @@ _FLAGS = (
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         self.exit(_MISTAKE, f"{self.prog}: error: {message} (see --help)\n")
+
+
+def _columns(text: str) -> int | range:
+    """A number, or a range that counts from 1 and includes its end, as ``2:30`` does in R."""
+    if text.isdigit():
+        return int(text)
+    ends = re.fullmatch(r"([1-9][0-9]*)[-:]([0-9]+)", text)
+    if ends is None or int(ends[1]) > int(ends[2]):
+        raise argparse.ArgumentTypeError(f"invalid int or range {text!r}; write 30, or 2-30")
+    return range(int(ends[1]) - 1, int(ends[2]))
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -58,16 +71,22 @@ def _parser() -> argparse.ArgumentParser:
     )
     sweep("--figure", type=Path, metavar="OUT.png", help="write the figure (png, pdf or svg)")
     for add in (audit, sweep):
-        add("file", type=Path, metavar="FILE", help="an h5ad file or zarr folder")
-        add("--use-rep", metavar="KEY", help="the embedding; by default the graph's, else the PCA")
-        add("--n-pcs", type=int, metavar="N", help="use only its leading N columns")
+        add("file", type=Path, metavar="FILE", help="an h5ad or h5mu file, or a zarr folder")
+        add("--modality", metavar="NAME", help="the part of an h5mu, such as rna, or joint")
+        add(
+            "--use-rep",
+            metavar="KEY",
+            help="the embedding; by default the one the labels came from",
+        )
+        add("--n-pcs", type=_columns, metavar="N", help="its leading N columns, or a range: 2-30")
+        add("--neighbors-key", metavar="KEY", help="the neighbour graph that was clustered")
         add("--mask-obs", metavar="COLUMN", help="a true/false column that marks the cells to use")
         add("--table", type=Path, metavar="OUT.csv", help="write the table")
         add(
             "--write",
             type=Path,
             metavar="OUT.h5ad",
-            help="write a copy with the results (or .zarr)",
+            help="write a copy with the results (or .zarr, or .h5mu)",
         )
         add("--key-added", metavar="KEY", help="the key to store the result under")
         add("--random-state", type=int, default=0, metavar="N", help="the seed (default: 0)")

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from ._adata import Stored, load_result, result_keys
-from ._adata.access import check_adata, obs_column
+from ._adata import Stored, result_keys
+from ._adata.access import check_adata
 from ._adata.storable import from_stored
-from ._adata.stored import owned_fields
+from ._adata.stored import load_by_key_or_column, owned_fields
 from ._checks import missing_key
 from ._summary import Summary, summarize
 
@@ -27,9 +27,10 @@ def summary(adata: AnnData, key: str) -> Summary:
     adata
         The object that holds the result.
     key
-        Its key, such as ``"audit_leiden"`` or ``"sweep"``.
+        Its key, such as ``"audit_leiden"`` or ``"sweep"``. In all of ``get``, a column such as
+        ``"leiden"`` stands for its audit.
     """
-    return summarize(load_result(adata, key))
+    return summarize(load_by_key_or_column(adata, key))
 
 
 def clusters(adata: AnnData, key: str) -> pd.DataFrame:
@@ -40,7 +41,7 @@ def clusters(adata: AnnData, key: str) -> pd.DataFrame:
     adata
         The object that holds the result.
     key
-        Its key, such as ``"audit_leiden"``. A stale result is refused.
+        Its key, such as ``"audit_leiden"``, or an audited column. A stale result is refused.
     """
     return table(adata, key, "clusters").set_index("cluster")
 
@@ -57,7 +58,7 @@ def table(adata: AnnData, key: str, name: str = "table") -> pd.DataFrame:
     name
         Which table, such as ``"merges"`` for :func:`~scverdict.tl.phm`.
     """
-    return _field(load_result(adata, key), name, pd.DataFrame, "tables")
+    return _field(load_by_key_or_column(adata, key), name, pd.DataFrame, "tables")
 
 
 def matrix(adata: AnnData, key: str, name: str = "overlap") -> pd.DataFrame:
@@ -72,7 +73,7 @@ def matrix(adata: AnnData, key: str, name: str = "overlap") -> pd.DataFrame:
     name
         Which matrix, such as ``"overlap"``, Pmc's ``"delta"`` or the audit's ``"separation"``.
     """
-    stored = load_result(adata, key)
+    stored = load_by_key_or_column(adata, key)
     values = _field(stored, name, np.ndarray, "arrays")
     names = stored.names if stored.entry.get("clusters") is not None else []
     if values.shape != (len(names), len(names)):
@@ -92,8 +93,9 @@ def cells(adata: AnnData, key: str) -> pd.DataFrame:
     key
         Its key, such as ``"pmc_leiden"``.
     """
-    stored, owned = load_result(adata, key), owned_fields(adata.uns[key])
-    columns = {name: obs_column(adata, name).array for name in owned["obs"]}
+    stored = load_by_key_or_column(adata, key)
+    key, owned = stored.key, owned_fields(stored.entry)
+    columns = {name: stored.obs(name.removeprefix(key)).array for name in owned["obs"]}
     if key in owned["obsm"]:
         columns |= dict(zip(stored.names, stored.obsm().T, strict=True))
     if not columns:

@@ -97,12 +97,12 @@ def test_no_released_field_has_gone(everything):
     assert set(snapshot(ad.read_h5ad(FIXTURES[0]))) <= set(snapshot(everything))
 
 
-@pytest.mark.parametrize("change", ["subset", "renamed", "shuffled"])
+@pytest.mark.parametrize("change", ["subset", "merged", "shuffled"])
 @pytest.mark.parametrize("tool", TOOLS)
 def test_a_stale_result_is_noticed(tool, change, everything):
     adata = everything[10:] if change == "subset" else everything.copy()
-    if change == "renamed":
-        adata.rename_categories("label", ["a", "b", "c"])
+    if change == "merged":
+        adata.obs["label"] = adata.obs["label"].astype(object).replace(ODD_NAMES[0], ODD_NAMES[1])
     elif change == "shuffled":
         adata.obs["label"] = adata.obs["label"].values[::-1]
     if change != "subset" and tool not in WITH_LABELS:
@@ -169,5 +169,7 @@ def test_renaming_the_labels_that_a_tool_made_and_describes():
     vd.tl.cut(adata, "phm", n_clusters=1)
     for key, column in (("phm", "phm_components"), ("sweep", "sweep_0.5")):
         adata.obs[column] = adata.obs[column].cat.rename_categories(lambda name: f"new {name}")
+        assert vd.get.clusters(adata, key).index.str.startswith("new ").all()
+        adata.obs[column] = adata.obs[column].values[::-1]
         with pytest.raises(ValueError, match="is stale"):
             vd.get.clusters(adata, key)

@@ -1,8 +1,8 @@
 """The only code that knows AnnData: embeddings, labels, and storing results."""
 
+from .basis import read_basis
 from .cells import Cells, select_cells
 from .colors import cluster_colors
-from .embedding import read_basis
 from .labels import Labels, read_groups, read_labels
 from .stored import Stored, find_result, load_result, result_keys
 from .storing import Result, transaction

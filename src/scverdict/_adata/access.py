@@ -3,11 +3,15 @@
 from collections.abc import Mapping
 from typing import Any
 
+import h5py
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 
 from .._checks import missing_key
+from .._types import Array
+
+_VALUES_AT_A_TIME = 2**22
 
 
 def check_adata(adata: object) -> None:
@@ -54,21 +58,15 @@ def in_memory(matrix: Any) -> Any:
     return matrix if hasattr(matrix, "tocsr") else np.asarray(matrix)
 
 
-def stored_params(adata: AnnData, key: str) -> dict[str, Any]:
-    """The ``params`` that scanpy or a converter left in ``uns[key]``; empty if there are none.
-
-    Older files hold each value as a one-element array, and text as bytes.
-    """
-    entry = adata.uns.get(key)
-    params = entry.get("params") if isinstance(entry, Mapping) else None
-    if not isinstance(params, Mapping):
-        return {}
-    return {name: _unwrap(value) for name, value in params.items()}
-
-
-def _unwrap(value: Any) -> Any:
-    if hasattr(value, "compute"):
-        value = value.compute()
-    if isinstance(value, np.ndarray | np.generic) and value.size == 1:
-        value = value.item()
-    return value.decode() if isinstance(value, bytes) else value
+def take_rows(matrix: Any, rows: Array) -> Any:
+    """Some rising `rows` of a matrix, in memory, without loading the rest at once."""
+    if isinstance(matrix, pd.DataFrame):
+        return matrix.iloc[rows].to_numpy()
+    if hasattr(matrix, "tocsr"):
+        return matrix.tocsr()[rows]
+    if not isinstance(matrix, h5py.Dataset):
+        return in_memory(matrix[rows])
+    # HDF5 reads a block far faster than a list of its rows.
+    step = max(1, _VALUES_AT_A_TIME * len(matrix) // matrix.size)
+    parts = np.split(rows, np.flatnonzero(np.diff(rows // step)) + 1)
+    return np.concatenate([matrix[part[0] : part[-1] + 1][part - part[0]] for part in parts])

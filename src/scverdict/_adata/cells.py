@@ -1,6 +1,7 @@
 """The cells that a tool works on: their coordinates and labels, checked and in memory."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,11 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _log
-from .._types import Array, Codes, Mask
+from .._types import Array, Codes, Columns, Mask
 from .access import check_aligned, obs_column
-from .embedding import describe, read_matrix, resolve_rep
-from .labels import Labels, read_labels
+from .embedding import read_matrix
+from .labels import Labels, read_labels, without_noise
+from .origin import Origin, trace_origin
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,10 @@ class Cells:
         Their labels, in category order with no empty cluster. Without `groupby`: one, "all".
     params
         What was resolved, for the stored ``params``.
+    origin
+        Where the labels and `X` came from; None without coordinates.
+    notes
+        What the user was told of these cells, for the stored ``notes``.
     """
 
     mask: Mask
@@ -36,6 +42,8 @@ class Cells:
     names: list[str]
     groupby: str | None
     params: dict[str, Any] = field(default_factory=dict)
+    origin: Origin | None = None
+    notes: list[str] = field(default_factory=list)
 
     @property
     def sizes(self) -> Array:
@@ -51,8 +59,10 @@ def select_cells(
     groupby: str | None,
     *,
     use_rep: str | None = None,
-    n_pcs: int | None = None,
+    n_pcs: Columns | None = None,
+    neighbors_key: str | None = None,
     mask_obs: Mask | str | None = None,
+    columns: Sequence[str] = (),
     labelled: Mask | None = None,
     coordinates: bool = True,
     keep_sparse: bool = False,
@@ -63,8 +73,11 @@ def select_cells(
 
     Parameters
     ----------
+    columns
+        All the columns of labels, for a tool that compares several in one embedding. Only cells
+        with a label in each are used.
     labelled
-        The cells that have a label in the tool's other labelings; the rest count as unlabelled.
+        The cells that have a label in labelings that are no columns; the rest are left out too.
     coordinates
         False for a tool that needs only labels.
     keep_sparse
@@ -75,11 +88,15 @@ def select_cells(
     mask = read_mask(adata, mask_obs)
     params: dict[str, Any] = {"groupby": groupby, "n_masked": int((~mask).sum())}
     params["mask_obs"] = mask_obs if isinstance(mask_obs, str) else None
+    names = list(columns) or ([] if groupby is None else [groupby])
+    labelings, notes = _read_labelings(adata, names, mask)
     labels = Labels(np.zeros(adata.n_obs, dtype=np.intp), ["all"])
     if groupby is not None:
-        labels = read_labels(adata, groupby)
-    labelled = (labels.codes >= 0) & (True if labelled is None else labelled)
-    params["n_unlabelled"], mask = int((mask & ~labelled).sum()), mask & labelled
+        labels = labelings[groupby]
+    used = mask if labelled is None else mask & labelled
+    for labeling in labelings.values():
+        used = used & (labeling.codes >= 0)
+    params["n_unlabelled"], mask = int((mask & ~used).sum()), used
     labels = labels.subset(mask)
     params["n_cells"] = n_cells = len(labels.codes)
     if n_cells < min_cells:
@@ -92,15 +109,39 @@ def select_cells(
             f"`adata.obs[{groupby!r}]` has only one cluster ({labels.names[0]!r}) among the "
             f"selected cells. {if_one_cluster} Pass a labeling with two or more clusters."
         )
-    X = None
-    if coordinates:
-        key, n_columns = resolve_rep(adata, use_rep, n_pcs)
-        X = read_matrix(adata, key, rows=mask, n_columns=n_columns, keep_sparse=keep_sparse)
-        params |= {"use_rep": key, "n_pcs": n_columns}
-        _log.info(f"using {n_columns} dimensions of {describe(key)} for {n_cells:,} cells")
     if params["n_unlabelled"]:
         _log.notice(f"left out {params['n_unlabelled']:,} cells with a missing label")
-    return Cells(mask, X, labels.codes, labels.names, groupby, params)
+    cells = Cells(mask, None, labels.codes, labels.names, groupby, params, notes=notes)
+    if not coordinates:
+        return cells
+    codes = {name: np.where(mask, each.codes, -1) for name, each in labelings.items()}
+    origin = trace_origin(adata, codes, use_rep=use_rep, n_pcs=n_pcs, neighbors_key=neighbors_key)
+    X = read_matrix(adata, origin.embedding, rows=mask, keep_sparse=keep_sparse)
+    _log.info(f"using {origin.embedding} for {n_cells:,} cells")
+    for message in origin.notices:
+        _log.notice(message)
+    for message in origin.warnings:
+        _log.warn(message)
+    notes = [*notes, *origin.notices, *origin.warnings]
+    return replace(cells, X=X, params=params | origin.params, origin=origin, notes=notes)
+
+
+def _read_labelings(
+    adata: AnnData, columns: Sequence[str], mask: Mask
+) -> tuple[dict[str, Labels], list[str]]:
+    """The labels of each column without its noise cells, and what the user was told of those."""
+    labelings, notes = {}, []
+    for column in columns:
+        given = read_labels(adata, column)
+        labelings[column] = without_noise(given)
+        n_noise = int((mask & (given.codes >= 0) & (labelings[column].codes < 0)).sum())
+        if n_noise:
+            notes.append(
+                f"the label -1 of {n_noise:,} cells in {column!r} counts as missing: HDBSCAN and "
+                "PhenoGraph give it to cells in no cluster. If it is a cluster, rename it"
+            )
+            _log.notice(notes[-1])
+    return labelings, notes
 
 
 def read_mask(adata: AnnData, mask_obs: Mask | str | None) -> Mask:

@@ -1,6 +1,8 @@
 """The colours of clusters, as scanpy would draw them, and of verdicts."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 from anndata import AnnData
@@ -36,14 +38,33 @@ def cluster_colors(adata: AnnData, column: str | None, names: Sequence[str]) -> 
         levels = encode(values).names
     if not set(names) <= set(levels):
         return default_colors(len(names))
-    colors = adata.uns.get(f"{column}_colors")
-    if colors is None or len(colors) < len(levels):
-        colors = default_colors(len(levels))
-    by_name = dict(zip(levels, colors, strict=False))
-    return [_as_hex(by_name[name]) for name in names]
+    by_name = _palette(adata.uns.get(f"{column}_colors"), levels)
+    defaults = dict(zip(levels, default_colors(len(levels)), strict=True))
+    return [_as_hex(by_name.get(name)) or defaults[name] for name in names]
 
 
-def _as_hex(color: object) -> str:
+def _palette(entry: Any, levels: list[str]) -> dict[str, Any]:
+    """The colour of each level, from a list in their order or a dict; none from anything else."""
+    if hasattr(entry, "compute"):
+        entry = entry.compute()
+    if isinstance(entry, Mapping):
+        return {as_text(level): color for level, color in entry.items()}
+    if isinstance(entry, pd.Series) and set(levels) <= set(map(as_text, entry.index)):
+        return _palette(entry.to_dict(), levels)
+    is_list = isinstance(entry, list | tuple) or getattr(entry, "ndim", 0) > 0
+    if not is_list or len(entry) < len(levels):
+        return {}
+    return dict(zip(levels, entry, strict=False))
+
+
+def _as_hex(color: Any) -> str | None:
+    """None for what is no colour. R's "grey80" is exact, and its "firebrick3" is firebrick."""
     from matplotlib.colors import to_hex
 
-    return to_hex(color.decode() if isinstance(color, bytes) else color)  # type: ignore[arg-type]
+    color = color.decode(errors="replace") if isinstance(color, bytes) else color
+    if isinstance(color, str) and (shade := re.fullmatch(r"([a-z]{3,})([0-9]+)", color)):
+        color = str(int(shade[2]) / 100) if shade[1] in ("grey", "gray") else shade[1]
+    try:
+        return to_hex(color)
+    except (TypeError, ValueError):
+        return None

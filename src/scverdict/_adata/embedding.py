@@ -1,45 +1,69 @@
-"""The one way to choose and read an embedding."""
+"""The one way to name and read an embedding. Which one to take is decided in ``origin``."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 from scipy import sparse
 
-from .. import _log
-from .._checks import MissingKeyError, check_int, check_memory, listing, missing_key
-from .._types import Floats, Mask
-from .access import in_memory, stored_params
+from .._checks import check_int, check_memory, listing, missing_key
+from .._types import Array, Columns, Floats, Mask
+from .access import in_memory, take_rows
 
-_PCA_KEYS = ("X_pca", "pca", "X_PCA")
-MOST_VARS_WITHOUT_PCA = 50
-_FEW_COLUMNS = 10
 _ROWS_AT_A_TIME = 65_536
 
 
-def resolve_rep(adata: AnnData, use_rep: str | None, n_pcs: int | None) -> tuple[str, int]:
-    """The key ("X", or one of ``obsm``) and the number of leading columns to use."""
-    if n_pcs is not None:
-        n_pcs = check_int("n_pcs", n_pcs, 1)
-    if use_rep is None:
-        key, graph_pcs = _default_rep(adata)
-        n_pcs = n_pcs or graph_pcs
-    else:
-        key = "X" if use_rep == "X" else obsm_key(adata, use_rep)
-    matrix = _matrix(adata, key)
-    width = matrix.shape[1] if len(matrix.shape) > 1 else 1
-    if len(matrix.shape) > 2 or width == 0:
-        raise ValueError(f"{describe(key)} has shape {matrix.shape}, not cells x dimensions.")
-    if n_pcs is not None and n_pcs > width:
+@dataclass(frozen=True)
+class Embedding:
+    """Adjacent `columns` of ``obsm[key]``, or of ``X`` if `key` is "X"."""
+
+    key: str
+    columns: range
+
+    @property
+    def params(self) -> dict[str, Any]:
+        """As a result stores it."""
+        return {"use_rep": self.key, "n_pcs": len(self.columns), "n_skipped": self.columns.start}
+
+    def __str__(self) -> str:
+        if self.columns.start:
+            return (
+                f"columns {self.columns.start + 1} to {self.columns.stop} of {describe(self.key)}"
+            )
+        return f"{len(self.columns)} dimensions of {describe(self.key)}"
+
+
+def find_embedding(adata: AnnData, name: str, n_pcs: Columns | None = None) -> Embedding:
+    """The embedding that a user means by `name` ("X", or a key of ``obsm``) and `n_pcs`."""
+    key = "X" if name == "X" else obsm_key(adata, name)
+    shape = stored_matrix(adata, key).shape
+    width = shape[1] if len(shape) > 1 else 1
+    if len(shape) > 2 or width == 0:
+        raise ValueError(f"{describe(key)} has shape {shape}, not cells x dimensions.")
+    columns = range(width) if n_pcs is None else _as_columns(n_pcs, width)
+    if columns.stop > width:
+        asked = f"ends at column {columns.stop}" if columns.start else f"is {columns.stop}"
         raise ValueError(
-            f"`n_pcs` is {n_pcs}, but {describe(key)} has only {width} columns. "
-            + (_wider_pca_hint(adata, key, width) or "Pass a lower `n_pcs`.")
+            f"`n_pcs` {asked}, but {describe(key)} has only {width} columns. "
+            + (wider_pca_hint(adata, key, width) or "Pass a lower `n_pcs`.")
         )
-    if use_rep is None and n_pcs is None and width < _FEW_COLUMNS:
-        hint = _wider_pca_hint(adata, key, width)
-        if hint:
-            _log.warn(f"Using {describe(key)}, which has only {width} columns. {hint}")
-    return key, n_pcs or width
+    return Embedding(key, columns)
+
+
+def _as_columns(n_pcs: Columns, width: int) -> range:
+    if isinstance(n_pcs, slice):
+        stop = width if n_pcs.stop is None else n_pcs.stop
+        n_pcs = range(n_pcs.start or 0, stop, n_pcs.step or 1)
+    if not isinstance(n_pcs, range | tuple | list):
+        return range(check_int("n_pcs", n_pcs, 1))
+    if not isinstance(n_pcs, range) or n_pcs.step != 1 or not 0 <= n_pcs.start < n_pcs.stop:
+        raise ValueError(
+            "`n_pcs` must be a number of leading columns, or a range of adjacent ones such as "
+            f"`range(1, 30)` for the 2nd to the 30th, not {n_pcs!r}."
+        )
+    return n_pcs
 
 
 def obsm_key(adata: AnnData, name: str) -> str:
@@ -49,7 +73,7 @@ def obsm_key(adata: AnnData, name: str) -> str:
     for key in (name, f"X_{name}"):
         if key in adata.obsm:
             return key
-    alike = [key for key in adata.obsm if _stem(key) == _stem(name)]
+    alike = [key for key in adata.obsm if stem(key) == stem(name)]
     if len(alike) != 1:
         raise missing_key(name, "`adata.obsm`", adata.obsm)
     return alike[0]
@@ -60,21 +84,15 @@ def describe(key: str) -> str:
 
 
 def read_matrix(
-    adata: AnnData,
-    key: str,
-    *,
-    rows: Mask | None = None,
-    n_columns: int | None = None,
-    keep_sparse: bool = False,
+    adata: AnnData, embedding: Embedding, *, rows: Mask, keep_sparse: bool = False
 ) -> Any:
-    """Some rows and the leading columns of ``X`` or ``obsm[key]``, checked to be finite.
+    """The coordinates of some cells, checked to be finite.
 
     The result is a fresh C-ordered float64 array, or with `keep_sparse` a CSR array where the
     source is sparse.
     """
-    source = _matrix(adata, key)
-    rows = np.ones(adata.n_obs, dtype=bool) if rows is None else rows
-    shape = (int(rows.sum()), n_columns or (source.shape[1] if len(source.shape) > 1 else 1))
+    key, columns = embedding.key, slice(embedding.columns.start, embedding.columns.stop)
+    source, shape = stored_matrix(adata, key), (int(rows.sum()), len(embedding.columns))
     if not (keep_sparse and _is_sparse(source)):
         check_memory(
             8.0 * shape[0] * shape[1],
@@ -83,13 +101,13 @@ def read_matrix(
         )
     source = in_memory(source)
     if sparse.issparse(source):
-        matrix = sparse.csr_array(source)[np.flatnonzero(rows)][:, : shape[1]].astype(np.float64)
+        matrix = sparse.csr_array(source)[np.flatnonzero(rows)][:, columns].astype(np.float64)
         matrix.sum_duplicates()
         bad = np.flatnonzero(~np.isfinite(matrix.data))
         _refuse_not_finite(len(np.unique(np.searchsorted(matrix.indptr, bad, side="right"))), key)
         matrix = matrix if keep_sparse else matrix.toarray()
     else:
-        matrix = _dense_rows(source.reshape(len(rows), -1)[:, : shape[1]], rows, key)
+        matrix = _dense_rows(source.reshape(len(rows), -1)[:, columns], rows, key)
         _refuse_not_finite(int((~np.isfinite(matrix).all(axis=1)).sum()), key)
     if not (matrix.max(axis=0) != matrix.min(axis=0)).sum():
         raise ValueError(
@@ -99,9 +117,23 @@ def read_matrix(
     return matrix
 
 
+def read_sample(adata: AnnData, embedding: Embedding, rows: Array) -> Floats | None:
+    """Dense coordinates for these rising `rows`, NaN and all; None if they are not numbers."""
+    sample = take_rows(stored_matrix(adata, embedding.key), rows)
+    columns = slice(embedding.columns.start, embedding.columns.stop)
+    if sparse.issparse(sample):
+        sample = sample.tocsr()[:, columns].toarray()
+    else:
+        sample = sample.reshape(len(rows), -1)[:, columns]
+    try:
+        return sample.astype(np.float64, casting=_casting(sample))
+    except (TypeError, ValueError):
+        return None
+
+
 def read_expression(adata: AnnData, rows: Mask) -> Floats:
     """Dense float32 ``X`` for some cells, in the genes that the PCA used, if that is known."""
-    source, genes = _matrix(adata, "X"), np.ones(adata.n_vars, dtype=bool)
+    source, genes = stored_matrix(adata, "X"), np.ones(adata.n_vars, dtype=bool)
     if "PCs" in adata.varm:
         genes = np.nan_to_num(in_memory(adata.varm["PCs"])).any(axis=1)
     elif "highly_variable" in adata.var.columns:
@@ -118,30 +150,10 @@ def read_expression(adata: AnnData, rows: Mask) -> Floats:
     return matrix
 
 
-def default_basis(adata: AnnData) -> str | None:
-    """The key of the UMAP, else the t-SNE, else the PCA."""
-    stems = {_stem(key): key for key in adata.obsm}
-    return next((stems[stem] for stem in ("umap", "tsne", "pca") if stem in stems), None)
-
-
-def read_basis(adata: AnnData, basis: str | None) -> tuple[str, Floats]:
-    """The key and first two columns of an embedding to draw on."""
-    basis = basis or default_basis(adata)
-    if basis is None:
-        raise MissingKeyError(
-            f"There is no UMAP, t-SNE or PCA to draw on. Pass `basis`; `adata.obsm` has "
-            f"{listing(adata.obsm) or 'no entries'}."
-        )
-    key = obsm_key(adata, basis)
-    points = in_memory(adata.obsm[key])
-    points = points[:, :2].toarray() if sparse.issparse(points) else points
-    points = points.reshape(adata.n_obs, -1)[:, :2].astype(np.float64)
-    return key, np.pad(points, [(0, 0), (0, 2 - points.shape[1])])
-
-
-def _matrix(adata: AnnData, key: str) -> Any:
+def stored_matrix(adata: AnnData, key: str) -> Any:
+    """``X`` or ``obsm[key]``, unread if it is on disk, and without any columns of text."""
     if key != "X":
-        return adata.obsm[key]
+        return _without_text(adata.obsm[key])
     matrix = adata.X if adata.n_vars else None
     if matrix is None:
         raise ValueError(
@@ -151,57 +163,31 @@ def _matrix(adata: AnnData, key: str) -> Any:
     return matrix
 
 
+def _without_text(matrix: Any) -> Any:
+    """Tables come with a column of barcodes or samples. One of text alone is left as it is."""
+    if hasattr(matrix, "columns") and hasattr(matrix, "to_memory"):  # A lazy table.
+        matrix = matrix.to_memory()
+    mixed_array = isinstance(matrix, np.ndarray) and matrix.dtype == object and matrix.ndim == 2
+    if not (isinstance(matrix, pd.DataFrame) or mixed_array):
+        return matrix
+    numbers = pd.DataFrame(matrix).infer_objects().select_dtypes(["number", "bool"])
+    return numbers if numbers.shape[1] else matrix
+
+
 def _is_sparse(matrix: Any) -> bool:
     chunk = getattr(matrix, "_meta", matrix)  # Dask's documented example of a chunk.
     return getattr(chunk, "format", None) in ("csr", "csc", "coo")
 
 
-def _stem(key: str) -> str:
+def stem(key: str) -> str:
+    """What "X_pca", "pca" and "PCA" have in common."""
     return key.lower().removeprefix("x_")
 
 
-def _default_rep(adata: AnnData) -> tuple[str, int | None]:
-    graph = stored_params(adata, "neighbors")
-    rep, n_pcs = graph.get("use_rep"), graph.get("n_pcs")
-    n_pcs = None if n_pcs is None else int(n_pcs)
-    pca = next((key for key in _PCA_KEYS if key in adata.obsm), None)
-    if rep == "X" or (not rep and (n_pcs == 0 or _graph_used_small_x(adata, graph, pca))):
-        return "X", None
-    if rep:
-        try:
-            return obsm_key(adata, rep), n_pcs or None
-        except MissingKeyError as error:
-            message = f"The neighbour graph was built on {rep!r}, which is gone: pass `use_rep`."
-            raise MissingKeyError(f"{message} {error}") from None
-    if pca is None:
-        raise MissingKeyError(
-            "There is no PCA to work on. Run `sc.pp.pca(adata)`, or pass `use_rep`: 'X' for the "
-            f"expression matrix, or a key of `adata.obsm`, which has "
-            f"{listing(adata.obsm) or 'no entries'}."
-        )
-    return pca, n_pcs
-
-
-def _graph_used_small_x(adata: AnnData, graph: dict[str, Any], pca: str | None) -> bool:
-    """Whether scanpy built the graph on ``X``, as it does, unrecorded, for 50 genes or fewer."""
-    small = 0 < adata.n_vars <= MOST_VARS_WITHOUT_PCA
-    if not small or "n_neighbors" not in graph or adata.X is None:
-        return False
-    if pca is None:
-        return True
-    if "distances" not in adata.obsp or graph.get("metric", "euclidean") != "euclidean":
-        return False
-    # The genes may have been subset since, so see whether the stored distances are those in X.
-    edges = sparse.coo_array(in_memory(adata.obsp["distances"])[:20])
-    x = in_memory(adata.X)
-    gaps = x[edges.row].astype(np.float64) - x[edges.col]
-    lengths = np.linalg.norm(gaps.toarray() if sparse.issparse(gaps) else gaps, axis=1)
-    return edges.nnz > 0 and bool(np.allclose(lengths, edges.data, rtol=1e-3, atol=0))
-
-
-def _wider_pca_hint(adata: AnnData, key: str, width: int) -> str:
+def wider_pca_hint(adata: AnnData, key: str, width: int) -> str:
+    """A sentence that points to a PCA with more columns than this one; empty if there is none."""
     for other, matrix in adata.obsm.items():
-        wider = len(matrix.shape) == 2 and matrix.shape[1] > width
+        wider = other != key and len(matrix.shape) == 2 and matrix.shape[1] > width
         if "pca" in key.lower() and "pca" in other.lower() and wider:
             return f"{describe(other)} has {matrix.shape[1]}: pass `use_rep={other!r}` to use it."
     return ""

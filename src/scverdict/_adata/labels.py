@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fnmatch import fnmatchcase
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from .._types import Codes
 from .access import obs_column
 
 _R_MISSING_INTEGER = -(2**31)
+_NOISE = "-1"
 _MOST_FRACTIONAL_LEVELS = 20
 _MOST_UNQUESTIONED_LEVELS = 20
 
@@ -34,6 +34,19 @@ class Labels:
         return Labels(renumbered[codes], [self.names[i] for i in np.flatnonzero(used)])
 
 
+def without_noise(labels: Labels) -> Labels:
+    """Count as unlabelled the cells that HDBSCAN, DBSCAN and PhenoGraph leave at -1.
+
+    They lie between and around the clusters, and so would join them all. -1 is a name like any
+    other on a scale of signed numbers: beside another negative one, or beside 1 alone.
+    """
+    negative = [name for name in labels.names if re.fullmatch(r"-[0-9]+", name)]
+    if negative != [_NOISE] or set(labels.names) == {_NOISE, "1"}:
+        return labels
+    codes = np.where(labels.codes == labels.names.index(_NOISE), -1, labels.codes)
+    return Labels(codes, labels.names).subset(slice(None))
+
+
 def read_labels(adata: AnnData, column: str) -> Labels:
     """The labels in ``obs[column]``, refusing a column that cannot be a clustering."""
     return as_labels(obs_column(adata, column), f"`adata.obs[{column!r}]`")
@@ -44,24 +57,6 @@ def as_labels(values: pd.Series, where: str) -> Labels:
     labels = encode(values)
     _check_is_labeling(values, labels, where)
     return labels
-
-
-def match_columns(adata: AnnData, patterns: Sequence[str]) -> list[str]:
-    """The named columns of ``obs``; a pattern such as ``"RNA_snn_res.*"`` gives all that fit."""
-    columns: list[str] = []
-    for pattern in patterns:
-        fitting = [name for name in adata.obs.columns if fnmatchcase(str(name), pattern)]
-        if pattern not in adata.obs.columns and not fitting:
-            raise missing_key(pattern, "`adata.obs`", adata.obs.columns)
-        columns += (
-            [pattern] if pattern in adata.obs.columns else sorted(fitting, key=_by_last_number)
-        )
-    return list(dict.fromkeys(columns))
-
-
-def _by_last_number(name: str) -> tuple[float, str]:
-    number = re.search(r"[0-9]+(\.[0-9]+)?$", name)
-    return float(number[0]) if number else np.inf, name
 
 
 def read_groups(adata: AnnData, column: str) -> Labels:

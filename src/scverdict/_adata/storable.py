@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+RESULT_MARKS = frozenset({"tool", "format", "fingerprint"})
+"""The fields by which an entry of ``uns`` is known as one of our results."""
+
 
 def to_storable(value: Any) -> Any:
     """A copy made of scalars, None, dicts, non-empty arrays and plain DataFrames."""
@@ -36,6 +39,11 @@ def from_stored(value: Any) -> Any:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     return to_storable(value)
+
+
+def is_result(entry: object) -> bool:
+    """Whether an entry of ``uns`` is one of our results."""
+    return isinstance(entry, Mapping) and set(entry) >= RESULT_MARKS
 
 
 def _check_name(name: object) -> str:

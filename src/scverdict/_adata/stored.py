@@ -1,9 +1,8 @@
 """The one way to find and read a stored result."""
 
 import hashlib
-import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -12,26 +11,34 @@ from anndata import AnnData
 from .._checks import MissingKeyError, listing, missing_key
 from .._types import Array
 from .access import check_adata, in_memory, obs_column
+from .calls import format_call
 from .colors import cluster_colors
-from .fingerprint import what_changed
+from .fingerprint import Changed, find_renames
+from .keys import default_key, plain_key
 from .labels import Labels, encode
-from .storable import from_stored
+from .renaming import Renames, rename_clusters, rename_label
+from .storable import from_stored, is_result
 
 _FORMATS = {"audit": 2}
 """The tools whose layout has changed since format 1."""
-_COMMON_FIELDS = ("tool", "format", "params", "notes", "fields", "fingerprint")
+_COMMON_FIELDS = ("tool", "format", "params", "notes", "fields", "fingerprint", "call")
 
 
 @dataclass(frozen=True)
 class Stored:
-    """A stored result that still fits its object. ``stored["pmc"]`` reads a field."""
+    """A stored result that still fits its object. ``stored["pmc"]`` reads a field.
+
+    `entry` has the clusters' present names. `renames` brings the labels that the result wrote to
+    ``obs`` up to date too, by the suffix of their column.
+    """
 
     adata: AnnData
     key: str
     entry: dict[str, Any]
+    renames: Mapping[str, Renames] = field(default_factory=dict)
 
-    def __getitem__(self, field: str) -> Any:
-        return self.entry[field]
+    def __getitem__(self, name: str) -> Any:
+        return self.entry[name]
 
     @property
     def params(self) -> dict[str, Any]:
@@ -55,6 +62,11 @@ class Stored:
         return [] if self.entry["notes"] is None else list(self.entry["notes"])
 
     @property
+    def call(self) -> str:
+        """The code that makes this result."""
+        return self.entry.get("call") or _call_from_params(self.key, self.entry)
+
+    @property
     def settings(self) -> str:
         return settings_digest(self.params)
 
@@ -63,7 +75,7 @@ class Stored:
         if self["format"] == 1:
             raise ValueError(
                 f"The audit {self.key!r} is from an earlier scverdict, and has no separations and "
-                f"no tree. Run {_call(self['tool'], self.groupby)} again."
+                f"no tree. Run `{self.call}` again."
             )
 
     def own_fields(self) -> dict[str, Any]:
@@ -71,7 +83,11 @@ class Stored:
         return {name: value for name, value in self.entry.items() if name not in _COMMON_FIELDS}
 
     def obs(self, suffix: str = "") -> pd.Series:
-        return obs_column(self.adata, self._field("obs", suffix))
+        values = obs_column(self.adata, self._field("obs", suffix))
+        if not self.renames.get(suffix) or values.dtype != "category":
+            return values
+        names = [rename_label(str(name), self.renames[suffix]) for name in values.cat.categories]
+        return values.cat.rename_categories(names) if len(set(names)) == len(names) else values
 
     def obsm(self, suffix: str = "") -> Array:
         return in_memory(self.adata.obsm[self._field("obsm", suffix)])
@@ -87,7 +103,7 @@ class Stored:
         if name not in (self.adata.obs.columns if slot == "obs" else self.adata.obsm):
             raise MissingKeyError(
                 f"`adata.{slot}[{name!r}]`, part of the result {self.key!r}, is gone. "
-                f"Run {_call(self['tool'], self.groupby)} again."
+                f"Run `{self.call}` again."
             )
         return name
 
@@ -101,15 +117,6 @@ def settings_digest(params: Mapping[str, Any]) -> str:
     """A digest of the parameters that the numbers depend on; where a tree is cut is not one."""
     items = sorted(item for item in params.items() if item[0] not in ("tau", "n_clusters"))
     return hashlib.sha256(repr(items).encode()).hexdigest()[:16]
-
-
-def default_key(tool: str, groupby: str | None) -> str:
-    """The key of a result; slashes, which files cannot hold in a key, become underscores."""
-    return tool if groupby is None else re.sub(r"[/\\]", "_", f"{tool}_{groupby}")
-
-
-def is_result(entry: object) -> bool:
-    return isinstance(entry, Mapping) and {"tool", "format", "fingerprint"} <= set(entry)
 
 
 def result_keys(adata: AnnData, *tools: str) -> list[str]:
@@ -147,13 +154,22 @@ def load_result(adata: AnnData, key: str, *tools: str) -> Stored:
             f"The result {key!r} is from `vd.tl.{entry['tool']}`; this needs one from "
             f"{' or '.join(f'`vd.tl.{tool}`' for tool in tools)}."
         )
-    change = what_changed(adata, entry["fingerprint"])
-    if change:
-        raise ValueError(
-            f"The result {key!r} is stale: {change}. "
-            f"Run {_call(entry['tool'], entry['params']['groupby'])} again."
-        )
-    return Stored(adata, key, entry)
+    table = entry.get("clusters")
+    try:
+        by_column = find_renames(adata, entry["fingerprint"], table)
+    except Changed as change:
+        call = Stored(adata, key, entry).call
+        raise ValueError(f"The result {key!r} is stale: {change}. Run `{call}` again.") from None
+    return Stored(adata, key, entry, rename_clusters(entry, by_column) if by_column else {})
+
+
+def load_by_key_or_column(adata: AnnData, name: str) -> Stored:
+    """The result under the key `name`, or else the audit of the column `name`."""
+    check_adata(adata)
+    is_key = isinstance(name, str) and is_result(adata.uns.get(name))
+    if isinstance(name, str) and not is_key and name in adata.obs.columns:
+        return find_result(adata, "audit", groupby=name, key=None)
+    return load_result(adata, name)
 
 
 def find_result(adata: AnnData, *tools: str, groupby: str | None, key: str | None) -> Stored:
@@ -165,8 +181,8 @@ def find_result(adata: AnnData, *tools: str, groupby: str | None, key: str | Non
     if key is not None:
         return load_result(adata, key, *tools)
     for tool in tools:
-        if is_result(adata.uns.get(default_key(tool, groupby))):
-            return load_result(adata, default_key(tool, groupby), *tools)
+        if is_result(adata.uns.get(default_key(adata, tool, groupby))):
+            return load_result(adata, default_key(adata, tool, groupby), *tools)
     for tool in tools:
         keys = [
             key
@@ -177,12 +193,23 @@ def find_result(adata: AnnData, *tools: str, groupby: str | None, key: str | Non
             return load_result(adata, keys[0], *tools)
         if keys:
             raise ValueError(f"Several results fit: {listing(keys)}. Pass `groupby` or `key`.")
-    others = result_keys(adata, *tools)
+    others = result_keys(adata, *tools) or [
+        key
+        for key in result_keys(adata)
+        if from_stored(adata.uns[key]["params"]["groupby"]) == groupby
+    ]
+    call = format_call(tools[0], [... if groupby is None else groupby], {})
     raise MissingKeyError(
-        f"There is no result {default_key(tools[0], groupby)!r}. Run {_call(tools[0], groupby)} "
-        "first." + (f" There are results under {listing(others)}." if others else "")
+        f"There is no result {default_key(adata, tools[0], groupby)!r}. Run `{call}` first."
+        + (f" There are results under {listing(others)}." if others else "")
     )
 
 
-def _call(tool: str, groupby: str | None) -> str:
-    return f"`vd.tl.{tool}(adata, {'...' if groupby is None else repr(groupby)})`"
+def _call_from_params(key: str, entry: Mapping[str, Any]) -> str:
+    """For a result that does not hold its call: the arguments that say which cells and where."""
+    params, tool = entry["params"], entry["tool"]
+    options = {name: params.get(name) for name in ("use_rep", "n_pcs", "mask_obs")}
+    if key != plain_key(tool, params["groupby"]):
+        options["key_added"] = key
+    given = {name: value for name, value in options.items() if value is not None}
+    return format_call(tool, [params["groupby"] or ...], given)

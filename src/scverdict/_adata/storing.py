@@ -14,12 +14,14 @@ from .. import _log
 from .._checks import check_memory
 from .._types import Array, Codes, Mask
 from .._version import __version__
+from .calls import current_call
 from .cells import Cells
 from .colors import default_colors
 from .fingerprint import fingerprint
+from .keys import default_key, plain_key
 from .labels import Labels
-from .storable import to_storable
-from .stored import current_format, default_key, is_result, owned_fields
+from .storable import is_result, to_storable
+from .stored import current_format, owned_fields
 
 
 class Result:
@@ -34,7 +36,7 @@ class Result:
     inputs
         The columns of ``obs`` that the result describes, besides ``cells.groupby``. It goes stale
         when they change.
-    notes
+    notes, earlier_call
         Those of an earlier result that this one builds on.
     quiet
         Keep notices and warnings in ``notes`` without showing them.
@@ -54,15 +56,19 @@ class Result:
         key_added: str | None,
         inputs: Sequence[str] = (),
         notes: Sequence[str] = (),
+        earlier_call: str | None = None,
         quiet: bool = False,
     ) -> None:
-        self.key = default_key(tool, cells.groupby) if key_added is None else key_added
+        self.key = default_key(adata, tool, cells.groupby) if key_added is None else key_added
+        if key_added is None and self.key != plain_key(tool, cells.groupby):
+            _log.notice(f"storing under {self.key!r}, as the usual key is that of another column")
         self._adata, self._tool, self._cells = adata, tool, cells
         self._inputs = [*([] if cells.groupby is None else [cells.groupby]), *inputs]
         self._described = list(self._inputs)
         self._named_by_user = key_added is not None
         self._quiet = quiet
-        self.notes = list(notes)
+        self._call = "; ".join(filter(None, [earlier_call, current_call()]))
+        self.notes = [*cells.notes, *notes]
         self.params: dict[str, Any] = {}
         self._new: dict[str, dict[str, Any]] = {"obs": {}, "obsm": {}, "uns": {}}
         self._check_key()
@@ -130,7 +136,8 @@ class Result:
             "tool": self._tool,
             "format": current_format(self._tool),
             "params": self.params,
-            "notes": self.notes,
+            "call": self._call,
+            "notes": list(dict.fromkeys(self.notes)),
             "fields": {slot: list(values) for slot, values in self._new.items()},
         }
         old = owned_fields(adata.uns.get(self.key))

@@ -1,74 +1,65 @@
 """``audit``, ``sweep`` and ``demo``."""
 
 from argparse import Namespace
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from anndata import AnnData
 
-from .. import _log, get
+from .. import get
 from .._adata import read_labels
-from .._adata.files import read_annotations, with_embedding, write_with_results
-from .._adata.labels import match_columns
-from .._adata.stored import default_key
+from .._adata.columns import match_columns
+from .._adata.files import OpenFile, open_file, write_with_results
+from .._adata.keys import default_key
 from .._files import atomic, check_writable
 from .._text import table_lines
 from .output import show, write_csv
 
-_SUFFIXES = {"write": (".h5ad", ".zarr"), "figure": (".png", ".pdf", ".svg")}
-_NEIGHBORS = 15
+_SUFFIXES = {"write": (".h5ad", ".zarr", ".h5mu"), "figure": (".png", ".pdf", ".svg")}
 
 
 def audit(arguments: Namespace) -> None:
     _check_outputs(arguments)
-    annotations = read_annotations(arguments.file, arguments.key_added)
-    if arguments.groupby is None:
-        _list_candidates(annotations)
-    read_labels(annotations, arguments.groupby)
-    adata = with_embedding(
-        arguments.file, annotations, arguments.use_rep, arguments.n_pcs, graph=False
-    )
+    with _open(arguments, [arguments.groupby] if arguments.groupby else []) as file:
+        adata = file.adata
+        if arguments.groupby is None:
+            _list_candidates(adata)
+        read_labels(adata, arguments.groupby)
 
-    from .. import tl
+        from .. import tl
 
-    tl.audit(adata, arguments.groupby, stability=not arguments.no_stability, **_shared(arguments))
-    key = arguments.key_added or default_key("audit", arguments.groupby)
-    show(str(get.summary(adata, key)))
-    if arguments.report:
-        _write_report(adata, key, arguments.report)
-    table = get.clusters(adata, key).reset_index()
-    _write_outputs(arguments, adata, table, [key, *adata.uns[key]["parts"].values()])
+        stability = not arguments.no_stability
+        tl.audit(adata, arguments.groupby, stability=stability, **_shared(arguments))
+        key = arguments.key_added or default_key(adata, "audit", arguments.groupby)
+        show(str(get.summary(adata, key)))
+        if arguments.report:
+            _write_report(adata, key, arguments.report)
+        table = get.clusters(adata, key).reset_index()
+        _write_outputs(arguments, file, table, [key, *adata.uns[key]["parts"].values()])
 
 
 def sweep(arguments: Namespace) -> None:
     _check_outputs(arguments)
-    annotations = read_annotations(arguments.file, arguments.key_added)
     if arguments.groupby is not None and arguments.resolutions is not None:
         raise ValueError("Pass either `groupby` or `resolutions`, not both.")
-    for column in match_columns(annotations, arguments.groupby or []):
-        read_labels(annotations, column)
-    run = arguments.groupby is None
-    adata = with_embedding(
-        arguments.file, annotations, arguments.use_rep, arguments.n_pcs, graph=run
-    )
-    options = _shared(arguments)
-    options.update(level=arguments.level, resolutions=arguments.resolutions or None)
-    if run and "connectivities" not in adata.obsp:
-        _log.notice(f"the file has no neighbour graph; clustering one with {_NEIGHBORS} neighbours")
-        options["n_neighbors"] = _NEIGHBORS
+    with _open(arguments, arguments.groupby or []) as file:
+        adata = file.adata
+        for column in match_columns(adata, arguments.groupby or []):
+            read_labels(adata, column)
 
-    from .. import tl
+        from .. import tl
 
-    tl.sweep(adata, arguments.groupby, **options)
-    key = arguments.key_added or "sweep"
-    show(str(get.summary(adata, key)))
-    if arguments.figure:
-        _write_figure("sweep", adata, key, arguments.figure)
-    table = get.table(adata, key)
-    table["recommended"] = table["groupby"] == adata.uns[key]["recommended"]
-    _write_outputs(arguments, adata, table, [key])
+        options = {"level": arguments.level, "resolutions": arguments.resolutions or None}
+        tl.sweep(adata, arguments.groupby, **options, **_shared(arguments))
+        key = arguments.key_added or "sweep"
+        show(str(get.summary(adata, key)))
+        if arguments.figure:
+            _write_figure("sweep", adata, key, arguments.figure)
+        table = get.table(adata, key)
+        table["recommended"] = table["groupby"] == adata.uns[key]["recommended"]
+        _write_outputs(arguments, file, table, [key])
 
 
 def demo(arguments: Namespace) -> None:
@@ -88,8 +79,13 @@ def demo(arguments: Namespace) -> None:
     _write_report(adata, "audit_louvain", report)
 
 
+def _open(arguments: Namespace, columns: list[str]) -> AbstractContextManager[OpenFile]:
+    mask = [arguments.mask_obs] if arguments.mask_obs else []
+    return open_file(arguments.file, arguments.modality, columns, also=mask)
+
+
 def _shared(arguments: Namespace) -> dict[str, Any]:
-    names = ("use_rep", "n_pcs", "mask_obs", "random_state", "n_jobs", "key_added")
+    names = ("use_rep", "n_pcs", "neighbors_key", "mask_obs", "random_state", "n_jobs", "key_added")
     return {name: getattr(arguments, name) for name in names}
 
 
@@ -108,16 +104,18 @@ def _check_outputs(arguments: Namespace) -> None:
             raise ValueError(f"--{flag} needs a name that ends in {' or '.join(_SUFFIXES[flag])}.")
         if flag != "write" and path.suffix.lower() in _SUFFIXES["write"]:
             raise ValueError(f"--{flag} {path} is named like a data file. Choose another name.")
+        if path.suffix == ".h5mu" and arguments.file.suffix != ".h5mu":
+            raise ValueError("--write makes an h5mu only from an h5mu. Name a .h5ad or a .zarr.")
         check_writable(path)
         taken.add(path.resolve())
 
 
-def _list_candidates(annotations: AnnData) -> None:
+def _list_candidates(adata: AnnData) -> None:
     rows = []
-    for column in annotations.obs.columns:
+    for column in adata.obs.columns:
         with suppress(ValueError):
-            names = read_labels(annotations, column).names
-            if 1 < len(names) <= annotations.n_obs / 2:
+            names = read_labels(adata, column).names
+            if 1 < len(names) <= adata.n_obs / 2:
                 rows.append((column, len(names), ", ".join(names[:4]) + ", ..." * (len(names) > 4)))
     if not rows:
         raise ValueError(
@@ -128,13 +126,13 @@ def _list_candidates(annotations: AnnData) -> None:
 
 
 def _write_outputs(
-    arguments: Namespace, adata: AnnData, table: pd.DataFrame, keys: list[str]
+    arguments: Namespace, file: OpenFile, table: pd.DataFrame, keys: list[str]
 ) -> None:
     if arguments.table:
         write_csv(table, arguments.table)
         show(f"Wrote {arguments.table}")
     if arguments.write:
-        write_with_results(arguments.file, arguments.write, adata, keys)
+        write_with_results(file, arguments.write, keys)
         show(f"Wrote {arguments.write}")
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from .. import pl
 from .._adata import Stored
-from .._adata.embedding import default_basis
+from .._adata.basis import default_basis
 from .images import image
 
 

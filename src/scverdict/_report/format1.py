@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from .. import pl
 from .._adata import Stored, load_result
-from .._adata.embedding import default_basis
+from .._adata.basis import default_basis
 from .figures import ambiguous_cells
 from .images import image
 

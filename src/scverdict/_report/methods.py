@@ -3,6 +3,7 @@
 from typing import Any
 
 from .._adata import Stored
+from .._summary import embedding_text
 from . import format1
 
 PartParams = dict[str, dict[str, Any]]
@@ -27,7 +28,7 @@ def paragraph(audit: Stored, parts: PartParams, reproduction: float | None) -> s
     p = audit.params
     sentences = [
         f"The {len(audit.names)} clusters ({p['n_cells']:,} cells) were assessed with scverdict "
-        f"{p['version']} in {p['n_pcs']} dimensions of {p['use_rep']}.",
+        f"{p['version']} in {embedding_text(audit)}.",
         *(format1.verdict_sentences(audit) if audit["format"] == 1 else _verdict_sentences(audit)),
     ]
     if "hplus" in parts:
@@ -89,6 +90,11 @@ def _stability(q: dict[str, Any], reproduction: float | None) -> str:
         else q["clusterer"]
     )
     source = "subsamples" if q["perturb"] == "subsample" else f"noisy copies of the {q['perturb']}"
+    if q.get("graph") == "stored":
+        source += " of the original neighbour graph"
+    if q.get("subcluster_resolutions") is not None:
+        resolutions = ", ".join(f"{value:g}" for value in q["subcluster_resolutions"])
+        name += f", and then within the subclustered clusters at {resolutions},"
     text += f", made by {name} on {source} ({q['n_sampled']:,} cells)"
     if reproduction is not None:
         text += (

@@ -10,7 +10,6 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.patches import Patch
 
 from .._adata import Labels, Stored, find_result, read_groups, result_keys
-from .._adata.stored import default_key
 from .._types import Floats
 from ._dendrogram import draw_tree, leaf_order, tree_width
 from ._figure import figure, legend, name_room, name_ticks, panels
@@ -50,8 +49,8 @@ def distruct(
     The Axes, or those of the tree and of the bars, unless the figure is shown.
     """
     tools = ("phm",) if dendrogram else ("phm", "pmc")
-    if key is None and result_keys(adata, *tools) == [default_key("phm", None)]:
-        key = default_key("phm", None)  # A mixture of its own, seen by the user's labels.
+    if key is None and result_keys(adata, *tools) == ["phm"]:
+        key = "phm"  # A mixture of its own, seen by the user's labels.
     stored = find_result(adata, *tools, groupby=groupby, key=key)
     own = stored.groupby or str(stored.obs("_components").name)
     by, order = by or (groupby if groupby in adata.obs.columns else None) or own, leaf_order(stored)

@@ -38,7 +38,8 @@ def tightness(
 ) -> list[Axes] | None:
     """Draw tightness from :func:`~scverdict.tl.cps`, and the share of each relationship.
 
-    A cluster that tends to merge has its partner named on the right.
+    A cluster that tends to merge has its partner named on the right. One that the clusterer does
+    not give back even without noise is marked there as not reproduced.
 
     Parameters
     ----------
@@ -50,8 +51,10 @@ def tightness(
     """
     stored = find_result(adata, "cps", groupby=groupby, key=key)
     table, names = stored["clusters"], stored.names
-    rows, merging = np.arange(len(names)), table[table["fate"] == "merges"]
-    width = 7 + name_room(names) * (2 if len(merging) else 1)
+    rows, partners = np.arange(len(names)), table["merges_with"][table["fate"] == "merges"]
+    remarks = {row: f"with {shorten(partner)}" for row, partner in partners.items()}
+    remarks |= dict.fromkeys(rows[table["fate"] == "not_reproduced"], "not reproduced")
+    width = 7 + name_room(names) + (name_room(list(remarks.values())) if remarks else 0)
     left, right = panels(ax, (width, 1.2 + room_for(len(names))), (1, 1.2))
     left.barh(rows, table["tightness"], height=0.7, color=stored.colors)
     mean = left.axvline(stored["tightness"], color=INK, linewidth=1)
@@ -65,7 +68,7 @@ def tightness(
     legend_above(right, bars, list(_RELATION_COLORS))
     right.set(xlabel=f"Share of {len(stored['distances'])} partitions", xlim=(0, 1))
     style = {"va": "center", "fontsize": font_size(len(names)) - 1, "parse_math": False}
-    for row, partner in merging["merges_with"].items():
-        right.text(1.02, row, f"with {shorten(partner)}", **style)  # type: ignore[arg-type]
+    for row, remark in remarks.items():
+        right.text(1.02, row, remark, **style)  # type: ignore[arg-type]
     cluster_rows([left, right], names)
     return [left, right]

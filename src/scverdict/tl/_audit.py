@@ -12,12 +12,12 @@ from .. import _log
 from .._adata import Cells, Result, cluster_colors, select_cells
 from .._adata.colors import VERDICT_COLORS
 from .._adata.stored import settings_digest
-from .._checks import check_int, listing
+from .._checks import check_int
 from .._core.audit.thresholds import VERDICTS, Thresholds, overlap_at
 from .._core.audit.verdicts import Audit, audit_clusters
 from .._core.mixture.fitting import Model
 from .._core.seeds import resolve_seed
-from .._types import Mask, RandomState
+from .._types import Columns, Mask, RandomState
 from ._audit_parts import OtherEvidence, Reclustering, plan_parts, run_parts
 from ._cps import Covering
 from ._merged import add_merged_labels, dendrogram_fields
@@ -44,7 +44,8 @@ def audit(
     n_replicates: int = 100,
     max_cells: int = 20_000,
     use_rep: str | None = None,
-    n_pcs: int | None = None,
+    n_pcs: Columns | None = None,
+    neighbors_key: str | None = None,
     mask_obs: Mask | str | None = None,
     random_state: RandomState = 0,
     n_jobs: int | None = None,
@@ -66,7 +67,7 @@ def audit(
     {adjacent, indistinct, max_loss, min_cells, n_components}
     clusterer, n_replicates, max_cells
         For :func:`cps`.
-    {use_rep, n_pcs, mask_obs, random_state, n_jobs, key_added, copy}
+    {use_rep, n_pcs, neighbors_key, mask_obs, random_state, n_jobs, key_added, copy}
 
     Returns
     -------
@@ -97,7 +98,9 @@ def audit(
     limits = Thresholds(adjacent, indistinct, max_loss, min_cells)
     model, seed = Model(n_components=n_components), resolve_seed(random_state)
     reclustering = Reclustering(Recipe(clusterer), Covering(n_replicates), max_cells)
-    cells = select_cells(adata, groupby, use_rep=use_rep, n_pcs=n_pcs, mask_obs=mask_obs)
+    cells = select_cells(
+        adata, groupby, use_rep=use_rep, n_pcs=n_pcs, neighbors_key=neighbors_key, mask_obs=mask_obs
+    )
     check_int("max_cells", max_cells, max(10, 2 * len(cells.names)))
     result = Result(adata, "audit", cells, key_added=key_added)
     result.check_obsm_fits(len(cells.names))
@@ -114,7 +117,9 @@ def audit(
             result, f"_{level}", codes=cells.codes, groups=groups, names=cells.names, colors=colors
         )
     _add_cell_values(result, cells, judged, other, colors)
-    result.notes += _notes_on_scores(table, parts)
+    result.notes += [
+        note for name in ("hplus", "cps") if name in parts for note in parts[name].notes
+    ]
     params = {
         **asdict(limits),
         "n_components": n_components,
@@ -171,17 +176,6 @@ def _table(cells: Cells, judged: Audit, other: OtherEvidence, limits: Thresholds
         bool(conflicts(i, verdict, other, limits)) for i, verdict in enumerate(verdicts)
     ]
     return table
-
-
-def _notes_on_scores(table: pd.DataFrame, parts: dict[str, Result]) -> list[str]:
-    """What a reader of the table must know about H+ and tightness."""
-    notes = [note for name in ("hplus", "cps") if name in parts for note in parts[name].notes]
-    if "reproduced" in table and not table["reproduced"].all():
-        notes.append(
-            f"tightness says little for {listing(table['cluster'][~table['reproduced']])}, which "
-            "the clusterer does not give back even without noise"
-        )
-    return notes
 
 
 def _add_cell_values(

@@ -18,7 +18,7 @@ from .._core.bayes.model import Priors, Problem, log_mean, posterior_over_k
 from .._core.progress import progress
 from .._core.seeds import resolve_seed
 from .._core.significance import adjust, draws_needed, too_few_draws
-from .._types import Codes, Mask, RandomState
+from .._types import Codes, Columns, Mask, RandomState
 from ._subjects import Subject, choose_subjects, subject_table
 from ._tool import tool
 
@@ -46,7 +46,8 @@ def bayes_test(
     n_axes: int = 3,
     max_cells: int = 100,
     use_rep: str | None = None,
-    n_pcs: int | None = None,
+    n_pcs: Columns | None = None,
+    neighbors_key: str | None = None,
     mask_obs: Mask | str | None = None,
     random_state: RandomState = 0,
     n_jobs: int | None = None,
@@ -92,7 +93,7 @@ def bayes_test(
         Test in this many leading principal axes of the tested cells, each standardised.
     max_cells
         Test a random sample of this many cells where there are more.
-    {use_rep, n_pcs, mask_obs, random_state, n_jobs, key_added, copy}
+    {use_rep, n_pcs, neighbors_key, mask_obs, random_state, n_jobs, key_added, copy}
 
     Returns
     -------
@@ -119,7 +120,9 @@ def bayes_test(
     plan, seed = Plan(ks, priors, estimator, n_axes, calibration), resolve_seed(random_state)
     alpha = check_float("alpha", alpha, 0, 1, ends="()")
     check_int("max_cells", max_cells, plan.min_cells, 10_000)
-    cells = select_cells(adata, groupby, use_rep=use_rep, n_pcs=n_pcs, mask_obs=mask_obs)
+    cells = select_cells(
+        adata, groupby, use_rep=use_rep, n_pcs=n_pcs, neighbors_key=neighbors_key, mask_obs=mask_obs
+    )
     result = Result(adata, "bayes_test", cells, key_added=key_added)
     subjects = choose_subjects(
         result, cells, groups, min_cells=plan.min_cells, max_cells=max_cells, seed=seed

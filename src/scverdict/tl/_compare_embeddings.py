@@ -7,7 +7,7 @@ from anndata import AnnData
 
 from .. import _log
 from .._adata import Cells, Result, select_cells
-from .._adata.embedding import read_matrix, resolve_rep
+from .._adata.embedding import find_embedding, read_matrix
 from .._checks import check_float, check_int, check_names
 from .._core.cps.covering import cover
 from .._core.cps.ensembles import NearestLabel, draw_partitions
@@ -73,7 +73,8 @@ def compare_embeddings(
     """
     n_replicates, seed = check_int("n_replicates", n_replicates, 1), resolve_seed(random_state)
     noise = check_float("noise", noise, 0)
-    widths = dict(resolve_rep(adata, rep, None) for rep in check_names("reps", reps))
+    embeddings = [find_embedding(adata, rep) for rep in check_names("reps", reps)]
+    widths = {embedding.key: len(embedding.columns) for embedding in embeddings}
     if n_pcs is not None:
         widths = {rep: min(width, check_int("n_pcs", n_pcs, 1)) for rep, width in widths.items()}
     held_out = max(widths.values()) > MOST_DIMS_IN_SAMPLE if held_out is None else held_out
@@ -83,7 +84,7 @@ def compare_embeddings(
     check_defined(cells.codes)
 
     def read(rep: str) -> Floats:
-        return read_matrix(adata, rep, rows=cells.mask, n_columns=widths[rep])
+        return read_matrix(adata, find_embedding(adata, rep, widths[rep]), rows=cells.mask)
 
     for rep, width in widths.items():  # A bad embedding shows before any of the work.
         check_dimensions(width)

@@ -15,7 +15,7 @@ from .._core.clusterers.choice import choose_clusterer, clusterer_name
 from .._core.cps import consensus
 from .._core.partition import compact, subsample
 from .._core.seeds import resolve_seed, stream
-from .._types import Array, Mask, RandomState
+from .._types import Array, Columns, Mask, RandomState
 from ._sampling import sample_evenly
 from ._tool import tool
 
@@ -91,7 +91,8 @@ def mfmp(
     max_overlap: float | None = 0.05,
     max_cells: int = 10_000,
     use_rep: str | None = None,
-    n_pcs: int | None = None,
+    n_pcs: Columns | None = None,
+    neighbors_key: str | None = None,
     mask_obs: Mask | str | None = None,
     random_state: RandomState = 0,
     n_jobs: int | None = None,
@@ -113,7 +114,8 @@ def mfmp(
     max_overlap
         Count as one any clusters that the finer partitions mix by more than this. None is the
         published method, which leans to the middle of `k_range`.
-    {max_cells, use_rep, n_pcs, mask_obs, random_state, n_jobs, key_added, copy}
+    {max_cells, use_rep, n_pcs, neighbors_key, mask_obs}
+    {random_state, n_jobs, key_added, copy}
 
     Returns
     -------
@@ -131,7 +133,9 @@ def mfmp(
     n_repeats, seed = check_int("n_repeats", n_repeats, 1), resolve_seed(random_state)
     limit = np.inf if max_overlap is None else check_float("max_overlap", max_overlap, 0, 1)
     method = choose_clusterer(clusterer, n_init)
-    cells = select_cells(adata, None, use_rep=use_rep, n_pcs=n_pcs, mask_obs=mask_obs)
+    cells = select_cells(
+        adata, None, use_rep=use_rep, n_pcs=n_pcs, neighbors_key=neighbors_key, mask_obs=mask_obs
+    )
     result = Result(adata, "mfmp", cells, key_added=key_added)
     X = cells.X[sample_evenly(result, cells, max_cells, seed, k_max=high)]
     ks = range(low, high + 1)

@@ -19,7 +19,7 @@ from .._core.cps.reproduction import Reproduction
 from .._core.neighbors import nearest
 from .._core.partition import members
 from .._core.seeds import resolve_seed
-from .._types import Array, Mask, RandomState
+from .._types import Array, Columns, Mask, RandomState
 from ._reclustering import Recipe, build_ensemble
 from ._sampling import sample_by_cluster
 from ._tool import tool
@@ -77,7 +77,8 @@ def cps(
     held_out: bool | None = None,
     max_cells: int = 20_000,
     use_rep: str | None = None,
-    n_pcs: int | None = None,
+    n_pcs: Columns | None = None,
+    neighbors_key: str | None = None,
     mask_obs: Mask | str | None = None,
     random_state: RandomState = 0,
     n_jobs: int | None = None,
@@ -122,7 +123,7 @@ def cps(
     max_cells
         Re-cluster at most this many cells, chosen so as to keep rare clusters. Any other cell gets
         the per-cell results of the nearest chosen cell of its cluster.
-    {use_rep, n_pcs, mask_obs, random_state, n_jobs, key_added, copy}
+    {use_rep, n_pcs, neighbors_key, mask_obs, random_state, n_jobs, key_added, copy}
 
     Returns
     -------
@@ -135,7 +136,8 @@ def cps(
     ``uns[key]["clusters"]``
         ``tightness``, ``cps_size``, ``jaccard``, ``n_match``, ``n_split``, ``n_merge``, ``n_none``,
         ``fate`` ("stays", "splits", "merges" or "reshuffles") and ``merges_with``. With a
-        clusterer also ``reproduced``: whether it gives back that cluster without noise.
+        clusterer also ``reproduced``: whether it gives back that cluster without noise. If not, the
+        ``fate`` is "not_reproduced".
     ``uns[key]["merged"]``
         K x K: how many partitions merge each pair.
     ``obsm[key]``, ``obsm[f"{key}_set"]``
@@ -155,6 +157,7 @@ def cps(
         groupby,
         use_rep=use_rep,
         n_pcs=n_pcs,
+        neighbors_key=neighbors_key,
         mask_obs=mask_obs,
         labelled=None if given is None else given.complete,
         coordinates=given is None,
@@ -200,6 +203,8 @@ def store_cps(result: Result, cells: Cells, stability: Stability, seed: int) -> 
     table = _cluster_table(cells, coverage)
     if reproduction is not None:
         table["reproduced"] = reproduction.clusters
+        # What the clusterer does to a cluster that it never makes is no fact about that cluster.
+        table.loc[~reproduction.clusters, ["fate", "merges_with"]] = "not_reproduced", ""
     result.add_obsm("", coverage.frequencies)
     result.add_obsm("_set", coverage.sets)
     result.add_obs("_stability", coverage.frequencies[np.arange(len(cells.codes)), cells.codes])

@@ -74,7 +74,7 @@ def _cut_audit(stored: Stored, separation: float | None, n_clusters: int | None,
         groups = cut_tree(linkage, len(names) - check_int("n_clusters", n_clusters, 1, len(names)))
     mask = stored.obs("_confidence").notna().to_numpy()
     cells = Cells(mask, None, stored.labels().codes[mask], names, stored.groupby)
-    result = Result(stored.adata, "cut", cells, key_added=key)
+    result = Result(stored.adata, "cut", cells, key_added=key, earlier_call=_tree_call(stored))
     merged = add_merged_labels(
         result, "", codes=cells.codes, groups=groups, names=names, colors=stored.colors
     )
@@ -92,7 +92,14 @@ def _cut_phm(stored: Stored, tau: float | None, n_clusters: int | None, key: str
     mask = ~np.isnan(stored.obsm()[:, 0])
     codes = stored.labels(stored.groupby or stored.obs(COMPONENTS).name).codes[mask]
     cells = Cells(mask, None, codes, stored.names, stored.groupby)
-    result = Result(stored.adata, "phm", cells, key_added=key, notes=stored.notes)
+    result = Result(
+        stored.adata,
+        "phm",
+        cells,
+        key_added=key,
+        notes=stored.notes,
+        earlier_call=_tree_call(stored),
+    )
     fields = stored.own_fields()
     colors = stored.colors
     if stored.groupby is None:
@@ -102,3 +109,8 @@ def _cut_phm(stored: Stored, tau: float | None, n_clusters: int | None, key: str
         ]
     result.add_obsm("", stored.obsm()[mask])
     store_cut(result, stored.params, fields, codes, colors, tau, n_clusters)
+
+
+def _tree_call(stored: Stored) -> str:
+    """The call that made the tree, without any earlier cut of it."""
+    return stored.call.partition("; vd.tl.cut(")[0]

@@ -15,7 +15,7 @@ from .._core.scales.references import Reference, check_reference
 from .._core.seeds import resolve_seed, stream
 from .._core.significance import draws_needed
 from .._core.standardize import centred, z_scores
-from .._types import Mask, RandomState
+from .._types import Columns, Mask, RandomState
 from ._sampling import label_everyone, sample_evenly
 from ._tool import tool
 
@@ -34,7 +34,8 @@ def elbowsig(
     rule: Literal["fwer", "fdr", "per_k"] = "fwer",
     max_cells: int = 5_000,
     use_rep: str | None = None,
-    n_pcs: int | None = None,
+    n_pcs: Columns | None = None,
+    neighbors_key: str | None = None,
     mask_obs: Mask | str | None = None,
     random_state: RandomState = 0,
     n_jobs: int | None = None,
@@ -56,7 +57,8 @@ def elbowsig(
     rule
         Which scales count as significant and get labels. "fwer" keeps the chance of any false
         scale at `alpha`; "fdr" (Benjamini-Hochberg) and "per_k" are the paper's.
-    {max_cells, use_rep, n_pcs, mask_obs, random_state, n_jobs, key_added, copy}
+    {max_cells, use_rep, n_pcs, neighbors_key, mask_obs}
+    {random_state, n_jobs, key_added, copy}
 
     Returns
     -------
@@ -79,7 +81,9 @@ def elbowsig(
     check_choice("rule", rule, ["fwer", "fdr", "per_k"])
     check_reference(reference)
     method = choose_clusterer(clusterer, n_init)
-    cells = select_cells(adata, None, use_rep=use_rep, n_pcs=n_pcs, mask_obs=mask_obs)
+    cells = select_cells(
+        adata, None, use_rep=use_rep, n_pcs=n_pcs, neighbors_key=neighbors_key, mask_obs=mask_obs
+    )
     result = Result(adata, "elbowsig", cells, key_added=key_added)
     rows = sample_evenly(result, cells, max_cells, seed, k_max=k_max)
     prepare = z_scores if scale else centred

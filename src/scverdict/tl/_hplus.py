@@ -9,15 +9,15 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _log
-from .._adata import Cells, Result, read_labels, select_cells
+from .._adata import Cells, Result, select_cells
 from .._adata.distances import read_distances
-from .._adata.stored import default_key
+from .._adata.keys import default_key, plain_key
 from .._checks import check_names, listing
 from .._core.hplus.analysis import Discordance, Options, discordance
 from .._core.hplus.exact import MAX_ERROR
 from .._core.hplus.spaces import Given, Points, resolve_metric
 from .._core.seeds import resolve_seed
-from .._types import Mask, RandomState
+from .._types import Columns, Mask, RandomState
 from ._tool import tool
 
 Method = Literal["auto", "exact", "pairs", "brute_force", "grid_search", "bootstrap"]
@@ -38,7 +38,8 @@ def hplus(
     n_boot: int | None = None,
     boot_size: int | None = None,
     use_rep: str | None = None,
-    n_pcs: int | None = None,
+    n_pcs: Columns | None = None,
+    neighbors_key: str | None = None,
     mask_obs: Mask | str | None = None,
     random_state: RandomState = 0,
     n_jobs: int | None = None,
@@ -71,7 +72,7 @@ def hplus(
     n_boot, boot_size
         The number and size of the bootstrap's samples: by default a twentieth of the cells (100 to
         1,000), each of 20 cells per cluster (100 to 2,000).
-    {use_rep, n_pcs, mask_obs, random_state, n_jobs, key_added, copy}
+    {use_rep, n_pcs, neighbors_key, mask_obs, random_state, n_jobs, key_added, copy}
 
     Returns
     -------
@@ -93,20 +94,23 @@ def hplus(
     """
     options = Options(method, n_pairs, n_percentiles, n_boot, boot_size)
     seed, columns = resolve_seed(random_state), check_names("groupby", groupby)
-    if obsp is not None and (use_rep is not None or n_pcs is not None or metric != "euclidean"):
+    if obsp is not None and (use_rep, n_pcs, neighbors_key, metric) != (
+        None,
+        None,
+        None,
+        "euclidean",
+    ):
         raise ValueError(
-            "`obsp` holds the distances already: leave out `metric`, `use_rep`, `n_pcs`."
+            "`obsp` holds the distances already: leave out `metric`, `use_rep`, `n_pcs` and "
+            "`neighbors_key`."
         )
     metrics = dict.fromkeys(resolve_metric(name) for name in check_names("metric", metric))
     distances = list(metrics) if obsp is None else check_names("obsp", obsp)
     one_labeling = isinstance(groupby, str)
     one_distance = isinstance(metric if obsp is None else obsp, str)
-    labelled = np.all([read_labels(adata, column).codes >= 0 for column in columns], axis=0)
-    key = (
-        default_key("hplus", columns[0] if one_labeling else None)
-        if key_added is None
-        else key_added
-    )
+    key = key_added
+    if key is None:
+        key = default_key(adata, "hplus", columns[0] if one_labeling else None)
     rows = []
     for column in columns:
         cells = select_cells(
@@ -114,15 +118,16 @@ def hplus(
             column,
             use_rep=use_rep,
             n_pcs=n_pcs,
+            neighbors_key=neighbors_key,
             mask_obs=mask_obs,
-            labelled=labelled,
+            columns=columns,
             coordinates=obsp is None,
             keep_sparse=True,
             if_one_cluster=_IF_ONE_CLUSTER,
         )
         for name in distances:
-            own = key if one_labeling else default_key(key, column)
-            own = own if one_distance else default_key(own, name)
+            own = key if one_labeling else default_key(adata, key, column)
+            own = own if one_distance else plain_key(own, name)
             result = Result(adata, "hplus", cells, key_added=own)
             space = (
                 Given(read_distances(adata, name, cells.mask)) if obsp else Points(cells.X, name)

@@ -9,14 +9,15 @@ from anndata import AnnData
 
 from .. import _log
 from .._adata import Cells, Result, cluster_colors, select_cells
+from .._adata.merged_names import branch_names
 from .._checks import check_float, check_int
 from .._core.mixture.analysis import Analysis, analyse, analyse_unlabelled
 from .._core.mixture.fitting import MAX_CELLS_FOR_EM, Model
 from .._core.mixture.integrate import Integration
 from .._core.mixture.merging import cut_tree, merges_needed
 from .._core.seeds import resolve_seed
-from .._types import Codes, Mask, RandomState
-from ._merged import add_merged_labels, dendrogram_fields, merged_name
+from .._types import Codes, Columns, Mask, RandomState
+from ._merged import add_merged_labels, dendrogram_fields
 from ._pmc import Covariance, Method, Rule, pmc_fields, pmc_params, warn_of_overfitting
 from ._tool import tool
 
@@ -38,7 +39,8 @@ def phm(
     method: Method = "auto",
     n_samples: int = 100_000,
     use_rep: str | None = None,
-    n_pcs: int | None = None,
+    n_pcs: Columns | None = None,
+    neighbors_key: str | None = None,
     mask_obs: Mask | str | None = None,
     random_state: RandomState = 0,
     n_jobs: int | None = None,
@@ -62,7 +64,7 @@ def phm(
     n_clusters
         Merge until this many clusters are left, whatever `tau`.
     {covariance, n_components, max_components, rule, method, n_samples}
-    {use_rep, n_pcs, mask_obs, random_state, n_jobs, key_added, copy}
+    {use_rep, n_pcs, neighbors_key, mask_obs, random_state, n_jobs, key_added, copy}
 
     Returns
     -------
@@ -84,7 +86,9 @@ def phm(
     how, seed = Integration(rule, method, n_samples), resolve_seed(random_state)
     if groupby is None and (method == "held_out" or n_components != 1):
         raise ValueError("`method='held_out'` and `n_components` need labels: pass `groupby`.")
-    cells = select_cells(adata, groupby, use_rep=use_rep, n_pcs=n_pcs, mask_obs=mask_obs)
+    cells = select_cells(
+        adata, groupby, use_rep=use_rep, n_pcs=n_pcs, neighbors_key=neighbors_key, mask_obs=mask_obs
+    )
     n_leaves = len(cells.names) if groupby else max_components
     _check_cut(tau, n_clusters, n_leaves)
     result = Result(adata, "phm", cells, key_added=key_added)
@@ -162,12 +166,8 @@ def _tree_fields(found: Analysis, names: list[str], column: str) -> dict[str, An
     if found.tree is None or len(names) == 1:
         return {"linkage": None, "merges": None}
     linkage, sizes = found.tree.linkage, np.bincount(found.codes, minlength=len(names))
-    pairs, leaves = linkage[:, :2].astype(int), [[i] for i in range(len(names))]
-    for left, right in pairs:
-        leaves.append(leaves[left] + leaves[right])
     merges = {
-        "left": [merged_name(leaves[node], names, sizes) for node in pairs[:, 0]],
-        "right": [merged_name(leaves[node], names, sizes) for node in pairs[:, 1]],
+        **branch_names(linkage, names, sizes),
         "delta": np.exp(found.tree.log_drops),
         "log10_delta": found.tree.log_drops / np.log(10),
         "pmc_after": found.pmc_after,

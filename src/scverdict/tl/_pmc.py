@@ -14,7 +14,7 @@ from .._core.mixture.analysis import Analysis, analyse
 from .._core.mixture.fitting import Model
 from .._core.mixture.integrate import Integration
 from .._core.seeds import resolve_seed
-from .._types import Mask, RandomState
+from .._types import Columns, Mask, RandomState
 from ._tool import tool
 
 Covariance = Literal["shrunk", "full", "tied", "diag", "spherical"]
@@ -34,7 +34,8 @@ def pmc(
     method: Method = "auto",
     n_samples: int = 100_000,
     use_rep: str | None = None,
-    n_pcs: int | None = None,
+    n_pcs: Columns | None = None,
+    neighbors_key: str | None = None,
     mask_obs: Mask | str | None = None,
     random_state: RandomState = 0,
     n_jobs: int | None = None,
@@ -49,7 +50,7 @@ def pmc(
     Parameters
     ----------
     {adata, groupby, covariance, n_components, max_components, rule, method, n_samples}
-    {use_rep, n_pcs, mask_obs, random_state, n_jobs, key_added, copy}
+    {use_rep, n_pcs, neighbors_key, mask_obs, random_state, n_jobs, key_added, copy}
 
     Returns
     -------
@@ -70,7 +71,9 @@ def pmc(
     """
     model = Model(covariance, n_components, max_components)
     how, seed = Integration(rule, method, n_samples), resolve_seed(random_state)
-    cells = select_cells(adata, groupby, use_rep=use_rep, n_pcs=n_pcs, mask_obs=mask_obs)
+    cells = select_cells(
+        adata, groupby, use_rep=use_rep, n_pcs=n_pcs, neighbors_key=neighbors_key, mask_obs=mask_obs
+    )
     result = Result(adata, "pmc", cells, key_added=key_added)
     result.check_obsm_fits(len(cells.names))
     found = analyse(cells.X, cells.codes, model, how, seed=seed, n_jobs=n_jobs)

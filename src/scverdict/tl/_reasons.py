@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from .._adata import Cells
+from .._adata.merged_names import mention
 from .._core.audit.thresholds import Thresholds, interval
 from .._core.audit.verdicts import Verdict
 from .._core.cps.alignment import MATCH, MERGE, SPLIT
@@ -99,7 +100,7 @@ def _decision(verdict: Verdict, names: Sequence[str], limits: Thresholds) -> str
 def _partner(verdict: Verdict, names: Sequence[str]) -> str:
     """Such as "cluster 1", or "B cells (merged with 2 others)"."""
     nearest, *others = (names[j] for j in verdict.partner)
-    text = f"cluster {nearest}" if nearest.isdigit() else nearest
+    text = mention(nearest)
     if len(others) == 1:
         return f"{text} (merged with {others[0]})"
     return f"{text} (merged with {len(others)} others)" if others else text

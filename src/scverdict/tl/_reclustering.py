@@ -1,7 +1,7 @@
 """Setting up the re-clustering behind :func:`cps`, and saying what was chosen."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -10,16 +10,15 @@ from anndata import AnnData
 from .. import _log
 from .._adata import Cells, Result
 from .._adata.embedding import read_expression
-from .._adata.records import graph_options, leiden_options
-from .._checks import check_choice, check_float, check_int
+from .._checks import check_choice, check_float, check_int, listing
 from .._core.clusterers.base import Clusterer
 from .._core.clusterers.choice import choose_clusterer, clusterer_name
-from .._core.clusterers.leiden import Leiden
 from .._core.cps import ensembles
-from .._core.cps.reproduction import POOR, Reproduction, match_leiden, reproduction
-from .._core.partition import compact
+from .._core.cps.replay import Replay
+from .._core.cps.reproduction import POOR, Reproduction, reproduce_with
 from .._core.seeds import stream
-from .._types import Array, Codes, Floats
+from .._types import Array
+from ._leiden_replay import LeidenReplayer
 from ._sampling import MOST_DIMS_IN_SAMPLE
 
 _OWN_CLUSTERERS = ("auto", "leiden", "knn")
@@ -54,6 +53,11 @@ class Recipe:
         if self.clusterer == "knn" and self.perturb != "embedding":
             raise ValueError("`clusterer='knn'` works with `perturb='embedding'` alone.")
 
+    @property
+    def suits_any_graph(self) -> bool:
+        """Whether it asks for nothing that needs a graph built from the coordinates."""
+        return self.perturb != "expression" and self.noise is None and self.n_neighbors is None
+
 
 def build_ensemble(
     adata: AnnData,
@@ -65,7 +69,7 @@ def build_ensemble(
     n_jobs: int | None,
 ) -> tuple[ensembles.Ensemble, dict[str, Any], Reproduction | None]:
     """The ensemble for these `rows` of the cells, its resolved parameters, and its reproduction."""
-    X, codes, k = cells.X[rows], compact(cells.codes[rows]), len(cells.names)
+    X, codes, k = cells.X[rows], cells.codes[rows], len(cells.names)
     noise = recipe.noise if recipe.noise is not None else 0.01 if recipe.clusterer == "knn" else 0.1
     params = {
         "clusterer": clusterer_name(recipe.clusterer),
@@ -88,14 +92,29 @@ def build_ensemble(
         X = ensembles.principal_components(perturbed, n_pcs, stream(seed, "pca"))
     clusterer: Clusterer
     if recipe.clusterer in _OWN_CLUSTERERS:
-        clusterer, score, source = _leiden(
-            adata, result, str(cells.groupby), X, codes, recipe, seed
+        replayer = LeidenReplayer(
+            adata,
+            cells,
+            rows,
+            X,
+            recipe.resolution,
+            recipe.n_neighbors,
+            recipe.suits_any_graph,
+            seed,
         )
-        params |= {**asdict(clusterer), "clusterer": "leiden", "resolution_from": source}
+        replay = replayer.find(result)
+        clusterer, score = replay.leiden, replay.reproduction
+        params |= _leiden_params(replay)
+        _report(result, cells, params, score, may_be_edited=replayer.may_be_edited)
+        if replayer.is_on_stored_graph(replay):
+            params |= {"perturb": "subsample", "noise": None, "fraction": recipe.fraction}
+            edges = replay.graph.connectivities
+            ensemble = ensembles.GraphSubsamples(edges, replay.leiden, recipe.fraction)
+            return ensemble, params | {"graph": "stored"}, score
     else:
         clusterer = choose_clusterer(recipe.clusterer, recipe.n_init, also=_OWN_CLUSTERERS)
-        score = reproduction(clusterer, X, codes, seed, n_jobs)
-    _report(result, params, score.ari)
+        score = reproduce_with(clusterer, X, codes, seed, n_jobs)
+        _report(result, cells, params, score, may_be_edited=False)
     if recipe.perturb == "subsample":
         params |= {"noise": None, "fraction": recipe.fraction}
         return ensembles.Subsamples(X, clusterer, k, recipe.fraction), params, score
@@ -109,47 +128,45 @@ def build_ensemble(
     return ensembles.NoisyEmbedding(X, clusterer, k, deviation), params, score
 
 
-def _leiden(
-    adata: AnnData, result: Result, column: str, X: Floats, codes: Codes, recipe: Recipe, seed: int
-) -> tuple[Leiden, Reproduction, str]:
-    """A resolution means another granularity on other cells, so the record serves only for all."""
-    record = leiden_options(adata, column)
-    leiden = Leiden(**graph_options(adata), **record)
-    leiden = replace(
-        leiden,
-        resolution=recipe.resolution or leiden.resolution,
-        n_neighbors=recipe.n_neighbors or leiden.n_neighbors,
-    )
-    recorded = bool(record) and len(X) == adata.n_obs
-    search = False if recipe.resolution else None if recorded else True
-    matched, score = match_leiden(leiden, X, codes, seed, search=search)
-    if recorded and matched != leiden:
-        result.notice(
-            f"the recorded resolution {leiden.resolution:g} does not give the labels in "
-            f"{column!r}; using {matched.resolution:g}, which does better"
-        )
-    source = (
-        "argument"
-        if recipe.resolution
-        else "record"
-        if recorded and matched == leiden
-        else "search"
-    )
-    return matched, score, source
+def _leiden_params(replay: Replay) -> dict[str, Any]:
+    params = {**asdict(replay.leiden), "clusterer": "leiden", "resolution_from": replay.source}
+    steps = params.pop("refinements")
+    return params | {"graph": "rebuilt", "subcluster_resolutions": [x["resolution"] for x in steps]}
 
 
-def _report(result: Result, params: dict[str, Any], score: float) -> None:
+def _report(
+    result: Result,
+    cells: Cells,
+    params: dict[str, Any],
+    score: Reproduction,
+    *,
+    may_be_edited: bool,
+) -> None:
+    """Say how far the clusterer is the one that made the labels, overall and for each cluster."""
     name = params["clusterer"]
     if name == "leiden":
         name = f"Leiden at resolution {params['resolution']:g}"
+    ari = score.ari
     summary = (
-        f"Without noise, {name} reproduces the labels with an adjusted Rand index of {score:.2f}"
+        f"Without noise, {name} reproduces the labels with an adjusted Rand index of {ari:.2f}"
     )
-    if score >= POOR:
-        _log.info(summary)
-    else:
+    names = np.array(cells.names, dtype=object)
+    if ari < POOR:
         result.warn(
             f"{summary} only, so tightness means little: either the clusters are arbitrary, or "
             "another method made them. Pass that method as `clusterer`, or use `clusterer='knn'` "
             "for classes that no clustering made."
+        )
+    elif may_be_edited and score.contradicted.any():
+        result.warn(
+            f"{name} never gives {listing(names[score.contradicted])}, even without noise, and "
+            "no other resolution does better. If clusters were merged or divided by hand, their "
+            "tightness means little; `clusterer='knn'` takes them as given classes."
+        )
+    else:
+        _log.info(summary)
+    if not score.clusters.all():
+        result.notice(
+            f"tightness says little for {listing(names[~score.clusters])}, which the clusterer "
+            "does not give back even without noise"
         )

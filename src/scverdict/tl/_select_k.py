@@ -23,7 +23,7 @@ from .._core.scales.references import Reference, check_reference
 from .._core.seeds import resolve_seed, stream
 from .._core.standardize import centred, z_scores
 from .._core.threads import map_chunks
-from .._types import Array, Codes, Floats, Mask, RandomState
+from .._types import Array, Codes, Columns, Floats, Mask, RandomState
 from ._pmc import Covariance
 from ._sampling import MOST_DIMS_IN_SAMPLE, label_everyone, sample_evenly
 from ._tool import tool
@@ -48,7 +48,8 @@ def select_k(
     n_replicates: int = 20,
     max_cells: int = 5_000,
     use_rep: str | None = None,
-    n_pcs: int | None = None,
+    n_pcs: Columns | None = None,
+    neighbors_key: str | None = None,
     mask_obs: Mask | str | None = None,
     random_state: RandomState = 0,
     n_jobs: int | None = None,
@@ -80,7 +81,8 @@ def select_k(
         Also compute split-half stability and prediction strength.
     n_replicates
         The number of splits for those.
-    {max_cells, use_rep, n_pcs, mask_obs, random_state, n_jobs, key_added, copy}
+    {max_cells, use_rep, n_pcs, neighbors_key, mask_obs}
+    {random_state, n_jobs, key_added, copy}
 
     Returns
     -------
@@ -103,7 +105,9 @@ def select_k(
     weight = 0.0 if penalty is None else check_float("penalty", penalty, 0)
     tau = None if tau is None or penalty is not None else check_float("tau", tau, 0, 1)
     method, model = choose_clusterer(clusterer, n_init), Model(covariance)
-    cells = select_cells(adata, None, use_rep=use_rep, n_pcs=n_pcs, mask_obs=mask_obs)
+    cells = select_cells(
+        adata, None, use_rep=use_rep, n_pcs=n_pcs, neighbors_key=neighbors_key, mask_obs=mask_obs
+    )
     check_dimensions(cells.X.shape[1])
     held_out = cells.X.shape[1] > MOST_DIMS_IN_SAMPLE if held_out is None else held_out
     how = Integration(method="held_out" if held_out else "auto")

@@ -13,7 +13,7 @@ from .._core.progress import progress
 from .._core.scales import split
 from .._core.seeds import resolve_seed
 from .._core.significance import adjust, draws_needed, too_few_draws
-from .._types import Mask, RandomState
+from .._types import Columns, Mask, RandomState
 from ._subjects import choose_subjects, subject_table
 from ._tool import tool
 
@@ -31,7 +31,8 @@ def split_test(
     alpha: float = 0.05,
     max_cells: int = 1_000,
     use_rep: str | None = None,
-    n_pcs: int | None = None,
+    n_pcs: Columns | None = None,
+    neighbors_key: str | None = None,
     mask_obs: Mask | str | None = None,
     random_state: RandomState = 0,
     n_jobs: int | None = None,
@@ -59,7 +60,7 @@ def split_test(
         The level for ``significant``.
     max_cells
         Test a random sample of this many cells where there are more.
-    {use_rep, n_pcs, mask_obs, random_state, n_jobs, key_added, copy}
+    {use_rep, n_pcs, neighbors_key, mask_obs, random_state, n_jobs, key_added, copy}
 
     Returns
     -------
@@ -76,7 +77,9 @@ def split_test(
     """
     check_choice("null", null, split.NULLS)
     alpha, seed = check_float("alpha", alpha, 0, 1, ends="()"), resolve_seed(random_state)
-    cells = select_cells(adata, groupby, use_rep=use_rep, n_pcs=n_pcs, mask_obs=mask_obs)
+    cells = select_cells(
+        adata, groupby, use_rep=use_rep, n_pcs=n_pcs, neighbors_key=neighbors_key, mask_obs=mask_obs
+    )
     result = Result(adata, "split_test", cells, key_added=key_added)
     subjects = choose_subjects(
         result, cells, groups, min_cells=_MIN_CELLS, max_cells=max_cells, seed=seed

@@ -8,11 +8,11 @@ import pandas as pd
 
 from .._adata import Cells, Result
 from .._adata.labels import find_clusters
+from .._adata.merged_names import merged_name
 from .._checks import check_int, listing
 from .._core.partition import canonical, members, subsample
 from .._core.seeds import draw_seed, stream
 from .._types import Array
-from ._merged import merged_name
 
 
 @dataclass(frozen=True)

@@ -11,19 +11,20 @@ from anndata import AnnData
 
 from .. import _log
 from .._adata import Cells, Labels, Result, cluster_colors, read_labels, select_cells
-from .._adata.labels import match_columns
-from .._adata.records import graph_options, read_graph
+from .._adata.columns import match_columns
+from .._adata.origin import read_edges
 from .._checks import MAX_CLUSTERS, check_choice, check_float, check_int, check_names
 from .._core.audit.recommendation import recommend
 from .._core.audit.thresholds import Thresholds
-from .._core.clusterers.leiden import Graph, Leiden
+from .._core.clusterers.graph import Graph
 from .._core.mixture.fitting import check_dimensions
 from .._core.partition import by_size, compact, contingency, subsample
 from .._core.progress import progress
 from .._core.scales.indices import silhouette_and_dunn
 from .._core.seeds import resolve_seed, stream
 from .._core.standardize import unit_scale
-from .._types import Floats, Mask, RandomState
+from .._types import Columns, Floats, Mask, RandomState
+from ._leiden_replay import leiden_like
 from ._merged import add_merged_labels
 from ._sweep_audits import audit_clustering, describe_choice
 from ._tool import tool
@@ -45,7 +46,8 @@ def sweep(
     max_loss: float = 0.2,
     min_cells: int = 10,
     use_rep: str | None = None,
-    n_pcs: int | None = None,
+    n_pcs: Columns | None = None,
+    neighbors_key: str | None = None,
     mask_obs: Mask | str | None = None,
     random_state: RandomState = 0,
     n_jobs: int | None = None,
@@ -63,14 +65,14 @@ def sweep(
     groupby
         Columns of ``obs`` to compare, or a pattern such as ``"RNA_snn_res.*"``.
     resolutions
-        Without `groupby`, run Leiden at these resolutions on the neighbour graph; by default nine
-        from 0.05 to 2.
+        Without `groupby`, run Leiden at these resolutions on the neighbour graph of the embedding
+        that is judged, or on a new one if there is none; by default nine from 0.05 to 2.
     n_neighbors
         Cluster a fresh graph with this many neighbours instead, which is not stored.
     level
         "fine" merges the indistinct clusters, and "coarse" the adjacent ones too.
     {adjacent, indistinct, max_loss, min_cells}
-    {use_rep, n_pcs, mask_obs, random_state, n_jobs, key_added, copy}
+    {use_rep, n_pcs, neighbors_key, mask_obs, random_state, n_jobs, key_added, copy}
 
     Returns
     -------
@@ -97,9 +99,14 @@ def sweep(
         raise ValueError("Pass either `groupby`, or `resolutions` and `n_neighbors` to run Leiden.")
     columns = [] if groupby is None else match_columns(adata, check_names("groupby", groupby))
     given = {column: read_labels(adata, column) for column in columns}
-    labelled = np.all([labels.codes >= 0 for labels in given.values()], axis=0) if given else None
     cells = select_cells(
-        adata, None, use_rep=use_rep, n_pcs=n_pcs, mask_obs=mask_obs, labelled=labelled
+        adata,
+        None,
+        use_rep=use_rep,
+        n_pcs=n_pcs,
+        neighbors_key=neighbors_key,
+        mask_obs=mask_obs,
+        columns=columns,
     )
     check_dimensions(cells.X.shape[1])
     result = Result(adata, "sweep", cells, key_added=key_added, inputs=columns)
@@ -107,7 +114,7 @@ def sweep(
     if groupby is None:
         values = np.ravel(_RESOLUTIONS if resolutions is None else resolutions).tolist() or [None]
         levels = sorted({check_float("resolutions", value, 0, ends="()") for value in values})
-        clusterings = _run_leiden(adata, result, cells, levels, n_neighbors, seed)
+        clusterings = _run_leiden(result, cells, levels, n_neighbors, seed)
     audited = {}
     with progress(len(clusterings), "audits") as bar:
         for column, labels in clusterings.items():
@@ -152,19 +159,33 @@ def sweep(
     return adata
 
 
+def _graph_of_embedding(
+    result: Result, cells: Cells, n_neighbors: int | None
+) -> tuple[Graph, int | None]:
+    """The stored graph of the embedding that is judged; else a new one, and its neighbours."""
+    origin = cells.origin
+    assert origin is not None
+    leiden = leiden_like(origin.graph)
+    if n_neighbors is not None:
+        leiden = replace(leiden, n_neighbors=check_int("n_neighbors", n_neighbors, 2, 1000))
+    elif origin.graph is not None and origin.graph_is_usable:
+        return Graph(read_edges(origin.graph, cells.mask)), None
+    else:
+        result.notice(
+            f"there is no neighbour graph of {origin.embedding}; clustering a new one with "
+            f"{leiden.n_neighbors} neighbours"
+        )
+    return leiden.graph(cells.X), leiden.n_neighbors
+
+
 def _run_leiden(
-    adata: AnnData,
     result: Result,
     cells: Cells,
     levels: list[float],
     n_neighbors: int | None,
     seed: int,
 ) -> dict[str, Labels]:
-    if n_neighbors is None:
-        graph = Graph(read_graph(adata, cells.mask))
-    else:
-        n_neighbors = check_int("n_neighbors", n_neighbors, 2, 1000)
-        graph = replace(Leiden(**graph_options(adata)), n_neighbors=n_neighbors).graph(cells.X)
+    graph, n_neighbors = _graph_of_embedding(result, cells, n_neighbors)
     clusterings = {}
     with progress(len(levels), "Leiden") as bar:
         for resolution in levels:
@@ -176,7 +197,8 @@ def _run_leiden(
                 )
             column = result.add_labels(f"_{resolution:.10g}", codes, described=True)
             # The record that scanpy would leave, from which `cps` repeats the clustering.
-            result.add_uns(column, {"params": {"resolution": resolution, "n_iterations": 2}})
+            record = {"resolution": resolution, "n_iterations": 2, "n_neighbors": n_neighbors}
+            result.add_uns(column, {"params": record})
             clusterings[column] = Labels(codes, [str(i) for i in range(codes.max() + 1)])
             bar.update()
     return clusterings

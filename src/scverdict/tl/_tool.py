@@ -1,5 +1,6 @@
 """What every tool does around its own work."""
 
+import inspect
 from collections.abc import Callable
 from functools import wraps
 from typing import Any, TypeVar, cast
@@ -7,6 +8,7 @@ from typing import Any, TypeVar, cast
 from anndata import AnnData
 
 from .._adata.access import check_adata
+from .._adata.calls import calling, format_call
 from .._adata.storing import copy_of, transaction
 from .._core.threads import count_workers, supervised
 from .._docs import fill_docs
@@ -16,14 +18,21 @@ F = TypeVar("F", bound=Callable[..., AnnData | None])
 
 _SHARED_DOCS = {
     "adata": "The annotated data. It may be a view, backed or lazy.",
-    "groupby": "The column of ``obs`` with the cluster labels. Unlabelled cells are left out.",
+    "groupby": (
+        "The column of ``obs`` with the cluster labels. Cells without a label, or with HDBSCAN's "
+        "-1, are left out."
+    ),
     "use_rep": (
-        'A key of ``obsm`` (``"harmony"`` finds ``"X_harmony"``), or ``"X"``. By default, what the '
-        "neighbour graph was built on, else the PCA."
+        'A key of ``obsm`` (``"harmony"`` finds ``"X_harmony"``), or ``"X"``. By default, the '
+        "embedding that the labels came from, as the neighbour graphs and the data show it."
     ),
     "n_pcs": (
-        "Use only this many leading columns. By default as many as the neighbour graph used if "
-        "`use_rep` is not given, else all."
+        "Use only this many leading columns, or a range such as ``range(1, 30)``, which drops the "
+        "first. By default as many as the neighbour graph used if `use_rep` is not given, else all."
+    ),
+    "neighbors_key": (
+        "The neighbour graph that was clustered, by its ``key_added`` in ``sc.pp.neighbors``. By "
+        "default, the one that the labels fit best."
     ),
     "mask_obs": "The cells to use: a boolean array, or the name of a boolean column of ``obs``.",
     "random_state": "The seed. The result does not depend on `n_jobs` or the joblib backend.",
@@ -79,6 +88,7 @@ def tool(func: F) -> F:
     libraries to one thread each. In the docstring, a line such as ``{use_rep, n_pcs}`` becomes the
     shared description of those arguments.
     """
+    signature = inspect.signature(func)
 
     @wraps(func)
     def wrapper(adata: AnnData, *args: Any, **kwargs: Any) -> AnnData | None:
@@ -86,9 +96,16 @@ def tool(func: F) -> F:
         count_workers(kwargs.get("n_jobs"))
         copy = kwargs.get("copy", False)
         target = copy_of(adata) if copy else adata
-        with transaction(target), supervised(), each_once():
+        changed = {name: x for name, x in kwargs.items() if not _is_default(signature, name, x)}
+        call = format_call(func.__name__, args, changed)
+        with transaction(target), supervised(), each_once(), calling(call):
             func(target, *args, **kwargs)
         return target if copy else None
 
     wrapper.__doc__ = fill_docs(func.__doc__, _SHARED_DOCS)
     return cast(F, wrapper)
+
+
+def _is_default(signature: inspect.Signature, name: str, value: object) -> bool:
+    default = getattr(signature.parameters.get(name), "default", inspect.Parameter.empty)
+    return type(value) is type(default) and value == default

@@ -19,6 +19,10 @@ class Clusterer:
         """Labels from 0, not all of which need occur."""
         raise NotImplementedError
 
+    def for_cells(self, rows: Array) -> "Clusterer":
+        """The same clusterer for a subset of the cells; most know nothing about particular ones."""
+        return self
+
     def partitions(self, X: Floats, ks: Sequence[int], rng: np.random.Generator) -> Array:
         """(len(ks), n) labels; a clusterer that can share work between the ks does so here."""
         return np.stack([self.partition(X, k, rng) for k in ks])

@@ -1,22 +1,25 @@
 """Leiden on the neighbour graph that scanpy would build."""
 
-import random
-from dataclasses import dataclass
-from itertools import chain
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ..._types import Array, Codes, Floats
+from ..._types import Array, Codes, Floats, Mask
 from ..jit import kernel
 from ..neighbors import self_neighbors
-from ..seeds import draw_seed
-from ..threads import Lock, checkpoint, row_chunks
+from ..partition import compact
 from .base import Clusterer
+from .graph import Graph
 
-_igraph_lock = Lock()
-"""igraph has one random generator for the whole process."""
+
+@dataclass(frozen=True)
+class Refinement:
+    """Cluster again, on their own, the clusters that consist mostly of the cells `within` (n,)."""
+
+    within: Mask
+    resolution: float
 
 
 @dataclass(frozen=True)
@@ -27,11 +30,27 @@ class Leiden(Clusterer):
     n_neighbors: int = 15
     metric: str = "euclidean"
     n_iterations: int = 2
+    refinements: tuple[Refinement, ...] = ()
 
     def partition(self, X: Floats, k: int, rng: np.random.Generator) -> Codes:
-        return self.graph(X).cluster(self.resolution, self.n_iterations, rng)
+        return self.cluster(self.graph(X), rng)
 
-    def graph(self, X: Floats) -> "Graph":
+    def for_cells(self, rows: Array) -> "Leiden":
+        steps = tuple(replace(step, within=step.within[rows]) for step in self.refinements)
+        return replace(self, refinements=steps)
+
+    def cluster(self, graph: Graph, rng: np.random.Generator) -> Codes:
+        labels = graph.cluster(self.resolution, self.n_iterations, rng)
+        for step in self.refinements:
+            mostly_within = np.bincount(labels, step.within) > np.bincount(labels) / 2
+            rows = np.flatnonzero(mostly_within[labels])
+            if len(rows):
+                parts = graph.among(rows).cluster(step.resolution, self.n_iterations, rng)
+                labels[rows] = labels.max() + 1 + parts
+                labels = compact(labels)
+        return labels
+
+    def graph(self, X: Floats) -> Graph:
         return Graph(self.connectivities(X))
 
     def connectivities(self, X: Floats) -> Any:
@@ -43,33 +62,13 @@ class Leiden(Clusterer):
         return directed + directed.T - directed.multiply(directed.T)
 
 
-class Graph:
-    """A weighted graph, to be clustered any number of times."""
-
-    def __init__(self, connectivities: Any) -> None:
-        import igraph  # Here, because importing it imports matplotlib.
-
-        # scanpy enters each edge in both directions, which is one edge of twice the weight.
-        upper = sparse.triu(connectivities + connectivities.T, 1, format="coo")
-        edges = chain.from_iterable(  # In parts: ten million Python pairs would take a gigabyte.
-            zip(upper.row[part].tolist(), upper.col[part].tolist(), strict=True)
-            for part in row_chunks(upper.nnz, 65_536)
-        )
-        self._graph, self._weights = igraph.Graph(upper.shape[0], edges), upper.data.tolist()
-
-    def cluster(self, resolution: float, n_iterations: int, rng: np.random.Generator) -> Codes:
-        import igraph
-
-        with _igraph_lock.current:
-            checkpoint()
-            igraph.set_random_number_generator(random.Random(draw_seed(rng)))
-            try:
-                found = self._graph.community_leiden(
-                    "modularity", self._weights, resolution=resolution, n_iterations=n_iterations
-                )
-            finally:
-                igraph.set_random_number_generator(random)  # Its default.
-        return np.array(found.membership)
+def can_measure(metric: str) -> bool:
+    """Whether we can find neighbours under a metric, from its name alone."""
+    try:
+        _neighbors(np.eye(4), 1, metric)
+    except (TypeError, ValueError):
+        return False
+    return metric != "precomputed"
 
 
 def _neighbors(X: Floats, k: int, metric: str) -> tuple[Array, Floats]:

@@ -2,12 +2,16 @@
 
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 from sklearn.utils.extmath import randomized_svd
 
 from ..._types import Array, Codes, Floats
 from ..clusterers.base import Clusterer, sums_of_squares
+from ..clusterers.graph import Graph
+from ..clusterers.leiden import Leiden
 from ..neighbors import nearest
 from ..partition import compact, first_copies, random_halves, subsample
 from ..replicates import run_replicates
@@ -101,11 +105,39 @@ class Subsamples(_Reclustering):
 
     def __call__(self, rng: np.random.Generator) -> Codes:
         n = len(self.X)
-        rows = subsample(n, min(n - 1, max(self.k, 2, round(self.fraction * n))), rng)
+        rows = _share_of(n, self.fraction, max(self.k, 2), rng)
         rest, labels = np.delete(np.arange(n), rows), np.empty(n, dtype=np.intp)
-        labels[rows] = self.clusterer.partition(self.X[rows], self.k, rng)
+        labels[rows] = self.clusterer.for_cells(rows).partition(self.X[rows], self.k, rng)
         labels[rest] = labels[rows][nearest(self.X[rest], self.X[rows])]
         return labels
+
+
+@dataclass(frozen=True)
+class GraphSubsamples(Ensemble):
+    """Cluster the graph among a share of the cells, for a graph that we cannot build again.
+
+    Each other cell takes the label that has the most weight among its neighbours.
+    """
+
+    connectivities: Any
+    leiden: Leiden
+    fraction: float
+
+    def __call__(self, rng: np.random.Generator) -> Codes:
+        graph, n = Graph(self.connectivities), self.connectivities.shape[0]
+        rows = _share_of(n, self.fraction, 2, rng)
+        sampled = self.leiden.for_cells(rows).cluster(graph.among(rows), rng)
+        membership = sparse.csr_array((np.ones(len(rows)), (rows, sampled)), (n, sampled.max() + 1))
+        votes = (graph.connectivities + graph.connectivities.T) @ membership
+        labels = np.ravel(votes.argmax(axis=1))
+        labels[rows] = sampled
+        without_neighbors = np.setdiff1d(np.flatnonzero(votes.sum(axis=1) == 0), rows)
+        labels[without_neighbors] = sampled.max() + 1
+        return labels
+
+
+def _share_of(n: int, fraction: float, at_least: int, rng: np.random.Generator) -> Array:
+    return subsample(n, min(n - 1, max(at_least, round(fraction * n))), rng)
 
 
 @dataclass(frozen=True)

@@ -1,25 +1,24 @@
-"""How well a clusterer gives back the user's labels, and the Leiden resolution that does best."""
+"""How well a clusterer gives back the user's labels when nothing is perturbed."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..._types import Codes, Floats, Mask
 from ..clusterers.base import Clusterer
-from ..clusterers.leiden import Leiden
-from ..partition import adjusted_rand, best_jaccard
+from ..partition import adjusted_rand, best_jaccard, compact, contingency
 from ..seeds import stream
 from ..threads import map_chunks
 
 POOR = 0.6
 """An adjusted Rand index below which the clusterer is not the one that made the labels."""
 
-_RUNS = 3
+_RUNS, _RUNS_IN_DOUBT = 3, 10
 _SAME_CLUSTER = 0.8
-"""A Jaccard index."""
-_CLEARLY_BETTER = 0.2
-_RESOLUTIONS = np.geomspace(0.01, 10, 13)
+"""A Jaccard index, or a share of a cluster's cells."""
+_CLEARLY_BETTER = 0.15
+"""A difference of mean Jaccard indices."""
 
 
 @dataclass(frozen=True)
@@ -30,61 +29,71 @@ class Reproduction:
     ----------
     ari
         Their mean adjusted Rand index with the labels.
+    jaccard
+        The Jaccard index of a cluster with its best match, as a mean over the clusters and runs.
     clusters
         (K,), whether any of the runs has nearly the same cells as one cluster.
+    contradicted
+        (K,), whether every run cuts the cluster up, or every run joins it to others, and yet keeps
+        its border. The clusterer then works at another scale than the one that made it. A piece of
+        one cloud is neither reproduced nor contradicted: each run draws other borders.
     """
 
     ari: float
+    jaccard: float
     clusters: Mask
+    contradicted: Mask
 
     @classmethod
     def of(cls, runs: list[Codes], codes: Codes) -> "Reproduction":
         ari = np.mean([adjusted_rand(labels, codes) for labels in runs])
-        jaccard = np.max([best_jaccard(codes, labels) for labels in runs], axis=0)
-        return cls(float(ari), jaccard >= _SAME_CLUSTER)
+        jaccard = np.array([best_jaccard(codes, labels) for labels in runs])
+        reproduced = jaccard.max(axis=0) >= _SAME_CLUSTER
+        cut_up = np.all([_is_a_union(codes, labels) for labels in runs], axis=0)
+        joined = np.all([_is_joined(codes, labels) for labels in runs], axis=0)
+        return cls(float(ari), float(jaccard.mean()), reproduced, (cut_up | joined) & ~reproduced)
+
+    @property
+    def fits(self) -> bool:
+        """Whether this can be the clusterer that made the labels."""
+        return self.ari >= POOR and not self.contradicted.any()
+
+    def beats(self, other: "Reproduction") -> bool:
+        """Whether it is better by more than the luck of the runs."""
+        mends = (self.clusters & other.contradicted).any()
+        loses_nothing = self.clusters.sum() > other.clusters.sum() and self.jaccard > other.jaccard
+        return bool(mends and loses_nothing) or self.jaccard >= other.jaccard + _CLEARLY_BETTER
 
 
-def reproduction(
+def _is_a_union(codes: Codes, labels: Codes) -> Mask:
+    """(K,), whether each cluster of `codes` is nearly a union of clusters of `labels`."""
+    return best_jaccard(codes, contingency(codes, labels).argmax(axis=0)[labels]) >= _SAME_CLUSTER
+
+
+def _is_joined(codes: Codes, labels: Codes) -> Mask:
+    """(K,), whether each cluster of `codes` lies in one of `labels` that is a union of its kind."""
+    shared = contingency(codes, labels)
+    lies_in_one = shared.max(axis=1) >= _SAME_CLUSTER * shared.sum(axis=1)
+    return lies_in_one & _is_a_union(labels, codes)[shared.argmax(axis=1)]
+
+
+def reproduce(run: Callable[[np.random.Generator], Codes], codes: Codes, seed: int) -> Reproduction:
+    """Compare a few runs of a quick clusterer with the labels, and more if they miss a cluster."""
+    runs: list[Codes] = []
+    for index in range(_RUNS_IN_DOUBT):
+        runs.append(run(stream(seed, "clean", index)))
+        if len(runs) >= _RUNS and (reproduction := Reproduction.of(runs, codes)).clusters.all():
+            break
+    return reproduction
+
+
+def reproduce_with(
     clusterer: Clusterer, X: Floats, codes: Codes, seed: int, n_jobs: int | None
 ) -> Reproduction:
-    """Run the clusterer a few times without noise, and compare with the labels."""
+    """Compare a few runs of any clusterer with the labels."""
 
     def run(index: int) -> Codes:
-        return clusterer.partition(X, int(codes.max()) + 1, stream(seed, "clean", index))
+        return compact(clusterer.partition(X, int(codes.max()) + 1, stream(seed, "clean", index)))
 
     threads = n_jobs if clusterer.thread_safe else 1
     return Reproduction.of(list(map_chunks(run, range(_RUNS), n_jobs=threads)), codes)
-
-
-def match_leiden(
-    leiden: Leiden, X: Floats, codes: Codes, seed: int, *, search: bool | None
-) -> tuple[Leiden, Reproduction]:
-    """Leiden at a resolution for these labels, and its :func:`reproduction`.
-
-    It keeps the given resolution, or looks for the best; with `search` None, only if the given one
-    does poorly and another does clearly better.
-    """
-    graph = leiden.graph(X)
-
-    def reproduce(resolution: float, use: str, runs: int) -> Reproduction:
-        rngs = (stream(seed, use, index) for index in range(runs))
-        labelings = [graph.cluster(resolution, leiden.n_iterations, rng) for rng in rngs]
-        return Reproduction.of(labelings, codes)
-
-    given = None if search else reproduce(leiden.resolution, "clean", _RUNS)
-    if given is not None and (search is False or given.ari >= POOR):
-        return leiden, given
-    best = _best(_RESOLUTIONS, lambda resolution: reproduce(resolution, "search", 1).ari)
-    nearby = best * (_RESOLUTIONS[1] / _RESOLUTIONS[0]) ** np.linspace(-0.75, 0.75, 7)
-    best = float(f"{_best(nearby, lambda resolution: reproduce(resolution, 'refine', 2).ari):.3g}")
-    searched = reproduce(best, "clean", _RUNS)  # On other seeds than chose it.
-    if given is None or searched.ari >= given.ari + _CLEARLY_BETTER:
-        return replace(leiden, resolution=best), searched
-    return leiden, given
-
-
-def _best(resolutions: Floats, agreement: Callable[[float], float]) -> float:
-    """Of those that tie for best, the middle one: at an end of the run, noise would tip it over."""
-    scores = np.array([agreement(float(resolution)) for resolution in resolutions])
-    tied = np.flatnonzero(scores >= scores.max() - 0.002)
-    return float(resolutions[tied[(len(tied) - 1) // 2]])

@@ -1,0 +1,12 @@
+"""Where labels came from: the embedding and its columns, the neighbour graph, and the clusterer.
+
+What other software recorded in ``uns`` is a claim. ``records`` reads the claims, ``candidates``
+lists the embeddings, ``graphs`` and ``label_fit`` test both on a sample of the cells, ``evidence``
+collects the answers, and ``tracing`` decides.
+"""
+
+from .graphs import read_edges, record_holds
+from .records import GraphRecord, leiden_record
+from .tracing import Origin, trace_origin
+
+__all__ = ["GraphRecord", "Origin", "leiden_record", "read_edges", "record_holds", "trace_origin"]

@@ -1,0 +1,90 @@
+"""The embeddings that somebody could have clustered, told apart by their names."""
+
+import re
+from contextlib import suppress
+
+import numpy as np
+from anndata import AnnData
+
+from ..embedding import Embedding, find_embedding, read_sample, stem
+from ..stored import owned_fields, result_keys
+from .records import GraphRecord
+
+_MOST_VARS_WITHOUT_PCA = 50
+"""Up to this many genes, scanpy builds its graph on ``X`` and does not record that."""
+_MOST_COLUMNS = 1_000
+_DRAWINGS = re.compile(r"umap|t[-_]?sne|draw_graph|pacmap|trimap|(^|_)mde($|_)")
+_OTHER_PURPOSES = re.compile(r"diffmap|phate|spatial|velocity")
+_INTEGRATIONS = re.compile(
+    r"harmony|scvi|scanvi|totalvi|scanorama|mnn|integrat|correct|cca|rpca|liger|inmf|scpoli|combat"
+)
+
+
+def is_drawing(key: str) -> bool:
+    """Whether it is a UMAP, a t-SNE or the like, which opens gaps that the data does not have."""
+    return bool(_DRAWINGS.search(key.lower()))
+
+
+def is_for_clustering(key: str) -> bool:
+    """Whether it is not a drawing, a trajectory or a place in the tissue."""
+    return not is_drawing(key) and not _OTHER_PURPOSES.search(key.lower())
+
+
+def is_integrated(key: str) -> bool:
+    """Whether it is named for a method that removes batch effects."""
+    return bool(_INTEGRATIONS.search(key.lower()))
+
+
+def principal_components(adata: AnnData, n_pcs: int | None = None) -> list[Embedding]:
+    """The PCAs under their usual names, "X_pca" first; `n_pcs` columns where there are so many."""
+    keys = sorted(
+        (key for key in adata.obsm if stem(key) == "pca"), key=lambda k: (k != "X_pca", k)
+    )
+    return [_leading(find_embedding(adata, key), n_pcs) for key in keys]
+
+
+def stored_embeddings(adata: AnnData) -> list[Embedding]:
+    """The PCAs, and then the other entries of ``obsm`` that look like embeddings to cluster."""
+    ours = {name for key in result_keys(adata) for name in owned_fields(adata.uns[key])["obsm"]}
+    embeddings = principal_components(adata)
+    for key in sorted(set(adata.obsm) - ours):
+        if stem(key) != "pca" and is_for_clustering(key):
+            with suppress(ValueError):
+                embedding = find_embedding(adata, key)
+                if _looks_like_coordinates(adata, embedding):
+                    embeddings.append(embedding)
+    return embeddings
+
+
+def claimed_embeddings(adata: AnnData, graph: GraphRecord) -> list[Embedding]:
+    """What a graph's record can mean, the likeliest first; none if that is gone.
+
+    Old releases of scanpy recorded `n_pcs` also where they ignored it, so all columns are a reading
+    too.
+    """
+    if graph.use_rep is None:
+        readings = [*principal_components(adata, graph.n_pcs), *principal_components(adata)]
+        if 0 < adata.n_vars <= _MOST_VARS_WITHOUT_PCA and adata.X is not None:
+            # Only the edges can show that the genes were not subset after the graph was built.
+            place = len(readings) if graph.edges is None else 0
+            readings.insert(place, find_embedding(adata, "X"))
+        return list(dict.fromkeys(readings))
+    try:
+        whole = find_embedding(adata, graph.use_rep)
+    except ValueError:
+        return []
+    return (
+        [whole] if whole.key == "X" else list(dict.fromkeys([_leading(whole, graph.n_pcs), whole]))
+    )
+
+
+def _leading(whole: Embedding, n_pcs: int | None) -> Embedding:
+    return Embedding(whole.key, whole.columns[:n_pcs])
+
+
+def _looks_like_coordinates(adata: AnnData, embedding: Embedding) -> bool:
+    """Counts, probabilities and dummy variables are never negative, nor named as scanpy's are."""
+    if not 2 <= len(embedding.columns) <= _MOST_COLUMNS:
+        return False
+    sample = read_sample(adata, embedding, np.arange(0, adata.n_obs, 1 + adata.n_obs // 200))
+    return sample is not None and (embedding.key.startswith("X_") or bool((sample < 0).any()))

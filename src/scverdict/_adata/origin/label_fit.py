@@ -1,0 +1,122 @@
+"""How well labels fit a graph or an embedding, by whether neighbours share them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from anndata import AnnData
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from sklearn.neighbors import kneighbors_graph
+
+from ..._types import Array, Codes, Mask
+from ..embedding import Embedding, read_sample
+from .graphs import edges_from, read_edges
+from .records import GraphRecord
+
+_CELLS, _MOST_VALUES = 3_000, 10_000_000
+_NEIGHBORS = 14
+_FULL_WEIGHT = 30
+"""A cluster with this many sampled cells counts as much as any larger one."""
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Shares of the sampled cells, in which large clusters count no more than small ones.
+
+    Attributes
+    ----------
+    agreeing
+        Most of the cell's neighbours have its label. On the graph that was clustered, that holds
+        for nearly every cell.
+    whole
+        It agrees, and lies in the largest connected piece of its cluster. Labels from an integrated
+        embedding can agree in the PCA too, but there each cluster falls into one piece per batch.
+    above_chance
+        How often a neighbour has the cell's label: 0 as for shuffled labels, 1 always.
+    """
+
+    agreeing: float
+    whole: float
+    above_chance: float
+
+
+class LabelSample:
+    """The same random cells, on which to compare graphs and embeddings.
+
+    `labelings` holds one or more arrays of codes for every cell of `adata`; -1 leaves a cell out.
+    With several, each fit is the mean over them.
+    """
+
+    def __init__(self, adata: AnnData, labelings: Sequence[Codes]) -> None:
+        self._adata, self._labelings = adata, labelings
+
+    @cached_property
+    def _shuffled(self) -> Array:
+        labelled = np.flatnonzero(np.all([codes >= 0 for codes in self._labelings], axis=0))
+        return np.random.default_rng(0).permutation(labelled)[:_CELLS]
+
+    def on_graph(self, graph: GraphRecord, *, find_pieces: bool = False) -> Fit:
+        """Finding the clusters' pieces takes all edges; without that, each cluster is one piece."""
+        rows = np.sort(self._shuffled)
+        edges = edges_from(graph, rows)
+        everything = sparse.coo_array(read_edges(graph)) if find_pieces else None
+        fits = []
+        for codes in self._labelings:
+            whole = True if everything is None else _in_largest_piece(everything, codes)[rows]
+            fits.append(_fit(edges, codes[rows], codes, whole))
+        return _mean(fits)
+
+    def in_embedding(self, embedding: Embedding) -> Fit:
+        """On the graph of the sampled cells' nearest neighbours among themselves."""
+        rows = np.sort(self._shuffled[: _MOST_VALUES // len(embedding.columns)])
+        points = read_sample(self._adata, embedding, rows)
+        if points is None or (finite := np.isfinite(points).all(axis=1)).sum() < 3:
+            return Fit(0.0, 0.0, 0.0)
+        rows, points = rows[finite], points[finite]
+        k = int(np.clip(len(rows) // 10, 2, _NEIGHBORS))
+        edges = sparse.coo_array(kneighbors_graph(points - points.mean(axis=0), k))
+        sampled = [codes[rows] for codes in self._labelings]
+        return _mean(
+            [_fit(edges, codes, codes, _in_largest_piece(edges, codes)) for codes in sampled]
+        )
+
+
+def _fit(edges: Any, own: Codes, theirs: Codes, in_largest_piece: Mask | bool) -> Fit:
+    """From COO `edges` (m, n), and the labels `own` (m,) and `theirs` (n,) at their two ends."""
+    to_labelled = theirs[edges.col] >= 0
+    votes = np.zeros((len(own), theirs.max() + 1))
+    voters = edges.row[to_labelled], theirs[edges.col[to_labelled]]
+    np.add.at(votes, voters, edges.data[to_labelled])
+    for_own, totals = votes[np.arange(len(own)), own], votes.sum(axis=1)
+    if not totals.any():
+        return Fit(0.0, 0.0, 0.0)
+    sizes = np.bincount(own)[own]
+    weights = np.where(totals > 0, np.minimum(sizes, _FULL_WEIGHT) / sizes, 0)
+
+    def share(values: Array) -> float:
+        return float(np.average(values, weights=weights))
+
+    agrees = for_own >= votes.max(axis=1)
+    observed, chance = share(for_own / np.where(totals > 0, totals, 1)), share(sizes / len(own))
+    above_chance = (observed - chance) / (1 - chance) if chance < 1 else 1.0
+    return Fit(share(agrees), share(agrees & in_largest_piece), above_chance)
+
+
+def _in_largest_piece(edges: Any, codes: Codes) -> Mask:
+    """Whether each cell is in the largest part of its cluster that the COO `edges` connect."""
+    inside = (codes[edges.row] == codes[edges.col]) & (edges.data > 0)
+    within = sparse.coo_array(
+        (edges.data[inside], (edges.row[inside], edges.col[inside])), edges.shape
+    )
+    pieces = connected_components(within, directed=False)[1]
+    by_piece_size = np.argsort(np.bincount(pieces)[pieces], kind="stable")
+    largest = np.zeros(codes.max() + 2, dtype=np.intp)  # The last is for the unlabelled, -1.
+    largest[codes[by_piece_size]] = pieces[by_piece_size]
+    return pieces == largest[codes]
+
+
+def _mean(fits: list[Fit]) -> Fit:
+    return Fit(*np.mean([(f.agreeing, f.whole, f.above_chance) for f in fits], axis=0).tolist())

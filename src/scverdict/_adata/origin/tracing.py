@@ -1,0 +1,260 @@
+"""Deciding where labels came from, and saying so where there was a choice or a doubt."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from anndata import AnnData
+
+from ..._checks import MissingKeyError, listing
+from ..._types import Codes, Columns
+from ..embedding import Embedding, describe, find_embedding, wider_pca_hint
+from .candidates import (
+    is_drawing,
+    is_for_clustering,
+    is_integrated,
+    principal_components,
+    stored_embeddings,
+)
+from .evidence import Evidence
+from .records import GraphRecord, own_record
+
+_FEW_COLUMNS = 10
+_BETTER, _FAR_BETTER = 0.02, 0.15
+"""Differences between the fits of two embeddings."""
+_NEAR_CHANCE = 0.1
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The embedding to judge labels in, and the graph behind them.
+
+    Attributes
+    ----------
+    graph
+        The graph whose options, such as the number of neighbours, a new one should have.
+    graph_is_usable
+        Whether its edges can be clustered in place of a new graph of the embedding.
+    notices, warnings
+        What the user must know, and reasons to doubt a result.
+    """
+
+    embedding: Embedding
+    graph: GraphRecord | None = None
+    graph_is_usable: bool = False
+    notices: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def params(self) -> dict[str, Any]:
+        """As a result stores it."""
+        key = self.graph.key if self.graph is not None and self.graph_is_usable else None
+        return {**self.embedding.params, "neighbors_key": key}
+
+
+@dataclass(frozen=True)
+class _Choice:
+    """An embedding that we chose, why, and the graph that goes with it."""
+
+    embedding: Embedding
+    reason: str
+    graph: GraphRecord | None
+
+
+def trace_origin(
+    adata: AnnData,
+    labelings: Mapping[str, Codes],
+    *,
+    use_rep: str | None,
+    n_pcs: Columns | None,
+    neighbors_key: str | None,
+) -> Origin:
+    """Find the origin of some columns of labels, as far as the user's arguments leave it open.
+
+    `labelings` has the codes of every cell by column, with -1 for one to leave out. It is empty for
+    a tool that clusters by itself.
+    """
+    evidence = Evidence(adata, labelings, neighbors_key)
+    if use_rep is None:
+        choice = _choose(adata, evidence)
+        graph, embedding = choice.graph, choice.embedding
+        if n_pcs is not None:
+            embedding = find_embedding(adata, embedding.key, n_pcs)
+        notices = _announce(adata, evidence, embedding, choice.reason)
+        warnings = _doubts(evidence, embedding, graph)
+        if n_pcs is None and (hint := _narrow_pca_hint(adata, embedding)):
+            width = len(embedding.columns)
+            warnings.append(
+                f"Using {describe(embedding.key)}, which has only {width} columns. {hint}"
+            )
+    else:
+        embedding = find_embedding(adata, use_rep, n_pcs)
+        graph, notices, warnings = evidence.best_graph(on=embedding), [], []
+    if is_drawing(embedding.key):
+        warnings.append(
+            f"{describe(embedding.key)} is made for drawing. A UMAP or t-SNE opens gaps that the "
+            "data does not have, so clusters look more distinct in it than they are. Pass the PCA, "
+            "or the integrated embedding, as `use_rep`."
+        )
+    if graph is None or graph.edges is None:
+        return Origin(embedding, graph, False, notices, warnings)
+    if graph.batch_balanced and labelings and not is_integrated(embedding.key):
+        notices.append(
+            f"BBKNN balanced the batches in {graph} alone. They are still in "
+            f"{describe(embedding.key)}, where they widen the clusters"
+        )
+    chosen_by_us = use_rep is None and n_pcs is None
+    usable = (
+        neighbors_key is not None
+        or evidence.built_on(graph) == embedding
+        or (chosen_by_us and evidence.fits(graph))
+    )
+    return Origin(embedding, graph, usable, notices, warnings)
+
+
+def _choose(adata: AnnData, evidence: Evidence) -> _Choice:
+    graph = evidence.best_graph()
+    of_graph = None if graph is None else evidence.built_on(graph)
+    if not evidence.graph_is_named and (embedding := _our_own(adata, evidence)):
+        reason = "scverdict made these labels there"
+        return _Choice(embedding, reason, evidence.best_graph(on=embedding))
+    if graph is None or of_graph is None:
+        return _choose_among_embeddings(adata, evidence, graph)
+    reason = f"{graph} was built on it"
+    if evidence.graph_is_named or not evidence.columns:
+        return _Choice(of_graph, reason, graph)
+    rival = _rival(adata, evidence, of_graph)
+    if rival is None or evidence.was_clustered(graph):
+        if len(evidence.graphs) > 1:
+            reason += ", and no other graph fits the labels better"
+        return _Choice(of_graph, reason, graph)
+    reason = f"the labels fit it better than {graph}, which was built on {of_graph}"
+    return _Choice(rival, reason, None)
+
+
+def _our_own(adata: AnnData, evidence: Evidence) -> Embedding | None:
+    """The embedding in which one of our tools made all these labels, if it is still there."""
+    records = {own_record(adata, column) for column in evidence.columns}
+    record = records.pop() if len(records) == 1 else None
+    try:
+        return None if record is None else find_embedding(adata, *record)
+    except ValueError:
+        return None
+
+
+def _rival(adata: AnnData, evidence: Evidence, of_graph: Embedding) -> Embedding | None:
+    """An embedding that the labels are likelier to be from, if the graph was rebuilt since."""
+    others = [other for other in _candidates(adata) if other != of_graph]
+    if not others:
+        return None
+    best = _first_that_fits(evidence, others)
+    if not is_for_clustering(of_graph.key):
+        return best
+    # Annotations fit every embedding loosely, so with them a small lead says little.
+    lead = evidence.fit_in(best).whole - evidence.fit_in(of_graph).whole
+    return best if lead > (_BETTER if evidence.are_clusterings else _FAR_BETTER) else None
+
+
+def _choose_among_embeddings(
+    adata: AnnData, evidence: Evidence, graph: GraphRecord | None
+) -> _Choice:
+    """Without a graph, or with one that was built on none of them."""
+    claimed = [] if graph is None else evidence.claimed(graph)
+    if graph is not None and not (evidence.graph_is_named or evidence.could_be_source(graph)):
+        graph = None
+    if graph is not None and graph.use_rep and not claimed:
+        raise MissingKeyError(
+            f"The labels come from {graph}, and {graph.use_rep!r}, on which it was built, is gone. "
+            f"Pass `use_rep`; `adata.obsm` has {listing(adata.obsm) or 'no entries'}."
+        )
+    stored = [embedding for embedding in claimed[:1] if embedding.key != "X"]
+    candidates = _candidates(adata) if evidence.columns else principal_components(adata)
+    candidates = list(dict.fromkeys([*stored, *candidates]))
+    if not candidates:
+        raise MissingKeyError(
+            "There is no PCA to work on. Run `sc.pp.pca(adata)`, or pass `use_rep`: 'X' for the "
+            f"expression matrix, or a key of `adata.obsm`, which has "
+            f"{listing(adata.obsm) or 'no entries'}."
+        )
+    if not evidence.columns or len(candidates) == 1:
+        return _Choice(candidates[0], "no neighbour graph points to another", graph)
+    best = _first_that_fits(evidence, candidates)
+    fit = f"{evidence.fit_in(best).whole:.0%} of the cells lie with their cluster"
+    return _Choice(best, f"no other embedding fits the labels better ({fit})", graph)
+
+
+def _candidates(adata: AnnData) -> list[Embedding]:
+    """The embeddings that labels may be from, the likeliest first.
+
+    Labels that follow the batches do not fit an integrated embedding. So if labels fit both it and
+    the PCA, they are taken to be from it. How many principal components were used, a fit cannot
+    tell: a wider copy of the PCA is only pointed out.
+    """
+    embeddings = stored_embeddings(adata)
+    if any(_narrow_pca_hint(adata, pca) for pca in principal_components(adata)):
+        copies = [e for e in embeddings if "pca" in e.key.lower() and not is_integrated(e.key)]
+        embeddings = [e for e in embeddings if e not in copies or e in principal_components(adata)]
+    return sorted(embeddings, key=lambda embedding: not is_integrated(embedding.key))
+
+
+def _first_that_fits(evidence: Evidence, embeddings: list[Embedding]) -> Embedding:
+    """The first that the labels fit about as well as any."""
+    fits = {embedding: evidence.fit_in(embedding).whole for embedding in embeddings}
+    return next(e for e in embeddings if fits[e] >= max(fits.values()) - _BETTER)
+
+
+def _narrow_pca_hint(adata: AnnData, embedding: Embedding) -> str:
+    width = len(embedding.columns)
+    narrow = width < _FEW_COLUMNS and embedding == find_embedding(adata, embedding.key)
+    return wider_pca_hint(adata, embedding.key, width) if narrow else ""
+
+
+def _announce(adata: AnnData, evidence: Evidence, embedding: Embedding, reason: str) -> list[str]:
+    """A notice of the choice, if there was one."""
+    if evidence.graph_is_named:
+        return []
+    of_graphs = [evidence.built_on(graph) for graph in evidence.graphs]
+    others = [e for e in (*stored_embeddings(adata), *of_graphs) if e is not None]
+    other_keys = dict.fromkeys(e.key for e in others if e.key != embedding.key)
+    if other_keys:
+        advice = f"for {listing(other_keys, most=4, last='or')}, pass `use_rep`"
+    elif len(evidence.graphs) > 1:
+        advice = "for another graph, pass `neighbors_key`"
+    elif any(e is not None and e.columns.stop < embedding.columns.stop for e in of_graphs):
+        advice = "for fewer, pass `n_pcs`"
+    else:
+        return []
+    return [f"using {embedding}, because {reason}; {advice}"]
+
+
+def _doubts(evidence: Evidence, embedding: Embedding, graph: GraphRecord | None) -> list[str]:
+    """The strongest reason to think that the labels were not made in the embedding we chose."""
+    where, remedy = describe(embedding.key), "If they were made in another, pass that as `use_rep`."
+    if not is_for_clustering(embedding.key):
+        if is_drawing(embedding.key) or evidence.graph_is_named:
+            return []
+        return [
+            f"Using {where}, on which {graph} was built. If that graph is not the one to judge by, "
+            "pass the PCA, or the integrated embedding, as `use_rep`."
+        ]
+    if not evidence.columns:
+        return []
+    labels = f"The labels in {listing(evidence.columns, most=3)}"
+    if graph is not None and evidence.fits(graph):
+        if evidence.built_on(graph) is not None:
+            return []
+        return [
+            f"{labels} fit {graph}, but it was not built on {where} or any other stored embedding. "
+            "Clusters may look less distinct here than where they were made."
+        ]
+    if evidence.fit_in(embedding).above_chance < _NEAR_CHANCE:
+        return [
+            f"{labels} do not fit the embedding {where}: neighbouring cells share a label hardly "
+            f"more often than by chance. {remedy}"
+        ]
+    if graph is not None and evidence.are_clusterings and evidence.misfits(graph):
+        return [
+            f"{labels} were not made on {graph}, which may have been rebuilt since. They are "
+            f"judged in its embedding, {where}. {remedy}"
+        ]
+    return []

@@ -1,0 +1,105 @@
+"""Finding the way to run Leiden on a graph that gives the user's labels back."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+
+from ..._types import Codes, Floats
+from ..clusterers.graph import Graph
+from ..clusterers.leiden import Leiden, Refinement
+from ..partition import best_jaccard, compact, members
+from ..seeds import stream
+from .reproduction import Reproduction, reproduce
+
+_RESOLUTIONS = np.geomspace(0.01, 10, 13)
+
+Source = Literal["argument", "record", "search"]
+
+
+@dataclass(frozen=True)
+class Replay:
+    """A way to cluster a graph, where its resolution came from, and how well it does."""
+
+    graph: Graph
+    leiden: Leiden
+    source: Source
+    reproduction: Reproduction
+
+
+def replay_as_given(
+    graph: Graph, leiden: Leiden, source: Source, codes: Codes, seed: int
+) -> Replay:
+    """At the resolution that `leiden` has."""
+    return Replay(graph, leiden, source, reproduce(partial(leiden.cluster, graph), codes, seed))
+
+
+def replay_by_search(graph: Graph, leiden: Leiden, codes: Codes, seed: int) -> Replay:
+    """At the resolution that gives the clusters back best, the small ones counting as the large."""
+    found = replace(leiden, resolution=_search(graph, leiden, codes, seed))
+    return replay_as_given(graph, found, "search", codes, seed)  # On other seeds than chose it.
+
+
+def replay_in_steps(
+    graph: Graph, leiden: Leiden, levels: list[Codes], *, recorded: bool, seed: int
+) -> Replay:
+    """As labels were made by clustering some clusters again, with scanpy's ``restrict_to``.
+
+    `levels` holds the labels after each step. If the resolution of `leiden` is `recorded`, it is
+    that of the last step, and each later step tries it first.
+    """
+    refinements = []
+    for parents, children in pairwise(levels):
+        for rows in members(parents):
+            codes = compact(children[rows])
+            if codes.max() > 0:
+                attempts = _attempts(graph.among(rows), leiden, codes, recorded, seed)
+                resolution = first_that_fits(attempts).leiden.resolution
+                within = parents == parents[rows[0]]
+                refinements.append(Refinement(within, resolution))
+    resolution = _search(graph, leiden, levels[0], seed)
+    stepwise = replace(leiden, resolution=resolution, refinements=tuple(refinements))
+    return replay_as_given(graph, stepwise, "search", levels[-1], seed)
+
+
+def _attempts(
+    graph: Graph, leiden: Leiden, codes: Codes, recorded: bool, seed: int
+) -> Iterator[Replay]:
+    if recorded:
+        yield replay_as_given(graph, leiden, "record", codes, seed)
+    yield replay_by_search(graph, leiden, codes, seed)
+
+
+def first_that_fits(attempts: Iterable[Replay]) -> Replay:
+    """Try one after another until one fits; a later one must beat the best so far to replace it."""
+    best = None
+    for attempt in attempts:
+        if best is None or attempt.reproduction.beats(best.reproduction):
+            best = attempt
+        if best.reproduction.fits:
+            break
+    assert best is not None
+    return best
+
+
+def _search(graph: Graph, leiden: Leiden, codes: Codes, seed: int) -> float:
+    """Go over a wide grid of resolutions, and then over a fine one around the best."""
+
+    def agreement(resolution: float, use: str, n_runs: int) -> float:
+        rngs = (stream(seed, use, index) for index in range(n_runs))
+        runs = (graph.cluster(resolution, leiden.n_iterations, rng) for rng in rngs)
+        return float(np.mean([best_jaccard(codes, labels) for labels in runs]))
+
+    best = _best(_RESOLUTIONS, partial(agreement, use="search", n_runs=1))
+    nearby = best * (_RESOLUTIONS[1] / _RESOLUTIONS[0]) ** np.linspace(-0.75, 0.75, 7)
+    return float(f"{_best(nearby, partial(agreement, use='refine', n_runs=2)):.3g}")
+
+
+def _best(resolutions: Floats, agreement: Callable[[float], float]) -> float:
+    """Of those that tie for best, the middle one: at an end of the run, noise would tip it over."""
+    scores = np.array([agreement(float(resolution)) for resolution in resolutions])
+    tied = np.flatnonzero(scores >= scores.max() - 0.002)
+    return float(resolutions[tied[(len(tied) - 1) // 2]])
