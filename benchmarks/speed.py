@@ -3,6 +3,7 @@
 import argparse
 
 import baselines
+import origins
 import scale
 from common import main
 
@@ -10,6 +11,7 @@ SECTIONS = {
     "baselines": baselines.ratios,
     "budgets": baselines.budgets,
     "audit": scale.audit,
+    "origin": origins.cost,
     "scale": scale.growth,
 }
 

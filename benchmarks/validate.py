@@ -5,6 +5,7 @@ import argparse
 import accuracy
 import audits
 import nulls
+import origins
 import published
 from common import main
 
@@ -20,6 +21,7 @@ SECTIONS = {
     "single-clouds": audits.single_clouds,
     "close-clusters": audits.close_clusters,
     "number": accuracy.number_of_clusters,
+    "origin": origins.choices,
     "subsample": accuracy.subsample,
 }
 

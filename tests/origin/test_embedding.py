@@ -83,7 +83,7 @@ def test_a_graph_that_was_rebuilt_since(source, rebuilt_on, options):
     adata = with_embeddings(**{source: LATENT, options["use_rep"]: rebuilt_on})
     neighbors(run_leiden(neighbors(adata, use_rep=source)), **options)
     assert judged_in(adata) == (source, 10)
-    assert "fit it better than the neighbour graph" in adata.uns["result"]["notes"][0]
+    assert "not seem to come from the neighbour graph" in adata.uns["result"]["notes"][0]
 
 
 def test_a_graph_that_was_rebuilt_on_fewer_components():

@@ -40,6 +40,19 @@ def test_subclusters_are_made_again_in_two_steps(subclustered, options):
     assert "max_cells" in options or params["subcluster_resolutions"].tolist() == [0.3]
 
 
+def test_each_step_has_its_own_resolution():
+    X, _ = blobs([200, 100, 100, 200, 100, 100], dims=10, gap=14)
+    X[:100, 9] += 4
+    X[400:500, 8] += 4
+    adata = run_leiden(neighbors(with_embeddings(X_pca=X)), 0.02)
+    together, alone = adata.obs["leiden"].iloc[[0, 200]].tolist(), adata.obs["leiden"].iloc[400]
+    run_leiden(adata, 0.3, restrict_to=("leiden", together), key_added="once")
+    run_leiden(adata, 0.3, restrict_to=("once", [alone]), key_added="twice")
+    table, params = stability(adata, "twice")
+    assert (params["resolution"], params["subcluster_resolutions"].tolist()) == (0.02, [0.3, 0.3])
+    assert (len(table), table.reproduced.all()) == (8, True)
+
+
 def test_renamed_subclusters_are_found_by_the_search(subclustered):
     subclustered.obs["sub"] = subclustered.obs["sub"].cat.rename_categories(list("abcdefghi"))
     table, params = stability(subclustered, "sub")

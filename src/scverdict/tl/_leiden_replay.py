@@ -1,31 +1,35 @@
 """Repeating the user's Leiden clustering: on which graph, and at which resolution."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
 from anndata import AnnData
 
-from .._adata import Cells, Result
-from .._adata.origin import GraphRecord, leiden_record, read_edges, record_holds
+from .._adata import Cells, Labels, Result
+from .._adata.origin import (
+    GraphRecord,
+    earlier_labels,
+    first_clustering,
+    leiden_record,
+    read_edges,
+    record_holds,
+)
 from .._core.clusterers.graph import Graph
 from .._core.clusterers.leiden import Leiden, can_measure
 from .._core.cps.replay import (
     Replay,
+    find_refinements,
+    find_resolution,
     first_that_fits,
     replay_as_given,
     replay_by_search,
-    replay_in_steps,
 )
 from .._core.partition import compact
-from .._types import Array, Codes, Floats
+from .._types import Array, Floats
 
 _SMALL_LEAD = 0.01
 """A difference of mean Jaccard indices."""
-_SUBCLUSTER_SUFFIXES = re.compile(r"(?<=.)(,[0-9]+)+$")
-"""Scanpy calls the parts of cluster "3" "3,0" and "3,1"."""
 
 
 def leiden_like(graph: GraphRecord | None) -> Leiden:
@@ -63,6 +67,8 @@ class LeidenReplayer:
         assert origin is not None
         self._graph_record, self._record = origin.graph, leiden_record(self.adata, column)
         self._has_stored = origin.graph_is_usable and self.may_use_stored_graph
+        self._codes = self.cells.codes[self.rows]
+        self._earlier = earlier_labels(Labels(self.cells.codes, self.cells.names))
         self._stored_graph: Graph | None = None
         self._searches: dict[Graph, Replay] = {}
         # A resolution means another granularity on other cells, so the record serves only for all.
@@ -91,9 +97,9 @@ class LeidenReplayer:
         graph = self._stored if stored_first else self._rebuilt
         if self.resolution is not None:
             leiden = replace(self._leiden, resolution=self.resolution)
-            yield replay_as_given(graph, leiden, "argument", self._levels[-1], self.seed)
+            yield replay_as_given(graph, leiden, "argument", self._codes, self.seed)
             return
-        if self._recorded and len(self._levels) == 1:
+        if self._recorded and not self._earlier:
             yield self._best_of_record_and_search(graph)
             if self._has_stored and not stored_first:  # It may not be what its record says.
                 yield self._as_recorded(self._stored)
@@ -113,17 +119,33 @@ class LeidenReplayer:
         return by_search if lead > _SMALL_LEAD else as_recorded
 
     def _as_recorded(self, graph: Graph) -> Replay:
-        return replay_as_given(graph, self._leiden, "record", self._levels[-1], self.seed)
+        return replay_as_given(graph, self._leiden, "record", self._codes, self.seed)
 
     def _by_search(self, graph: Graph) -> Replay:
-        leiden, levels, seed = self._leiden, self._levels, self.seed
         if graph not in self._searches:
             self._searches[graph] = (
-                replay_by_search(graph, leiden, levels[0], seed)
-                if len(levels) == 1
-                else replay_in_steps(graph, leiden, levels, recorded=self._recorded, seed=seed)
+                self._in_steps(graph)
+                if self._earlier
+                else replay_by_search(graph, self._leiden, self._codes, self.seed)
             )
         return self._searches[graph]
+
+    def _in_steps(self, graph: Graph) -> Replay:
+        """The column's own record is that of the last step; the first has its own column."""
+        leiden, seed = self._leiden, self.seed
+        levels = [*(labels.codes[self.rows] for labels in self._earlier), self._codes]
+        refinements = find_refinements(graph, leiden, levels, self._recorded, seed)
+        first = first_clustering(self.adata, self._earlier[0], self.cells.mask)
+        if first is None:
+            resolution = find_resolution(graph, leiden, levels[0], False, seed)
+        else:
+            codes, record = first
+            leiden = replace(leiden, resolution=record.resolution)
+            resolution = find_resolution(
+                graph, leiden, compact(codes[self.rows]), self._recorded, seed
+            )
+        stepwise = replace(leiden, resolution=resolution, refinements=refinements)
+        return replay_as_given(graph, stepwise, "search", self._codes, seed)
 
     @cached_property
     def _leiden(self) -> Leiden:
@@ -144,20 +166,6 @@ class LeidenReplayer:
             edges = read_edges(self._graph_record, self.cells.mask)
             self._stored_graph = Graph(edges).shrunk_to(self.rows)
         return self._stored_graph
-
-    @cached_property
-    def _levels(self) -> list[Codes]:
-        """The sample's labels before each round of subclustering, and as they are now."""
-        names, levels = self.cells.names, []
-        while True:
-            levels.append(compact(np.array(names))[self.cells.codes[self.rows]])
-            depths = [_depth(name) for name in names]
-            if not max(depths):
-                return levels[::-1]
-            names = [
-                name.rpartition(",")[0] if depth == max(depths) else name
-                for name, depth in zip(names, depths, strict=True)
-            ]
 
     @cached_property
     def _obstacle(self) -> str | None:
@@ -183,9 +191,3 @@ class LeidenReplayer:
                 f"the recorded resolution {self._leiden.resolution:g} does not fit the labels in "
                 f"{column!r}; using {replay.leiden.resolution:g}, which gives them back better"
             )
-
-
-def _depth(name: str) -> int:
-    """How many rounds of subclustering a name shows: 2 for "3,0,1"."""
-    suffixes = _SUBCLUSTER_SUFFIXES.search(name)
-    return suffixes[0].count(",") if suffixes else 0

@@ -2,11 +2,21 @@
 
 What other software recorded in ``uns`` is a claim. ``records`` reads the claims, ``candidates``
 lists the embeddings, ``graphs`` and ``label_fit`` test both on a sample of the cells, ``evidence``
-collects the answers, and ``tracing`` decides.
+collects the answers, and ``tracing`` decides. ``subclusters`` reads what names show of the steps.
 """
 
 from .graphs import read_edges, record_holds
 from .records import GraphRecord, leiden_record
+from .subclusters import earlier_labels, first_clustering
 from .tracing import Origin, trace_origin
 
-__all__ = ["GraphRecord", "Origin", "leiden_record", "read_edges", "record_holds", "trace_origin"]
+__all__ = [
+    "GraphRecord",
+    "Origin",
+    "earlier_labels",
+    "first_clustering",
+    "leiden_record",
+    "read_edges",
+    "record_holds",
+    "trace_origin",
+]

@@ -128,7 +128,7 @@ def _choose(adata: AnnData, evidence: Evidence) -> _Choice:
         if len(evidence.graphs) > 1:
             reason += ", and no other graph fits the labels better"
         return _Choice(of_graph, reason, graph)
-    reason = f"the labels fit it better than {graph}, which was built on {of_graph}"
+    reason = f"the labels fit it, and do not seem to come from {graph} of {of_graph}"
     return _Choice(rival, reason, None)
 
 

@@ -43,34 +43,29 @@ def replay_by_search(graph: Graph, leiden: Leiden, codes: Codes, seed: int) -> R
     return replay_as_given(graph, found, "search", codes, seed)  # On other seeds than chose it.
 
 
-def replay_in_steps(
-    graph: Graph, leiden: Leiden, levels: list[Codes], *, recorded: bool, seed: int
-) -> Replay:
-    """As labels were made by clustering some clusters again, with scanpy's ``restrict_to``.
+def find_resolution(graph: Graph, leiden: Leiden, codes: Codes, recorded: bool, seed: int) -> float:
+    """That of `leiden` if it is `recorded` and fits these labels, else the best."""
 
-    `levels` holds the labels after each step. If the resolution of `leiden` is `recorded`, it is
-    that of the last step, and each later step tries it first.
-    """
+    def attempts() -> Iterator[Replay]:
+        if recorded:
+            yield replay_as_given(graph, leiden, "record", codes, seed)
+        yield replay_by_search(graph, leiden, codes, seed)
+
+    return first_that_fits(attempts()).leiden.resolution
+
+
+def find_refinements(
+    graph: Graph, leiden: Leiden, levels: list[Codes], recorded: bool, seed: int
+) -> tuple[Refinement, ...]:
+    """A step for each cluster that is divided from one of the `levels` of labels to the next."""
     refinements = []
     for parents, children in pairwise(levels):
-        for rows in members(parents):
+        for parent, rows in enumerate(members(parents)):
             codes = compact(children[rows])
             if codes.max() > 0:
-                attempts = _attempts(graph.among(rows), leiden, codes, recorded, seed)
-                resolution = first_that_fits(attempts).leiden.resolution
-                within = parents == parents[rows[0]]
-                refinements.append(Refinement(within, resolution))
-    resolution = _search(graph, leiden, levels[0], seed)
-    stepwise = replace(leiden, resolution=resolution, refinements=tuple(refinements))
-    return replay_as_given(graph, stepwise, "search", levels[-1], seed)
-
-
-def _attempts(
-    graph: Graph, leiden: Leiden, codes: Codes, recorded: bool, seed: int
-) -> Iterator[Replay]:
-    if recorded:
-        yield replay_as_given(graph, leiden, "record", codes, seed)
-    yield replay_by_search(graph, leiden, codes, seed)
+                resolution = find_resolution(graph.among(rows), leiden, codes, recorded, seed)
+                refinements.append(Refinement(parents == parent, resolution))
+    return tuple(refinements)
 
 
 def first_that_fits(attempts: Iterable[Replay]) -> Replay:
