@@ -142,6 +142,19 @@ def test_labels_that_fit_both_are_taken_to_be_from_the_integrated_embedding():
     assert judged_in(labelled(X_pca=mild, X_other=LATENT))[0] == "X_pca"
 
 
+def test_a_converters_record_does_not_point_to_the_pca():
+    adata = labelled(X_pca=LATENT + np.eye(10)[BATCH + 5], X_harmony=LATENT)
+    adata.uns["neighbors"] = {"params": {"method": np.array(["snn"], dtype=object)}}
+    assert judged_in(adata)[0] == "X_harmony"
+
+
+def test_a_graph_on_expression_that_was_scaled_since():
+    adata = run_leiden(neighbors(ad.AnnData(LATENT.copy()), use_rep="X"))
+    adata.X[:, 3:] *= np.geomspace(0.01, 3, 7)
+    with pytest.warns(vd.ScverdictWarning, match="not built on `adata.X`"):
+        assert judged_in(adata) == ("X", 10)
+
+
 def test_a_graph_without_its_record():
     adata = with_embeddings(X_pca=LATENT, X_deep=blobs((150,) * 3, dims=6, gap=11, seed=2)[0])
     run_leiden(neighbors(adata, use_rep="X_deep")).uns.clear()
@@ -153,7 +166,7 @@ def test_an_embedding_that_was_renamed_or_deleted():
     adata.obsm["model"] = adata.obsm.pop("X_scVI")
     assert judged_in(adata)[0] == "model"
     del adata.obsm["model"]
-    with pytest.raises(KeyError, match=r"'X_scVI'.* is gone"):
+    with pytest.raises(KeyError, match=r"'X_scVI'.*is gone"):
         judged_in(adata)
 
 

@@ -80,7 +80,7 @@ class LeidenReplayer:
     @property
     def may_be_edited(self) -> bool:
         """Whether Leiden is said to have made the labels, with no proof that they are still its."""
-        return self._recorded and not self._record_holds
+        return self._recorded and self.resolution is None and not self._record_holds
 
     def find(self, result: Result) -> Replay:
         """The best replay; what a reader must know of it goes to `result`."""

@@ -97,10 +97,10 @@ def build_ensemble(
             cells,
             rows,
             X,
-            recipe.resolution,
-            recipe.n_neighbors,
-            recipe.suits_any_graph,
-            seed,
+            resolution=recipe.resolution,
+            n_neighbors=recipe.n_neighbors,
+            may_use_stored_graph=recipe.suits_any_graph,
+            seed=seed,
         )
         replay = replayer.find(result)
         clusterer, score = replay.leiden, replay.reproduction

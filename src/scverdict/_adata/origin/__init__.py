@@ -2,7 +2,8 @@
 
 What other software recorded in ``uns`` is a claim. ``records`` reads the claims, ``candidates``
 lists the embeddings, ``graphs`` and ``label_fit`` test both on a sample of the cells, ``evidence``
-collects the answers, and ``tracing`` decides. ``subclusters`` reads what names show of the steps.
+collects the answers, ``tracing`` decides, and ``remarks`` tells the user. ``subclusters`` reads
+what the clusters' names show of the steps that made them.
 """
 
 from .graphs import read_edges, record_holds

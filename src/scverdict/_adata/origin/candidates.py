@@ -6,13 +6,13 @@ from contextlib import suppress
 import numpy as np
 from anndata import AnnData
 
-from ..embedding import Embedding, find_embedding, read_sample, stem
+from ..embedding import Embedding, find_embedding, read_sample, stem, wider_pca_hint
 from ..stored import owned_fields, result_keys
 from .records import GraphRecord
 
 _MOST_VARS_WITHOUT_PCA = 50
 """Up to this many genes, scanpy builds its graph on ``X`` and does not record that."""
-_MOST_COLUMNS = 1_000
+_FEW_COLUMNS, _MOST_COLUMNS = 10, 1_000
 _DRAWINGS = re.compile(r"umap|t[-_]?sne|draw_graph|pacmap|trimap|(^|_)mde($|_)")
 _OTHER_PURPOSES = re.compile(r"diffmap|phate|spatial|velocity")
 _INTEGRATIONS = re.compile(
@@ -56,12 +56,35 @@ def stored_embeddings(adata: AnnData) -> list[Embedding]:
     return embeddings
 
 
+def likely_sources(adata: AnnData) -> list[Embedding]:
+    """The embeddings that labels may be from, the likeliest first.
+
+    Labels that follow the batches do not fit an integrated embedding. So if labels fit both it and
+    the PCA, they are taken to be from it. How many principal components were used, a fit cannot
+    tell: a wider copy of the PCA is only pointed out.
+    """
+    embeddings = stored_embeddings(adata)
+    if any(narrow_pca_hint(adata, pca) for pca in principal_components(adata)):
+        copies = [e for e in embeddings if "pca" in e.key.lower() and not is_integrated(e.key)]
+        embeddings = [e for e in embeddings if e not in copies or e in principal_components(adata)]
+    return sorted(embeddings, key=lambda embedding: not is_integrated(embedding.key))
+
+
+def narrow_pca_hint(adata: AnnData, embedding: Embedding) -> str:
+    """If it is all of a PCA with few columns, a sentence that points to a wider one; else empty."""
+    width = len(embedding.columns)
+    narrow = width < _FEW_COLUMNS and embedding == find_embedding(adata, embedding.key)
+    return wider_pca_hint(adata, embedding.key, width) if narrow else ""
+
+
 def claimed_embeddings(adata: AnnData, graph: GraphRecord) -> list[Embedding]:
     """What a graph's record can mean, the likeliest first; none if that is gone.
 
     Old releases of scanpy recorded `n_pcs` also where they ignored it, so all columns are a reading
     too.
     """
+    if graph.edges is None and not (graph.use_rep or graph.n_pcs or graph.n_neighbors):
+        return []  # A converter's record, which says nothing about the embedding.
     if graph.use_rep is None:
         readings = [*principal_components(adata, graph.n_pcs), *principal_components(adata)]
         if 0 < adata.n_vars <= _MOST_VARS_WITHOUT_PCA and adata.X is not None:

@@ -1,4 +1,4 @@
-"""Deciding where labels came from, and saying so where there was a choice or a doubt."""
+"""Deciding where labels came from."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,21 +8,24 @@ from anndata import AnnData
 
 from ..._checks import MissingKeyError, listing
 from ..._types import Codes, Columns
-from ..embedding import Embedding, describe, find_embedding, wider_pca_hint
+from ..embedding import Embedding, find_embedding
 from .candidates import (
-    is_drawing,
     is_for_clustering,
-    is_integrated,
+    likely_sources,
     principal_components,
-    stored_embeddings,
 )
 from .evidence import Evidence
 from .records import GraphRecord, own_record
+from .remarks import (
+    notice_of_batches,
+    notice_of_choice,
+    warning_of_drawing,
+    warning_of_few_columns,
+    warning_of_misfit,
+)
 
-_FEW_COLUMNS = 10
 _BETTER, _FAR_BETTER = 0.02, 0.15
 """Differences between the fits of two embeddings."""
-_NEAR_CHANCE = 0.1
 
 
 @dataclass(frozen=True)
@@ -80,29 +83,17 @@ def trace_origin(
         graph, embedding = choice.graph, choice.embedding
         if n_pcs is not None:
             embedding = find_embedding(adata, embedding.key, n_pcs)
-        notices = _announce(adata, evidence, embedding, choice.reason)
-        warnings = _doubts(evidence, embedding, graph)
-        if n_pcs is None and (hint := _narrow_pca_hint(adata, embedding)):
-            width = len(embedding.columns)
-            warnings.append(
-                f"Using {describe(embedding.key)}, which has only {width} columns. {hint}"
-            )
+        notices = notice_of_choice(adata, evidence, embedding, choice.reason)
+        warnings = warning_of_misfit(evidence, embedding, graph)
+        if n_pcs is None:
+            warnings += warning_of_few_columns(adata, embedding)
     else:
         embedding = find_embedding(adata, use_rep, n_pcs)
         graph, notices, warnings = evidence.best_graph(on=embedding), [], []
-    if is_drawing(embedding.key):
-        warnings.append(
-            f"{describe(embedding.key)} is made for drawing. A UMAP or t-SNE opens gaps that the "
-            "data does not have, so clusters look more distinct in it than they are. Pass the PCA, "
-            "or the integrated embedding, as `use_rep`."
-        )
+    notices += notice_of_batches(evidence, embedding, graph)
+    warnings += warning_of_drawing(embedding)
     if graph is None or graph.edges is None:
         return Origin(embedding, graph, False, notices, warnings)
-    if graph.batch_balanced and labelings and not is_integrated(embedding.key):
-        notices.append(
-            f"BBKNN balanced the batches in {graph} alone. They are still in "
-            f"{describe(embedding.key)}, where they widen the clusters"
-        )
     chosen_by_us = use_rep is None and n_pcs is None
     usable = (
         neighbors_key is not None
@@ -144,7 +135,7 @@ def _our_own(adata: AnnData, evidence: Evidence) -> Embedding | None:
 
 def _rival(adata: AnnData, evidence: Evidence, of_graph: Embedding) -> Embedding | None:
     """An embedding that the labels are likelier to be from, if the graph was rebuilt since."""
-    others = [other for other in _candidates(adata) if other != of_graph]
+    others = [other for other in likely_sources(adata) if other != of_graph]
     if not others:
         return None
     best = _first_that_fits(evidence, others)
@@ -159,17 +150,18 @@ def _choose_among_embeddings(
     adata: AnnData, evidence: Evidence, graph: GraphRecord | None
 ) -> _Choice:
     """Without a graph, or with one that was built on none of them."""
-    claimed = [] if graph is None else evidence.claimed(graph)
     if graph is not None and not (evidence.graph_is_named or evidence.could_be_source(graph)):
         graph = None
+    claimed = [] if graph is None else evidence.claimed(graph)
     if graph is not None and graph.use_rep and not claimed:
         raise MissingKeyError(
-            f"The labels come from {graph}, and {graph.use_rep!r}, on which it was built, is gone. "
+            f"The embedding {graph.use_rep!r}, on which {graph} was built, is gone. "
             f"Pass `use_rep`; `adata.obsm` has {listing(adata.obsm) or 'no entries'}."
         )
-    stored = [embedding for embedding in claimed[:1] if embedding.key != "X"]
-    candidates = _candidates(adata) if evidence.columns else principal_components(adata)
-    candidates = list(dict.fromkeys([*stored, *candidates]))
+    candidates = likely_sources(adata) if evidence.columns else principal_components(adata)
+    if graph is not None and graph.use_rep is None and candidates:
+        claimed = [embedding for embedding in claimed if embedding.key != "X"]  # Only a guess.
+    candidates = list(dict.fromkeys([*claimed[:1], *candidates]))
     if not candidates:
         raise MissingKeyError(
             "There is no PCA to work on. Run `sc.pp.pca(adata)`, or pass `use_rep`: 'X' for the "
@@ -183,78 +175,7 @@ def _choose_among_embeddings(
     return _Choice(best, f"no other embedding fits the labels better ({fit})", graph)
 
 
-def _candidates(adata: AnnData) -> list[Embedding]:
-    """The embeddings that labels may be from, the likeliest first.
-
-    Labels that follow the batches do not fit an integrated embedding. So if labels fit both it and
-    the PCA, they are taken to be from it. How many principal components were used, a fit cannot
-    tell: a wider copy of the PCA is only pointed out.
-    """
-    embeddings = stored_embeddings(adata)
-    if any(_narrow_pca_hint(adata, pca) for pca in principal_components(adata)):
-        copies = [e for e in embeddings if "pca" in e.key.lower() and not is_integrated(e.key)]
-        embeddings = [e for e in embeddings if e not in copies or e in principal_components(adata)]
-    return sorted(embeddings, key=lambda embedding: not is_integrated(embedding.key))
-
-
 def _first_that_fits(evidence: Evidence, embeddings: list[Embedding]) -> Embedding:
     """The first that the labels fit about as well as any."""
     fits = {embedding: evidence.fit_in(embedding).whole for embedding in embeddings}
     return next(e for e in embeddings if fits[e] >= max(fits.values()) - _BETTER)
-
-
-def _narrow_pca_hint(adata: AnnData, embedding: Embedding) -> str:
-    width = len(embedding.columns)
-    narrow = width < _FEW_COLUMNS and embedding == find_embedding(adata, embedding.key)
-    return wider_pca_hint(adata, embedding.key, width) if narrow else ""
-
-
-def _announce(adata: AnnData, evidence: Evidence, embedding: Embedding, reason: str) -> list[str]:
-    """A notice of the choice, if there was one."""
-    if evidence.graph_is_named:
-        return []
-    of_graphs = [evidence.built_on(graph) for graph in evidence.graphs]
-    others = [e for e in (*stored_embeddings(adata), *of_graphs) if e is not None]
-    other_keys = dict.fromkeys(e.key for e in others if e.key != embedding.key)
-    if other_keys:
-        advice = f"for {listing(other_keys, most=4, last='or')}, pass `use_rep`"
-    elif len(evidence.graphs) > 1:
-        advice = "for another graph, pass `neighbors_key`"
-    elif any(e is not None and e.columns.stop < embedding.columns.stop for e in of_graphs):
-        advice = "for fewer, pass `n_pcs`"
-    else:
-        return []
-    return [f"using {embedding}, because {reason}; {advice}"]
-
-
-def _doubts(evidence: Evidence, embedding: Embedding, graph: GraphRecord | None) -> list[str]:
-    """The strongest reason to think that the labels were not made in the embedding we chose."""
-    where, remedy = describe(embedding.key), "If they were made in another, pass that as `use_rep`."
-    if not is_for_clustering(embedding.key):
-        if is_drawing(embedding.key) or evidence.graph_is_named:
-            return []
-        return [
-            f"Using {where}, on which {graph} was built. If that graph is not the one to judge by, "
-            "pass the PCA, or the integrated embedding, as `use_rep`."
-        ]
-    if not evidence.columns:
-        return []
-    labels = f"The labels in {listing(evidence.columns, most=3)}"
-    if graph is not None and evidence.fits(graph):
-        if evidence.built_on(graph) is not None:
-            return []
-        return [
-            f"{labels} fit {graph}, but it was not built on {where} or any other stored embedding. "
-            "Clusters may look less distinct here than where they were made."
-        ]
-    if evidence.fit_in(embedding).above_chance < _NEAR_CHANCE:
-        return [
-            f"{labels} do not fit the embedding {where}: neighbouring cells share a label hardly "
-            f"more often than by chance. {remedy}"
-        ]
-    if graph is not None and evidence.are_clusterings and evidence.misfits(graph):
-        return [
-            f"{labels} were not made on {graph}, which may have been rebuilt since. They are "
-            f"judged in its embedding, {where}. {remedy}"
-        ]
-    return []
