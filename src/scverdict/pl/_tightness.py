@@ -53,7 +53,8 @@ def tightness(
     table, names = stored["clusters"], stored.names
     rows, partners = np.arange(len(names)), table["merges_with"][table["fate"] == "merges"]
     remarks = {row: f"with {shorten(partner)}" for row, partner in partners.items()}
-    remarks |= dict.fromkeys(rows[table["fate"] == "not_reproduced"], "not reproduced")
+    if "reproduced" in table:
+        remarks |= dict.fromkeys(rows[~table["reproduced"]], "not reproduced")
     width = 7 + name_room(names) + (name_room(list(remarks.values())) if remarks else 0)
     left, right = panels(ax, (width, 1.2 + room_for(len(names))), (1, 1.2))
     left.barh(rows, table["tightness"], height=0.7, color=stored.colors)

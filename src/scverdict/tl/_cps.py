@@ -136,8 +136,8 @@ def cps(
     ``uns[key]["clusters"]``
         ``tightness``, ``cps_size``, ``jaccard``, ``n_match``, ``n_split``, ``n_merge``, ``n_none``,
         ``fate`` ("stays", "splits", "merges" or "reshuffles") and ``merges_with``. With a
-        clusterer also ``reproduced``: whether it gives back that cluster without noise. If not, the
-        ``fate`` is "not_reproduced".
+        clusterer also ``reproduced``: whether it gives back that cluster without noise. If not,
+        "not_reproduced" takes the place of "splits" and "merges".
     ``uns[key]["merged"]``
         K x K: how many partitions merge each pair.
     ``obsm[key]``, ``obsm[f"{key}_set"]``
@@ -203,8 +203,10 @@ def store_cps(result: Result, cells: Cells, stability: Stability, seed: int) -> 
     table = _cluster_table(cells, coverage)
     if reproduction is not None:
         table["reproduced"] = reproduction.clusters
-        # What the clusterer does to a cluster that it never makes is no fact about that cluster.
-        table.loc[~reproduction.clusters, ["fate", "merges_with"]] = "not_reproduced", ""
+        # A cluster that the clusterer never makes cannot be said to split or to merge.
+        table.loc[~reproduction.clusters, "merges_with"] = ""
+        misleading = ~reproduction.clusters & table["fate"].isin(["splits", "merges"])
+        table.loc[misleading, "fate"] = "not_reproduced"
     result.add_obsm("", coverage.frequencies)
     result.add_obsm("_set", coverage.sets)
     result.add_obs("_stability", coverage.frequencies[np.arange(len(cells.codes)), cells.codes])
