@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from sklearn.cluster import HDBSCAN
 
 import scverdict as vd
-from helpers import blobs, make_adata
+from helpers import blobs, make_adata, neighbors, run_leiden, with_embeddings
 from scverdict._adata import cluster_colors, read_basis
 from scverdict._adata.colors import default_colors
 
@@ -76,6 +76,20 @@ def test_a_collection_where_one_value_is_expected(name, value):
         5,
         1,
     )
+
+
+def test_entries_that_are_of_no_use_stop_nothing():
+    adata = run_leiden(neighbors(with_embeddings(X_pca=X)))
+    broken = adata.obsp["connectivities"].toarray().astype(np.float16)
+    broken[0, :2] = np.nan, -1
+    adata.obsp["broken_connectivities"] = broken
+    adata.obsm.update(pca=np.zeros((90, 2, 2)), X_scVI=X * np.nan, X_flat=0 * X, one=X[:, 0])
+    adata.uns["lookalike"] = {"tool": "other", "format": "csv", "fingerprint": 1}
+    vd.tl.cps(adata, "leiden", n_replicates=2)
+    params = adata.uns["cps_leiden"]["params"]
+    assert (params["use_rep"], params["neighbors_key"]) == ("X_pca", "neighbors")
+    with pytest.raises(ValueError, match="NaN or negative weights in the graph 'broken'"):
+        vd.tl.sweep(adata, neighbors_key="broken")
 
 
 def test_a_recorded_n_pcs_beyond_the_embedding():

@@ -54,8 +54,8 @@ def find_embedding(adata: AnnData, name: str, n_pcs: Columns | None = None) -> E
 
 def _as_columns(n_pcs: Columns, width: int) -> range:
     if isinstance(n_pcs, slice):
-        stop = width if n_pcs.stop is None else n_pcs.stop
-        n_pcs = range(n_pcs.start or 0, stop, n_pcs.step or 1)
+        ends = (n_pcs.start or 0, width if n_pcs.stop is None else n_pcs.stop, n_pcs.step or 1)
+        n_pcs = range(*(check_int("n_pcs", end, 0) for end in ends))
     if not isinstance(n_pcs, range | tuple | list):
         return range(check_int("n_pcs", n_pcs, 1))
     if not isinstance(n_pcs, range) or n_pcs.step != 1 or not 0 <= n_pcs.start < n_pcs.stop:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-RESULT_MARKS = frozenset({"tool", "format", "fingerprint"})
+RESULT_MARKS = frozenset({"tool", "format", "params", "fields", "fingerprint"})
 """The fields by which an entry of ``uns`` is known as one of our results."""
 
 

@@ -40,7 +40,11 @@ def principal_components(adata: AnnData, n_pcs: int | None = None) -> list[Embed
     keys = sorted(
         (key for key in adata.obsm if stem(key) == "pca"), key=lambda k: (k != "X_pca", k)
     )
-    return [_leading(find_embedding(adata, key), n_pcs) for key in keys]
+    pcas = []
+    for key in keys:
+        with suppress(ValueError):
+            pcas.append(_leading(find_embedding(adata, key), n_pcs))
+    return pcas
 
 
 def stored_embeddings(adata: AnnData) -> list[Embedding]:

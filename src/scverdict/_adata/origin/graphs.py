@@ -22,21 +22,34 @@ _CLEARLY_MORE = 0.05
 """These three are shares of the probes."""
 
 
-def read_edges(graph: GraphRecord, rows: Mask | None = None) -> Any:
-    """The connectivities among some cells, or all, as CSR."""
-    edges = sparse.csr_array(in_memory(graph.edges))
+def read_edges(graph: GraphRecord, rows: Mask) -> Any:
+    """The connectivities among some cells as CSR, to be clustered."""
+    edges = sparse.csr_array(_as_sparse(in_memory(graph.edges)))
     if not np.isfinite(edges.data).all() or (edges.data < 0).any():
         raise ValueError(f"There are NaN or negative weights in {graph}. Build it again.")
-    if rows is None or rows.all():
+    if rows.all():
         return edges
     return edges[np.flatnonzero(rows)][:, np.flatnonzero(rows)]
 
 
 def edges_from(graph: GraphRecord, rows: Array) -> Any:
     """The edges from these rising `rows` to other cells, as a COO array of len(rows) x cells."""
-    edges = sparse.coo_array(take_rows(graph.edges, rows))
-    real = (edges.data > 0) & (edges.col != rows[edges.row])
-    return sparse.coo_array((edges.data[real], (edges.row[real], edges.col[real])), edges.shape)
+    edges = _as_sparse(take_rows(graph.edges, rows))
+    return only_edges(edges, (edges.data > 0) & (edges.col != rows[edges.row]))
+
+
+def all_edges(graph: GraphRecord) -> Any:
+    """As a COO array. Any with a NaN or negative weight is left out, as that need stop no check."""
+    edges = _as_sparse(in_memory(graph.edges))
+    return edges if (edges.data > 0).all() else only_edges(edges, edges.data > 0)
+
+
+def _as_sparse(matrix: Any) -> Any:
+    return sparse.coo_array(matrix if sparse.issparse(matrix) else matrix.astype(np.float64))
+
+
+def only_edges(edges: Any, kept: Mask) -> Any:
+    return sparse.coo_array((edges.data[kept], (edges.row[kept], edges.col[kept])), edges.shape)
 
 
 def without_thinned_edges(graph: GraphRecord) -> GraphRecord:
@@ -62,7 +75,7 @@ def record_holds(
         return None
     if (codes < 0).any():
         return None
-    edges = sparse.coo_array(read_edges(graph))
+    edges = all_edges(graph)
     starts = codes[edges.row]
     inside = starts == codes[edges.col]
     for weights in (edges.data.astype(np.float64), np.ones(edges.nnz)):

@@ -13,7 +13,7 @@ from sklearn.neighbors import kneighbors_graph
 
 from ..._types import Array, Codes, Mask
 from ..embedding import Embedding, read_sample
-from .graphs import edges_from, read_edges
+from .graphs import all_edges, edges_from, only_edges
 from .records import GraphRecord
 
 _CELLS, _MOST_VALUES = 3_000, 10_000_000
@@ -62,7 +62,7 @@ class LabelSample:
         """Finding the clusters' pieces takes all edges; without that, each cluster is one piece."""
         rows = np.sort(self._shuffled)
         edges = edges_from(graph, rows)
-        everything = sparse.coo_array(read_edges(graph)) if find_pieces else None
+        everything = all_edges(graph) if find_pieces else None
         fits = []
         for codes in self._labelings:
             whole = True if everything is None else _in_largest_piece(everything, codes)[rows]
@@ -107,10 +107,7 @@ def _fit(edges: Any, own: Codes, theirs: Codes, in_largest_piece: Mask | bool) -
 
 def _in_largest_piece(edges: Any, codes: Codes) -> Mask:
     """Whether each cell is in the largest part of its cluster that the COO `edges` connect."""
-    inside = (codes[edges.row] == codes[edges.col]) & (edges.data > 0)
-    within = sparse.coo_array(
-        (edges.data[inside], (edges.row[inside], edges.col[inside])), edges.shape
-    )
+    within = only_edges(edges, codes[edges.row] == codes[edges.col])
     pieces = connected_components(within, directed=False)[1]
     by_piece_size = np.argsort(np.bincount(pieces)[pieces], kind="stable")
     largest = np.zeros(codes.max() + 2, dtype=np.intp)  # The last is for the unlabelled, -1.
