@@ -65,7 +65,7 @@ class Evidence:
             return fitting[0]
         if proven := [graph for graph in fitting if True in self._records_hold(graph)]:
             return proven[0]
-        whole = {g: self._sample.on_graph(g, find_pieces=True).whole for g in fitting}
+        whole = {graph: self._whole(graph) for graph in fitting}
         return next(g for g in fitting if whole[g] >= max(whole.values()) - _TIE)
 
     def fits(self, graph: GraphRecord) -> bool:
@@ -90,7 +90,18 @@ class Evidence:
         # Editing the labels breaks a record too, so that counts only against an unlikely graph.
         if False in verdicts and not self._is_for_clustering(graph):
             return False
-        return self._sample.on_graph(graph, find_pieces=True).whole >= _FITS
+        return self._whole(graph) >= _FITS
+
+    def _whole(self, graph: GraphRecord) -> float:
+        """The fit that counts clusters in pieces against a graph.
+
+        That takes all its edges, and so is spared if a sample of its embedding shows no pieces.
+        """
+        embedding = self.built_on(graph)
+        fit = None if embedding is None else self.fit_in(embedding)
+        if fit is not None and fit.whole >= fit.agreeing - _TIE:
+            return self._agreeing(graph)
+        return self._sample.on_graph(graph, find_pieces=True).whole
 
     def _is_measurable(self, graph: GraphRecord) -> bool:
         return bool(self.columns) and graph.edges is not None
