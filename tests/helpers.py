@@ -20,6 +20,14 @@ def real_file(name):
     return DATA / name
 
 
+def import_mudata():
+    try:
+        import mudata
+    except (ImportError, TypeError) as error:  # The second is mudata 0.4 beside anndata 0.14.
+        pytest.skip(f"mudata cannot be imported: {error}")
+    return mudata
+
+
 def real_h5ad(name):
     path = real_file(f"{name}.h5ad")
     with warnings.catch_warnings():

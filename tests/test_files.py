@@ -7,7 +7,15 @@ import pytest
 from scipy import sparse
 
 import scverdict as vd
-from helpers import batch_balanced, blobs, make_adata, neighbors, run_leiden, with_embeddings
+from helpers import (
+    batch_balanced,
+    blobs,
+    import_mudata,
+    make_adata,
+    neighbors,
+    run_leiden,
+    with_embeddings,
+)
 from scverdict.cli import main
 from snapshots import assert_same, snapshot
 
@@ -85,7 +93,7 @@ def test_flags_for_the_graph_and_a_range_of_columns(tmp_path, capsys):
 
 @pytest.fixture
 def h5mu(tmp_path):
-    mudata = pytest.importorskip("mudata")
+    mudata = import_mudata()
     rna, adt = keyed(), with_embeddings(5, X_pca=LATENT[:120])
     adt.var_names = list("abcde")
     adt.obs["leiden"] = TYPES[:120]
@@ -116,7 +124,7 @@ def test_auditing_a_mudata_file(h5mu, tmp_path, target, column, flags, part, exp
     params = adata.uns[f"audit_{column}"]["params"]
     assert (params["use_rep"], params["n_cells"]) == expected
     if target.endswith("h5mu"):
-        assert pytest.importorskip("mudata").read(path)["rna"].shape == (150, 60)
+        assert import_mudata().read(path)["rna"].shape == (150, 60)
 
 
 def test_an_unclear_modality_is_asked_for(h5mu, capsys):

@@ -7,7 +7,7 @@ from scipy import sparse
 
 import scverdict as vd
 from every_tool import OPTIONS, TOOLS, WITH_COORDINATES, WITH_LABELS, clean, key_of, run, takes
-from helpers import make_adata
+from helpers import import_mudata, make_adata
 from scverdict._adata import storing
 from snapshots import assert_same, state
 
@@ -119,7 +119,7 @@ def test_objects_that_are_not_anndata(tool):
     with pytest.raises(TypeError, match="Expected an AnnData"):
         getattr(vd.tl, tool)(np.ones((9, 2)), **OPTIONS[tool])
     with pytest.raises(TypeError, match=r"mdata\['rna'\]"):
-        run(tool, pytest.importorskip("mudata").MuData({"rna": clean()}))
+        run(tool, import_mudata().MuData({"rna": clean()}))
 
 
 @pytest.mark.parametrize("tool", TOOLS)

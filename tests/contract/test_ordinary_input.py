@@ -24,7 +24,7 @@ from every_tool import (
     run,
     takes,
 )
-from helpers import leiden, make_adata, real_h5ad
+from helpers import import_mudata, leiden, make_adata, real_h5ad
 from snapshots import assert_same, snapshot, state
 
 
@@ -224,7 +224,7 @@ def test_object_types(tool, kind, copy, files, expected):
     elif kind == "lazy":
         adata = ad.experimental.read_lazy(files / "clean.zarr")
     elif kind == "modality":
-        adata = pytest.importorskip("mudata").MuData({"rna": adata})["rna"]
+        adata = import_mudata().MuData({"rna": adata})["rna"]
     else:
         adata.obs_names = ["same"] * 90
     assert_same(snapshot(run(tool, adata, copy=copy)), expected(tool))

@@ -136,6 +136,15 @@ def test_labels_that_follow_the_batches_are_from_the_pca():
     assert judged_in(run_leiden(neighbors(adata)))[0] == "X_pca"
 
 
+def test_batches_are_judged_in_the_embedding_that_was_clustered():
+    adata = with_embeddings(X_pca=np.hstack([LATENT / 9, 12 * np.eye(3)[BATCH]]), X_harmony=LATENT)
+    run_leiden(neighbors(adata, use_rep="X_harmony")).obs["batch"] = BATCH
+    with pytest.warns(vd.ScverdictWarning, match="far better.*use_rep='X_pca'"):
+        assert judged_in(adata, "batch")[0] == "X_harmony"
+    del adata.obs["leiden"]
+    assert judged_in(adata, "batch")[0] == "X_pca"
+
+
 def test_labels_that_fit_both_are_taken_to_be_from_the_integrated_embedding():
     mild = LATENT + np.eye(10)[BATCH + 5]
     assert judged_in(labelled(X_pca=mild, X_pca_harmony=LATENT))[0] == "X_pca_harmony"

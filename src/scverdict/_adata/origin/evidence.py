@@ -1,12 +1,14 @@
 """What the data says about the graphs and embeddings, each thing measured once and on demand."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cache
 
 from anndata import AnnData
 
 from ..._types import Codes
 from ..embedding import Embedding
+from ..labels import read_labels
 from .candidates import claimed_embeddings, is_for_clustering
 from .graphs import built_on, record_holds, without_thinned_edges
 from .label_fit import LabelSample
@@ -91,6 +93,18 @@ class Evidence:
         if False in verdicts and not self._is_for_clustering(graph):
             return False
         return self._whole(graph) >= _FITS
+
+    def made_other_labels(self, graph: GraphRecord) -> bool:
+        """Whether some column that Leiden or Louvain is said to have made fits the graph."""
+        if graph.edges is None:
+            return False
+        for column in self._adata.obs.columns:
+            if is_clustering(self._adata, column):
+                with suppress(ValueError):
+                    sample = LabelSample(self._adata, [read_labels(self._adata, column).codes])
+                    if sample.on_graph(graph).agreeing >= _FITS:
+                        return True
+        return False
 
     def _whole(self, graph: GraphRecord) -> float:
         """The fit that counts clusters in pieces against a graph.

@@ -38,7 +38,7 @@ def notice_of_choice(
 
 
 def warning_of_misfit(
-    evidence: Evidence, embedding: Embedding, graph: GraphRecord | None
+    evidence: Evidence, embedding: Embedding, graph: GraphRecord | None, rival: Embedding | None
 ) -> list[str]:
     """The strongest reason to think that the labels were not made in the embedding we chose."""
     where, remedy = describe(embedding.key), "If they were made in another, pass that as `use_rep`."
@@ -52,6 +52,11 @@ def warning_of_misfit(
     if not evidence.columns:
         return []
     labels = f"The labels in {listing(evidence.columns, most=3)}"
+    if rival is not None:
+        return [
+            f"{labels} fit {rival} far better than {where}, in which the cells were clustered and "
+            f"are judged. If they were made there, pass `use_rep={rival.key!r}`."
+        ]
     if graph is not None and evidence.fits(graph):
         if evidence.built_on(graph) is not None:
             return []

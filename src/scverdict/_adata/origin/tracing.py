@@ -57,11 +57,12 @@ class Origin:
 
 @dataclass(frozen=True)
 class _Choice:
-    """An embedding that we chose, why, and the graph that goes with it."""
+    """An embedding that we chose, why, and the graph that goes with it; and any better `rival`."""
 
     embedding: Embedding
     reason: str
     graph: GraphRecord | None
+    rival: Embedding | None = None
 
 
 def trace_origin(
@@ -84,7 +85,7 @@ def trace_origin(
         if n_pcs is not None:
             embedding = find_embedding(adata, embedding.key, n_pcs)
         notices = notice_of_choice(adata, evidence, embedding, choice.reason)
-        warnings = warning_of_misfit(evidence, embedding, graph)
+        warnings = warning_of_misfit(evidence, embedding, graph, choice.rival)
         if n_pcs is None:
             warnings += warning_of_few_columns(adata, embedding)
     else:
@@ -119,6 +120,10 @@ def _choose(adata: AnnData, evidence: Evidence) -> _Choice:
         if len(evidence.graphs) > 1:
             reason += ", and no other graph fits the labels better"
         return _Choice(of_graph, reason, graph)
+    unrecorded = not evidence.are_clusterings and is_for_clustering(of_graph.key)
+    if unrecorded and evidence.made_other_labels(graph):
+        # The graph is the analysis's own, and these labels may be batches that it is meant to mix.
+        return _Choice(of_graph, reason, graph, rival)
     reason = f"the labels fit it, and do not seem to come from {graph} of {of_graph}"
     return _Choice(rival, reason, None)
 
