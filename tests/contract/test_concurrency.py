@@ -121,7 +121,9 @@ def test_ctrl_c_stops_the_tool_and_its_workers(tool, expected):
         signal.signal(signal.SIGALRM, handler)
     for thread in threading.enumerate():
         if thread.name.startswith("scverdict"):  # One that was just starting ends by itself.
-            thread.join(10)
+            deadline = time.monotonic() + 10  # It cannot be joined before it has started.
+            while (thread.ident is None or thread.is_alive()) and time.monotonic() < deadline:
+                time.sleep(0.01)
             assert not thread.is_alive()
     assert_same(state(adata), before)
 
