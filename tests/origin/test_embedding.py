@@ -170,8 +170,9 @@ def test_a_graph_without_its_record():
     assert judged_in(adata)[0] == "X_deep"
 
 
-def test_an_embedding_that_was_renamed_or_deleted():
-    adata = run_leiden(neighbors(with_embeddings(X_pca=BLURRED, X_scVI=LATENT), use_rep="X_scVI"))
+@pytest.mark.parametrize("pca", [BLURRED, LATENT + 0.1 * np.eye(10)[BATCH]], ids=["far", "alike"])
+def test_an_embedding_that_was_renamed_or_deleted(pca):
+    adata = run_leiden(neighbors(with_embeddings(X_pca=pca, X_scVI=LATENT), use_rep="X_scVI"))
     adata.obsm["model"] = adata.obsm.pop("X_scVI")
     assert judged_in(adata)[0] == "model"
     del adata.obsm["model"]

@@ -11,7 +11,7 @@ from sklearn.metrics import pairwise_distances
 from ..._types import Array, Codes, Floats, Mask
 from ..access import in_memory, take_rows
 from ..embedding import Embedding, read_sample
-from .candidates import claimed_embeddings, stored_embeddings
+from .candidates import claimed_embeddings, principal_components, stored_embeddings
 from .records import GraphRecord, LeidenRecord
 
 _PROBES = 100
@@ -95,8 +95,13 @@ def built_on(adata: AnnData, graph: GraphRecord) -> Embedding | None:
     claimed = claimed_embeddings(adata, graph)
     if graph.edges is None:
         return claimed[0] if claimed else None
+    others = stored_embeddings(adata)
+    if graph.use_rep and not claimed:
+        # The embedding was renamed or deleted. An integration keeps most of the PCA's nearest
+        # cells, so the PCA would pass for it.
+        others = [other for other in others if other not in principal_components(adata)]
     best, best_share = None, _REFUTED - _CLEARLY_MORE
-    for embedding in dict.fromkeys([*claimed, *stored_embeddings(adata)]):
+    for embedding in dict.fromkeys([*claimed, *others]):
         share = _share_joined_to_nearest(adata, graph, embedding)
         if share >= best_share + _CLEARLY_MORE:
             best, best_share = embedding, share
