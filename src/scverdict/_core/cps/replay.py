@@ -1,6 +1,6 @@
 """Finding the way to run Leiden on a graph that gives the user's labels back."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
@@ -45,13 +45,13 @@ def replay_by_search(graph: Graph, leiden: Leiden, codes: Codes, seed: int) -> R
 
 def find_resolution(graph: Graph, leiden: Leiden, codes: Codes, recorded: bool, seed: int) -> float:
     """That of `leiden` if it is `recorded` and fits these labels, else the best."""
-
-    def attempts() -> Iterator[Replay]:
-        if recorded:
-            yield replay_as_given(graph, leiden, "record", codes, seed)
-        yield replay_by_search(graph, leiden, codes, seed)
-
-    return first_that_fits(attempts()).leiden.resolution
+    if not recorded:
+        return _search(graph, leiden, codes, seed)
+    as_recorded = replay_as_given(graph, leiden, "record", codes, seed)
+    if as_recorded.reproduction.fits:
+        return leiden.resolution
+    by_search = replay_by_search(graph, leiden, codes, seed)
+    return first_that_fits([as_recorded, by_search]).leiden.resolution
 
 
 def find_refinements(
@@ -94,7 +94,11 @@ def _search(graph: Graph, leiden: Leiden, codes: Codes, seed: int) -> float:
 
 
 def _best(resolutions: Floats, agreement: Callable[[float], float]) -> float:
-    """Of those that tie for best, the middle one: at an end of the run, noise would tip it over."""
+    """Of those that tie for best, the middle one: at an end of the run, noise would tip it over.
+
+    The worse the best run fits, the more runs differ by luck alone, and so the wider a tie is.
+    """
     scores = np.array([agreement(float(resolution)) for resolution in resolutions])
-    tied = np.flatnonzero(scores >= scores.max() - 0.002)
+    luck = 0.002 + 0.1 * (1 - scores.max())
+    tied = np.flatnonzero(scores >= scores.max() - luck)
     return float(resolutions[tied[(len(tied) - 1) // 2]])
