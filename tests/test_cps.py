@@ -264,3 +264,11 @@ def test_membership_map_shows_frequency_and_reference():
     assert len(vd.pl.cps(adata, "label", show=False)) == 3
     with pytest.raises(KeyError, match="not in the clusters"):
         vd.pl.membership(adata, "label", clusters="7")
+
+
+def test_a_clusterer_that_is_written_for_an_anndata():
+    adata = make_adata(*blobs())
+    with pytest.raises(AttributeError, match="gets a NumPy array"):
+        vd.tl.cps(adata, "label", clusterer=lambda data: data.obs["leiden"], n_replicates=1)
+    with pytest.raises(ValueError, match="returned None"):
+        vd.tl.cps(adata, "label", clusterer=lambda data: None, n_replicates=1)

@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -10,6 +10,7 @@ from pathlib import Path
 _PACKAGE = str(Path(__file__).parent)
 _SCANPY_DEFAULT_VERBOSITY = 1
 _said: ContextVar[set[str] | None] = ContextVar("said", default=None)
+_reword: ContextVar[Callable[[str], str]] = ContextVar("reword", default=str)
 
 
 class ScverdictWarning(UserWarning):
@@ -53,6 +54,16 @@ def each_once() -> Iterator[None]:
         _said.reset(token)
 
 
+@contextmanager
+def reworded(reword: Callable[[str], str]) -> Iterator[None]:
+    """Within this block, pass each notice through `reword` before it is shown."""
+    token = _reword.set(reword)
+    try:
+        yield
+    finally:
+        _reword.reset(token)
+
+
 def _is_new(message: str) -> bool:
     said = _said.get()
     if said is None:
@@ -64,4 +75,4 @@ def _is_new(message: str) -> bool:
 
 def _emit(message: str, level: int) -> None:
     if verbosity() >= level and _is_new(message):
-        print(f"scverdict: {message}", file=sys.stderr)
+        print(f"scverdict: {_reword.get()(message)}", file=sys.stderr)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
+from ._log import reworded
 from ._version import __version__
 
 _MISTAKE, _INTERRUPTED = 2, 130
@@ -102,7 +103,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         from ._cli import commands
 
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), reworded(_with_flags):
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
             getattr(commands, arguments.command)(arguments)
     except (ValueError, OSError, MemoryError) as error:
@@ -115,9 +116,14 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _say(kind: str, message: object) -> None:
+    print(f"scverdict: {kind}: {_with_flags(str(message))}", file=sys.stderr)
+
+
+def _with_flags(message: str) -> str:
     """One line, with the Python arguments named as their flags."""
-    text = " ".join(str(message).split())
+    text = " ".join(message.split())
+    text = re.sub(r"=range\((\d+), (\d+)\)`", lambda m: f"={int(m[1]) + 1}-{m[2]}`", text)
     for name in _FLAGS:
         flag = "--" + name.replace("_", "-")
         text = text.replace(f"`{name}`", f"`{flag}`").replace(f"`{name}=", f"`{flag} ")
-    print(f"scverdict: {kind}: {text}", file=sys.stderr)
+    return text

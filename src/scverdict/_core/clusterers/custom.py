@@ -14,6 +14,10 @@ from ..seeds import draw_seed
 from ..threads import Lock
 from .base import Clusterer
 
+_CONTRACT = (
+    "A `clusterer` gets a NumPy array of cells x dimensions, and returns one label per cell. To "
+    "call scanpy, wrap the array in an AnnData, and return the column of `obs` that it makes."
+)
 _one_call_at_a_time = Lock(threading.RLock)
 """For threads that we did not start: the user's own, and those of a Dask worker."""
 
@@ -42,7 +46,13 @@ class Custom(Clusterer):
         options = {"random_state": draw_seed(rng)} if seeded else {}
         arguments = (X.copy(), k) if self.takes_k else (X.copy(),)
         with _one_call_at_a_time.current:
-            labels = self.func(*arguments, **options)
+            try:
+                labels = self.func(*arguments, **options)
+            except Exception as error:
+                error.add_note(_CONTRACT)
+                raise
+        if labels is None:
+            raise ValueError(f"`clusterer` returned None. {_CONTRACT}")
         return as_codes("clusterer(X)", labels, len(X))
 
     def _parameters(self) -> list[inspect.Parameter]:
