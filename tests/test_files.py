@@ -91,6 +91,16 @@ def test_flags_for_the_graph_and_a_range_of_columns(tmp_path, capsys):
         assert flag in capsys.readouterr().err
 
 
+def test_notices_name_flags(tmp_path, capsys):
+    adata = with_embeddings(X_lsi=LATENT, X_pca=BLURRED)
+    adata.obs["leiden"] = TYPES
+    path = written(adata, tmp_path / "in.h5ad")
+    assert main(["audit", path, "--groupby", "leiden", "--no-stability"]) == 0
+    said = capsys.readouterr().err
+    assert "pass `--use-rep`" in said
+    assert f"pass `--n-pcs 2-{LATENT.shape[1]}`" in said
+
+
 @pytest.fixture
 def h5mu(tmp_path):
     mudata = import_mudata()

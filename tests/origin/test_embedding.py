@@ -232,7 +232,8 @@ def test_labels_that_we_made_are_judged_where_we_made_them():
 def test_several_labelings_are_compared_in_one_embedding():
     adata = labelled(X_pca=BY_BATCH, X_harmony=LATENT)
     adata.obs["finer"] = 3 * TYPES + BATCH
-    vd.tl.hplus(adata, ["leiden", "finer"])
+    with pytest.warns(vd.ScverdictWarning, match="'finer' seem to come from .*X_pca"):
+        vd.tl.hplus(adata, ["leiden", "finer"])
     assert len({adata.uns[f"hplus_{x}"]["params"]["use_rep"] for x in ("leiden", "finer")}) == 1
 
 
@@ -268,3 +269,76 @@ def test_pbmc3k_with_a_graph_rebuilt_for_a_trajectory(pbmc3k, resolution):
     run_leiden(neighbors(pbmc3k, use_rep="X_pca", n_pcs=30), resolution)
     assert judged_in(pbmc3k) == judged_in(pbmc3k, "cell_type") == ("X_pca", 30)
     assert judged_in(neighbors(pbmc3k, use_rep="X_pca", n_pcs=3)) == ("X_pca", 50)
+
+
+@pytest.mark.parametrize("shift", [1.5, 12], ids=["batches touch", "batches apart"])
+def test_a_pca_that_was_corrected_in_place(shift):
+    uncorrected = LATENT + shift * np.eye(10)[BATCH + 5]
+    adata = run_leiden(neighbors(with_embeddings(X_pca=uncorrected)))
+    adata.obsm["X_pca"] = LATENT
+    with pytest.warns(vd.ScverdictWarning, match="not built on .* any other stored embedding"):
+        judged_in(adata)
+    adata.obsm["before"] = uncorrected
+    assert judged_in(adata) == ("before", 10)
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "cosine", "manhattan", "correlation"])
+def test_rounding_and_scaling_leave_an_embedding_the_same(metric):
+    adata = run_leiden(neighbors(with_embeddings(X_pca=LATENT), n_pcs=8, metric=metric))
+    adata.obsm["X_pca"] = (LATENT / 1000).astype(np.float32).round(6)
+    assert judged_in(adata) == ("X_pca", 8)
+
+
+def clustered_without_the_first(stop, metric, first):
+    lsi = np.column_stack([first * np.random.default_rng(0).normal(size=450), LATENT])
+    adata = with_embeddings(X_lsi=lsi, part=lsi[:, 1:stop])
+    del run_leiden(neighbors(adata, use_rep="part", metric=metric)).obsm["part"]
+    return adata
+
+
+def columns_used(adata):
+    judged_in(adata)
+    params = adata.uns["result"]["params"]
+    return params["use_rep"], range(params["n_skipped"], params["n_skipped"] + params["n_pcs"])
+
+
+@pytest.mark.parametrize("recorded", ["part", "X_lsi"])
+@pytest.mark.parametrize("first", [1, 30])
+@pytest.mark.parametrize(("stop", "metric"), [(11, "euclidean"), (8, "cosine")])
+def test_dropped_columns_are_found_from_the_distances(stop, metric, first, recorded):
+    adata = clustered_without_the_first(stop, metric, first)
+    adata.uns["neighbors"]["params"]["use_rep"] = recorded
+    assert columns_used(adata) == ("X_lsi", range(1, stop))
+
+
+def test_the_first_column_of_an_lsi_without_distances():
+    adata = clustered_without_the_first(11, "euclidean", 30)
+    adata.uns.clear()
+    assert columns_used(adata) == ("X_lsi", range(1, 11))
+    adata.obsp.clear()
+    assert columns_used(adata) == ("X_lsi", range(11))
+    assert "`n_pcs=range(1, 11)`" in adata.uns["result"]["notes"][-1]
+
+
+def test_scores_that_follow_the_labels_are_no_embedding():
+    scores = 9 * np.eye(3)[TYPES] - BLURRED[:, 5:8]
+    adata = labelled(X_pca=BLURRED, score_ulm=scores)
+    adata.obsm["activity"] = pd.DataFrame(scores, adata.obs_names, ["STAT1", "STAT2", "PAX5"])
+    assert judged_in(adata)[0] == "X_pca"
+    adata.obsm["activity"].columns = ["latent_1", "latent_2", "latent_3"]
+    assert judged_in(adata)[0] == "activity"
+
+
+@pytest.mark.parametrize("graphs", [True, False])
+def test_a_sweep_says_which_columns_are_from_another_embedding(graphs):
+    adata = with_embeddings(X_pca=BY_BATCH, X_harmony=LATENT)
+    neighbors(neighbors(adata), use_rep="X_harmony", key_added="mixed")
+    run_leiden(adata, key_added="raw")
+    for key, resolution in (("a", 0.1), ("b", 0.3)):
+        run_leiden(adata, resolution, neighbors_key="mixed", key_added=key)
+    if not graphs:
+        adata.uns.clear()
+        adata.obsp.clear()
+    vd.tl.sweep(adata, ["a", "b"])
+    with pytest.warns(vd.ScverdictWarning, match="All labelings are judged in .* seem to come"):
+        vd.tl.sweep(adata, ["a", "b", "raw"])

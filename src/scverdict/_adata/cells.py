@@ -34,6 +34,8 @@ class Cells:
         Where the labels and `X` came from; None without coordinates.
     notes
         What the user was told of these cells, for the stored ``notes``.
+    labelings
+        Their labels in each column that was asked for.
     """
 
     mask: Mask
@@ -44,10 +46,16 @@ class Cells:
     params: dict[str, Any] = field(default_factory=dict)
     origin: Origin | None = None
     notes: list[str] = field(default_factory=list)
+    labelings: dict[str, Labels] = field(default_factory=dict)
 
     @property
     def sizes(self) -> Array:
         return np.bincount(self.codes, minlength=len(self.names))
+
+    def grouped_by(self, column: str) -> "Cells":
+        """The same cells, with one of their `labelings` as `groupby`."""
+        labels, params = self.labelings[column], {**self.params, "groupby": column}
+        return replace(self, codes=labels.codes, names=labels.names, groupby=column, params=params)
 
     def table(self, **columns: Any) -> pd.DataFrame:
         """The per-cluster table: ``cluster``, ``n_cells`` and the given columns."""
@@ -90,28 +98,29 @@ def select_cells(
     params["mask_obs"] = mask_obs if isinstance(mask_obs, str) else None
     names = list(columns) or ([] if groupby is None else [groupby])
     labelings, notes = _read_labelings(adata, names, mask)
-    labels = Labels(np.zeros(adata.n_obs, dtype=np.intp), ["all"])
-    if groupby is not None:
-        labels = labelings[groupby]
     used = mask if labelled is None else mask & labelled
     for labeling in labelings.values():
         used = used & (labeling.codes >= 0)
     params["n_unlabelled"], mask = int((mask & ~used).sum()), used
-    labels = labels.subset(mask)
-    params["n_cells"] = n_cells = len(labels.codes)
+    params["n_cells"] = n_cells = int(mask.sum())
     if n_cells < min_cells:
         raise ValueError(
             f"Too few cells: {n_cells} of {adata.n_obs:,} are selected and labelled, and at least "
             f"{min_cells} are needed."
         )
-    if groupby is not None and if_one_cluster and len(labels.names) == 1:
-        raise ValueError(
-            f"`adata.obs[{groupby!r}]` has only one cluster ({labels.names[0]!r}) among the "
-            f"selected cells. {if_one_cluster} Pass a labeling with two or more clusters."
-        )
+    selected = {name: labels.subset(mask) for name, labels in labelings.items()}
+    for name, labels in selected.items():
+        if if_one_cluster and len(labels.names) == 1:
+            raise ValueError(
+                f"`adata.obs[{name!r}]` has only one cluster ({labels.names[0]!r}) among the "
+                f"selected cells. {if_one_cluster} Pass a labeling with two or more clusters."
+            )
     if params["n_unlabelled"]:
         _log.notice(f"left out {params['n_unlabelled']:,} cells with a missing label")
-    cells = Cells(mask, None, labels.codes, labels.names, groupby, params, notes=notes)
+    as_one = np.zeros(n_cells, dtype=np.intp)
+    cells = Cells(mask, None, as_one, ["all"], None, params, notes=notes, labelings=selected)
+    if groupby is not None:
+        cells = cells.grouped_by(groupby)
     if not coordinates:
         return cells
     codes = {name: np.where(mask, each.codes, -1) for name, each in labelings.items()}
@@ -123,7 +132,7 @@ def select_cells(
     for message in origin.warnings:
         _log.warn(message)
     notes = [*notes, *origin.notices, *origin.warnings]
-    return replace(cells, X=X, params=params | origin.params, origin=origin, notes=notes)
+    return replace(cells, X=X, params=cells.params | origin.params, origin=origin, notes=notes)
 
 
 def _read_labelings(

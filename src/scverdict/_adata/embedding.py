@@ -12,7 +12,7 @@ from .._checks import check_int, check_memory, listing, missing_key
 from .._types import Array, Columns, Floats, Mask
 from .access import in_memory, take_rows
 
-_ROWS_AT_A_TIME = 65_536
+_ROWS_AT_A_TIME, _MOST_SAMPLED_VALUES = 65_536, 10_000_000
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,11 @@ class Embedding:
     def params(self) -> dict[str, Any]:
         """As a result stores it."""
         return {"use_rep": self.key, "n_pcs": len(self.columns), "n_skipped": self.columns.start}
+
+    @property
+    def most_sampled_cells(self) -> int:
+        """How many cells a dense sample of it may have."""
+        return _MOST_SAMPLED_VALUES // len(self.columns)
 
     def __str__(self) -> str:
         if self.columns.start:

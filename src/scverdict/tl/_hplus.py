@@ -1,7 +1,7 @@
 """H+, the discordance between labels and distances."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any, Literal
 
 import numpy as np
@@ -94,12 +94,8 @@ def hplus(
     """
     options = Options(method, n_pairs, n_percentiles, n_boot, boot_size)
     seed, columns = resolve_seed(random_state), check_names("groupby", groupby)
-    if obsp is not None and (use_rep, n_pcs, neighbors_key, metric) != (
-        None,
-        None,
-        None,
-        "euclidean",
-    ):
+    names_embedding = any(option is not None for option in (use_rep, n_pcs, neighbors_key))
+    if obsp is not None and (names_embedding or metric != "euclidean"):
         raise ValueError(
             "`obsp` holds the distances already: leave out `metric`, `use_rep`, `n_pcs` and "
             "`neighbors_key`."
@@ -111,20 +107,21 @@ def hplus(
     key = key_added
     if key is None:
         key = default_key(adata, "hplus", columns[0] if one_labeling else None)
+    selected = select_cells(
+        adata,
+        None,
+        use_rep=use_rep,
+        n_pcs=n_pcs,
+        neighbors_key=neighbors_key,
+        mask_obs=mask_obs,
+        columns=columns,
+        coordinates=obsp is None,
+        keep_sparse=True,
+        if_one_cluster=_IF_ONE_CLUSTER,
+    )
     rows = []
     for column in columns:
-        cells = select_cells(
-            adata,
-            column,
-            use_rep=use_rep,
-            n_pcs=n_pcs,
-            neighbors_key=neighbors_key,
-            mask_obs=mask_obs,
-            columns=columns,
-            coordinates=obsp is None,
-            keep_sparse=True,
-            if_one_cluster=_IF_ONE_CLUSTER,
-        )
+        cells = selected.grouped_by(column)
         for name in distances:
             own = key if one_labeling else default_key(adata, key, column)
             own = own if one_distance else plain_key(own, name)
@@ -139,9 +136,8 @@ def hplus(
                 scores = store_hplus(result, cells, found, seed, metric=name)
             rows.append({"groupby": column, "distance": name, "key": own, **scores})
     if not (one_labeling and one_distance):
-        if not one_labeling:
-            cells = replace(cells, groupby=None, params={**cells.params, "groupby": None})
-        result = Result(adata, "hplus", cells, key_added=key, inputs=columns)
+        compared = selected.grouped_by(columns[0]) if one_labeling else selected
+        result = Result(adata, "hplus", compared, key_added=key, inputs=columns)
         for row in [] if one_distance else rows:
             result.add_uns(row["key"], adata.uns[row["key"]])
         result.store({**asdict(options), "random_state": seed}, table=pd.DataFrame(rows))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 from anndata import AnnData
 
@@ -70,7 +70,7 @@ class LeidenReplayer:
         self._codes = self.cells.codes[self.rows]
         self._earlier = earlier_labels(Labels(self.cells.codes, self.cells.names))
         self._stored_graph: Graph | None = None
-        self._searches: dict[Graph, Replay] = {}
+        self._by_search = cache(self._search)
         # A resolution means another granularity on other cells, so the record serves only for all.
         self._recorded = self._record is not None and len(self.rows) == self.adata.n_obs
         self._record_holds = None
@@ -121,14 +121,10 @@ class LeidenReplayer:
     def _as_recorded(self, graph: Graph) -> Replay:
         return replay_as_given(graph, self._leiden, "record", self._codes, self.seed)
 
-    def _by_search(self, graph: Graph) -> Replay:
-        if graph not in self._searches:
-            self._searches[graph] = (
-                self._in_steps(graph)
-                if self._earlier
-                else replay_by_search(graph, self._leiden, self._codes, self.seed)
-            )
-        return self._searches[graph]
+    def _search(self, graph: Graph) -> Replay:
+        if self._earlier:
+            return self._in_steps(graph)
+        return replay_by_search(graph, self._leiden, self._codes, self.seed)
 
     def _in_steps(self, graph: Graph) -> Replay:
         """The column's own record is that of the last step; the first has its own column."""
@@ -188,6 +184,7 @@ class LeidenReplayer:
             result.notice(f"re-clustering in steps, as {column!r} has subclusters")
         elif self._recorded and replay.source == "search":
             result.notice(
-                f"the recorded resolution {self._leiden.resolution:g} does not fit the labels in "
-                f"{column!r}; using {replay.leiden.resolution:g}, which gives them back better"
+                f"Leiden at the recorded resolution {self._leiden.resolution:g} does not give the "
+                f"labels in {column!r}, so they or the graph have changed since; using "
+                f"{replay.leiden.resolution:g}, which gives them back better"
             )

@@ -10,7 +10,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _log
-from .._adata import Cells, Labels, Result, cluster_colors, read_labels, select_cells
+from .._adata import Cells, Labels, Result, cluster_colors, select_cells
 from .._adata.columns import match_columns
 from .._adata.origin import read_edges
 from .._checks import MAX_CLUSTERS, check_choice, check_float, check_int, check_names
@@ -98,7 +98,6 @@ def sweep(
     if groupby is not None and (resolutions is not None or n_neighbors is not None):
         raise ValueError("Pass either `groupby`, or `resolutions` and `n_neighbors` to run Leiden.")
     columns = [] if groupby is None else match_columns(adata, check_names("groupby", groupby))
-    given = {column: read_labels(adata, column) for column in columns}
     cells = select_cells(
         adata,
         None,
@@ -110,7 +109,7 @@ def sweep(
     )
     check_dimensions(cells.X.shape[1])
     result = Result(adata, "sweep", cells, key_added=key_added, inputs=columns)
-    clusterings, levels = {column: x.subset(cells.mask) for column, x in given.items()}, []
+    clusterings, levels = cells.labelings, []
     if groupby is None:
         values = np.ravel(_RESOLUTIONS if resolutions is None else resolutions).tolist() or [None]
         levels = sorted({check_float("resolutions", value, 0, ends="()") for value in values})
@@ -133,7 +132,7 @@ def sweep(
         result.add_labels("", cells.codes, merged)
     else:
         codes, names = clusterings[best].codes, clusterings[best].names
-        colors = cluster_colors(adata, best if given else None, names)
+        colors = cluster_colors(adata, best if columns else None, names)
         groups = audited[best].groups
         merged = add_merged_labels(
             result, "", codes=codes, groups=groups, names=names, colors=colors

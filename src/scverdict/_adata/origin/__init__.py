@@ -1,7 +1,8 @@
 """Where labels came from: the embedding and its columns, the neighbour graph, and the clusterer.
 
 What other software recorded in ``uns`` is a claim. ``records`` reads the claims, ``candidates``
-lists the embeddings, ``graphs`` and ``label_fit`` test both on a sample of the cells, ``evidence``
+lists the embeddings, and ``graphs`` reads the edges. On a sample of the cells, ``graph_source``
+finds the embedding behind a graph, and ``label_fit`` tests the labels against both. ``evidence``
 collects the answers, ``tracing`` decides, and ``remarks`` tells the user. ``subclusters`` reads
 what the clusters' names show of the steps that made them.
 """

@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 from anndata import AnnData
 
-from ..embedding import Embedding, find_embedding, read_sample, stem, wider_pca_hint
+from ..embedding import Embedding, find_embedding, read_sample, stem, stored_matrix, wider_pca_hint
 from ..stored import owned_fields, result_keys
 from .records import GraphRecord
 
@@ -14,7 +14,7 @@ _MOST_VARS_WITHOUT_PCA = 50
 """Up to this many genes, scanpy builds its graph on ``X`` and does not record that."""
 _FEW_COLUMNS, _MOST_COLUMNS = 10, 1_000
 _DRAWINGS = re.compile(r"umap|t[-_]?sne|draw_graph|pacmap|trimap|(^|_)mde($|_)")
-_OTHER_PURPOSES = re.compile(r"diffmap|phate|spatial|velocity")
+_OTHER_PURPOSES = re.compile(r"diffmap|phate|spatial|velocity|score|estimate")
 _INTEGRATIONS = re.compile(
     r"harmony|scvi|scanvi|totalvi|scanorama|mnn|integrat|correct|cca|rpca|liger|inmf|scpoli|combat"
 )
@@ -26,13 +26,18 @@ def is_drawing(key: str) -> bool:
 
 
 def is_for_clustering(key: str) -> bool:
-    """Whether it is not a drawing, a trajectory or a place in the tissue."""
+    """Whether it is not a drawing, a trajectory, a place in the tissue or a table of scores."""
     return not is_drawing(key) and not _OTHER_PURPOSES.search(key.lower())
 
 
 def is_integrated(key: str) -> bool:
     """Whether it is named for a method that removes batch effects."""
     return bool(_INTEGRATIONS.search(key.lower()))
+
+
+def is_lsi(key: str) -> bool:
+    """Whether it is from latent semantic indexing, whose first column most people drop."""
+    return bool(re.search(r"(^|[^a-z])lsi", key.lower()))
 
 
 def principal_components(adata: AnnData, n_pcs: int | None = None) -> list[Embedding]:
@@ -60,14 +65,13 @@ def stored_embeddings(adata: AnnData) -> list[Embedding]:
     return embeddings
 
 
-def likely_sources(adata: AnnData) -> list[Embedding]:
-    """The embeddings that labels may be from, the likeliest first.
+def likely_sources(adata: AnnData, embeddings: list[Embedding]) -> list[Embedding]:
+    """Those of the stored `embeddings` that labels may be from, the likeliest first.
 
     Labels that follow the batches do not fit an integrated embedding. So if labels fit both it and
     the PCA, they are taken to be from it. How many principal components were used, a fit cannot
     tell: a wider copy of the PCA is only pointed out.
     """
-    embeddings = stored_embeddings(adata)
     if any(narrow_pca_hint(adata, pca) for pca in principal_components(adata)):
         copies = [e for e in embeddings if "pca" in e.key.lower() and not is_integrated(e.key)]
         embeddings = [e for e in embeddings if e not in copies or e in principal_components(adata)]
@@ -110,8 +114,18 @@ def _leading(whole: Embedding, n_pcs: int | None) -> Embedding:
 
 
 def _looks_like_coordinates(adata: AnnData, embedding: Embedding) -> bool:
-    """Counts, probabilities and dummy variables are never negative, nor named as scanpy's are."""
+    """Whether it is no table of scores, counts, probabilities or dummy variables.
+
+    Its key may say so. Otherwise coordinates have both signs, and their columns are numbered, as in
+    "PC_1", where scores have names.
+    """
     if not 2 <= len(embedding.columns) <= _MOST_COLUMNS:
         return False
     sample = read_sample(adata, embedding, np.arange(0, adata.n_obs, 1 + adata.n_obs // 200))
-    return sample is not None and (embedding.key.startswith("X_") or bool((sample < 0).any()))
+    if sample is None:
+        return False
+    if embedding.key.startswith("X_") or is_integrated(embedding.key):
+        return True
+    names = getattr(stored_matrix(adata, embedding.key), "columns", [])
+    numbered = len({re.sub(r"[0-9]+$", "", str(name)) for name in names}) <= 1
+    return numbered and bool((sample < 0).any())

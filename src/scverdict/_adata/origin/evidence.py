@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import suppress
+from copy import copy
 from functools import cache
 
 from anndata import AnnData
@@ -9,8 +10,9 @@ from anndata import AnnData
 from ..._types import Codes
 from ..embedding import Embedding
 from ..labels import read_labels
-from .candidates import claimed_embeddings, is_for_clustering
-from .graphs import built_on, record_holds, without_thinned_edges
+from .candidates import claimed_embeddings, is_for_clustering, stored_embeddings
+from .graph_source import built_on
+from .graphs import record_holds, without_thinned_edges
 from .label_fit import LabelSample
 from .records import GraphRecord, find_graph, graph_records, is_clustering, leiden_record
 
@@ -25,27 +27,43 @@ class Evidence:
 
     Attributes
     ----------
+    embeddings
+        The stored ones that somebody could have clustered.
     built_on
         Gives the embedding that a graph was built on, or None.
     fit_in
         Gives the labels' fit in an embedding.
+    records_hold
+        Gives, for each column, whether it is known to be as Leiden left it on a graph.
     """
 
     def __init__(
         self, adata: AnnData, labelings: Mapping[str, Codes], neighbors_key: str | None
     ) -> None:
-        self._adata, self._labelings = adata, labelings
-        self.columns = list(labelings)
-        self.are_clusterings = all(is_clustering(adata, column) for column in labelings)
+        self._adata = adata
         self.graph_is_named = neighbors_key is not None
         graphs = (
             graph_records(adata) if neighbors_key is None else [find_graph(adata, neighbors_key)]
         )
         self.graphs = [without_thinned_edges(graph) for graph in graphs]
-        self._sample = LabelSample(adata, list(labelings.values()))
-        self.built_on = cache(lambda graph: built_on(adata, graph))
-        self.fit_in = cache(self._sample.in_embedding)
-        self._agreeing = cache(lambda graph: self._sample.on_graph(graph).agreeing)
+        self.embeddings = stored_embeddings(adata)
+        self.built_on = cache(lambda graph: built_on(adata, graph, self.embeddings))
+        self._set_labels(labelings, LabelSample(adata, list(labelings.values())))
+
+    def for_each_column(self) -> dict[str, "Evidence"]:
+        """The evidence on each column alone, which shares what does not depend on the labels."""
+        alone = {column: copy(self) for column in self.columns}
+        for column, codes in self._labelings.items():
+            alone[column]._set_labels({column: codes}, self._sample.with_labelings([codes]))
+        return alone
+
+    def _set_labels(self, labelings: Mapping[str, Codes], sample: LabelSample) -> None:
+        self._labelings, self._sample = labelings, sample
+        self.columns = list(labelings)
+        self.are_clusterings = all(is_clustering(self._adata, column) for column in labelings)
+        self.fit_in = cache(sample.in_embedding)
+        self.records_hold = cache(self._records_hold)
+        self._agreeing = cache(lambda graph: sample.on_graph(graph).agreeing)
 
     def claimed(self, graph: GraphRecord) -> list[Embedding]:
         return claimed_embeddings(self._adata, graph)
@@ -65,7 +83,7 @@ class Evidence:
         fitting = [g for g in measurable if self._agreeing(g) >= min(_FITS, most - _TIE)]
         if len(fitting) == 1:
             return fitting[0]
-        if proven := [graph for graph in fitting if True in self._records_hold(graph)]:
+        if proven := [graph for graph in fitting if True in self.records_hold(graph)]:
             return proven[0]
         whole = {graph: self._whole(graph) for graph in fitting}
         return next(g for g in fitting if whole[g] >= max(whole.values()) - _TIE)
@@ -86,7 +104,7 @@ class Evidence:
         """Whether the labels came from this graph, by stricter tests that read all its edges."""
         if not self.fits(graph):
             return False
-        verdicts = self._records_hold(graph)
+        verdicts = self.records_hold(graph)
         if True in verdicts:
             return True
         # Editing the labels breaks a record too, so that counts only against an unlikely graph.

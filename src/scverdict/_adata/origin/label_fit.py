@@ -1,6 +1,7 @@
 """How well labels fit a graph or an embedding, by whether neighbours share them."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,7 +17,7 @@ from ..embedding import Embedding, read_sample
 from .graphs import all_edges, edges_from, only_edges
 from .records import GraphRecord
 
-_CELLS, _MOST_VALUES = 3_000, 10_000_000
+_CELLS = 3_000
 _NEIGHBORS = 14
 _FULL_WEIGHT = 30
 """A cluster with this many sampled cells counts as much as any larger one."""
@@ -52,6 +53,13 @@ class LabelSample:
 
     def __init__(self, adata: AnnData, labelings: Sequence[Codes]) -> None:
         self._adata, self._labelings = adata, labelings
+        self._neighbors: dict[Embedding, tuple[Array, Any]] = {}
+
+    def with_labelings(self, labelings: Sequence[Codes]) -> "LabelSample":
+        """For other labels of the same cells, whose neighbours are then not sought again."""
+        other = copy(self)
+        other._labelings = labelings
+        return other
 
     @cached_property
     def _shuffled(self) -> Array:
@@ -61,7 +69,7 @@ class LabelSample:
     def on_graph(self, graph: GraphRecord, *, find_pieces: bool = False) -> Fit:
         """Finding the clusters' pieces takes all edges; without that, each cluster is one piece."""
         rows = np.sort(self._shuffled)
-        edges = edges_from(graph, rows)
+        edges = edges_from(graph.edges, rows)
         everything = all_edges(graph) if find_pieces else None
         fits = []
         for codes in self._labelings:
@@ -71,17 +79,25 @@ class LabelSample:
 
     def in_embedding(self, embedding: Embedding) -> Fit:
         """On the graph of the sampled cells' nearest neighbours among themselves."""
-        rows = np.sort(self._shuffled[: _MOST_VALUES // len(embedding.columns)])
-        points = read_sample(self._adata, embedding, rows)
-        if points is None or (finite := np.isfinite(points).all(axis=1)).sum() < 3:
+        if embedding not in self._neighbors:
+            self._neighbors[embedding] = self._find_neighbors(embedding)
+        rows, edges = self._neighbors[embedding]
+        if edges is None:
             return Fit(0.0, 0.0, 0.0)
-        rows, points = rows[finite], points[finite]
-        k = int(np.clip(len(rows) // 10, 2, _NEIGHBORS))
-        edges = sparse.coo_array(kneighbors_graph(points - points.mean(axis=0), k))
         sampled = [codes[rows] for codes in self._labelings]
         return _mean(
             [_fit(edges, codes, codes, _in_largest_piece(edges, codes)) for codes in sampled]
         )
+
+    def _find_neighbors(self, embedding: Embedding) -> tuple[Array, Any]:
+        """The sampled cells that have coordinates, and their COO edges; None for too few cells."""
+        rows = np.sort(self._shuffled[: embedding.most_sampled_cells])
+        points = read_sample(self._adata, embedding, rows)
+        if points is None or (finite := np.isfinite(points).all(axis=1)).sum() < 3:
+            return rows, None
+        rows, points = rows[finite], points[finite]
+        k = int(np.clip(len(rows) // 10, 2, _NEIGHBORS))
+        return rows, sparse.coo_array(kneighbors_graph(points - points.mean(axis=0), k))
 
 
 def _fit(edges: Any, own: Codes, theirs: Codes, in_largest_piece: Mask | bool) -> Fit:

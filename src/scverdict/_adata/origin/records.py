@@ -26,12 +26,15 @@ class GraphRecord:
         Its name as `neighbors_key`: that of its record, or of its matrix if it has no record.
     edges
         The cells x cells connectivities, unread if they are on disk; None if they are gone.
+    distances
+        Likewise the distances to the neighbours, if they are plainly in its `metric`.
     peculiarity
         What sets it apart from scanpy's usual kind of graph, in words.
     """
 
     key: str
     edges: Any = field(compare=False)
+    distances: Any = field(default=None, compare=False)
     use_rep: str | None = None
     n_pcs: int | None = None
     n_neighbors: int | None = None
@@ -71,11 +74,7 @@ def graph_records(adata: AnnData) -> list[GraphRecord]:
         if name is None and key == DEFAULT_GRAPH:
             name = "connectivities"
         if name is not None:
-            # Before version 1.5, scanpy kept the matrix in the record itself.
-            edges = adata.obsp[name] if name in adata.obsp else entry.get("connectivities")
-            if getattr(edges, "shape", None) != (adata.n_obs, adata.n_obs):
-                edges = None
-            graphs.append(_graph_record(str(key), edges, _params(entry)))
+            graphs.append(_graph_record(adata, str(key), entry, name))
             described.add(name)
     for name in adata.obsp:
         if name.endswith(_GRAPH_SUFFIXES) and name not in described:
@@ -92,14 +91,20 @@ def find_graph(adata: AnnData, neighbors_key: str) -> GraphRecord:
     return graphs[neighbors_key]
 
 
-def _graph_record(key: str, edges: Any, params: Mapping[str, Any]) -> GraphRecord:
+def _graph_record(
+    adata: AnnData, key: str, entry: Mapping[str, Any], edges_key: str
+) -> GraphRecord:
+    params = _params(entry)
+    distances_key = _text(entry.get("distances_key")) or "distances"
+    plain_distances = "bbknn" not in params and not _has_custom_metric(params)
     use_rep, n_pcs = _text(params.get("use_rep")), _number(params.get("n_pcs"))
     if use_rep is None and n_pcs == 0:  # An old way to tell scanpy to use X.
         use_rep = "X"
     metric = _text(params.get("metric"))
     return GraphRecord(
         key,
-        edges,
+        _matrix(adata, edges_key, entry.get("connectivities")),
+        _matrix(adata, distances_key, entry.get("distances")) if plain_distances else None,
         use_rep=use_rep,
         n_pcs=int(n_pcs or 0) or None,
         n_neighbors=_n_neighbors(params),
@@ -109,21 +114,29 @@ def _graph_record(key: str, edges: Any, params: Mapping[str, Any]) -> GraphRecor
     )
 
 
+def _matrix(adata: AnnData, key: str, in_record: Any) -> Any:
+    """Before version 1.5, scanpy kept a graph's matrices in the record itself."""
+    matrix = adata.obsp.get(key, in_record)
+    return matrix if getattr(matrix, "shape", None) == (adata.n_obs, adata.n_obs) else None
+
+
 def _n_neighbors(params: Mapping[str, Any]) -> int | None:
     number = _number(params.get("n_neighbors"))
     return max(2, int(number)) if number else None
 
 
 def _peculiarity(params: Mapping[str, Any]) -> str | None:
-    method, metric = _text(params.get("method")), params.get("metric", "euclidean")
-    metric_kwds = params.get("metric_kwds")
+    method = _text(params.get("method"))
     if "bbknn" in params:
         return "was built by BBKNN"
     if method not in (None, "umap"):
         return f"was built with the method {method!r}"
-    if _text(metric) is None or (isinstance(metric_kwds, Mapping) and metric_kwds):
-        return "was built with a custom metric"
-    return None
+    return "was built with a custom metric" if _has_custom_metric(params) else None
+
+
+def _has_custom_metric(params: Mapping[str, Any]) -> bool:
+    metric, arguments = params.get("metric", "euclidean"), params.get("metric_kwds")
+    return _text(metric) is None or (isinstance(arguments, Mapping) and bool(arguments))
 
 
 def leiden_record(adata: AnnData, column: str) -> LeidenRecord | None:

@@ -8,8 +8,8 @@ from .candidates import (
     is_drawing,
     is_for_clustering,
     is_integrated,
+    is_lsi,
     narrow_pca_hint,
-    stored_embeddings,
 )
 from .evidence import Evidence
 from .records import GraphRecord
@@ -17,14 +17,12 @@ from .records import GraphRecord
 _NEAR_CHANCE = 0.1
 
 
-def notice_of_choice(
-    adata: AnnData, evidence: Evidence, embedding: Embedding, reason: str
-) -> list[str]:
+def notice_of_choice(evidence: Evidence, embedding: Embedding, reason: str) -> list[str]:
     """Which embedding we chose and why, if there was a choice."""
     if evidence.graph_is_named:
         return []
     of_graphs = [evidence.built_on(graph) for graph in evidence.graphs]
-    others = [e for e in (*stored_embeddings(adata), *of_graphs) if e is not None]
+    others = [e for e in (*evidence.embeddings, *of_graphs) if e is not None]
     other_keys = dict.fromkeys(e.key for e in others if e.key != embedding.key)
     if other_keys:
         advice = f"for {listing(other_keys, most=4, last='or')}, pass `use_rep`"
@@ -72,9 +70,35 @@ def warning_of_misfit(
     if graph is not None and evidence.are_clusterings and evidence.misfits(graph):
         return [
             f"{labels} were not made on {graph}, which may have been rebuilt since. They are "
-            f"judged in its embedding, {where}. {remedy}"
+            f"judged in {embedding}, on which it was built. If they were made in others, pass "
+            "`use_rep` or `n_pcs`."
         ]
     return []
+
+
+def warning_of_mixed_origins(embedding: Embedding, elsewhere: dict[str, Embedding]) -> list[str]:
+    """Of the columns that were made `elsewhere`, and are compared with others in `embedding`."""
+    if not elsewhere:
+        return []
+    sources = " or ".join(dict.fromkeys(map(str, elsewhere.values())))
+    return [
+        f"All labelings are judged in {embedding}, but the labels in {listing(elsewhere, most=3)} "
+        f"seem to come from {sources}, and so may look worse than they are. Compare the labelings "
+        "of each embedding by themselves, or name one embedding with `use_rep`."
+    ]
+
+
+def notice_of_first_column(
+    evidence: Evidence, embedding: Embedding, graph: GraphRecord | None
+) -> list[str]:
+    """If it is all of an LSI, and no graph shows that the first column was used."""
+    confirmed = graph is not None and evidence.built_on(graph) == embedding
+    if confirmed or embedding.columns.start or not is_lsi(embedding.key):
+        return []
+    return [
+        f"the first column of {describe(embedding.key)} is used too; if it follows the depth and "
+        f"was left out of the clustering, pass `n_pcs=range(1, {embedding.columns.stop})`"
+    ]
 
 
 def notice_of_batches(

@@ -19,9 +19,11 @@ from .records import GraphRecord, own_record
 from .remarks import (
     notice_of_batches,
     notice_of_choice,
+    notice_of_first_column,
     warning_of_drawing,
     warning_of_few_columns,
     warning_of_misfit,
+    warning_of_mixed_origins,
 )
 
 _BETTER, _FAR_BETTER = 0.02, 0.15
@@ -84,14 +86,17 @@ def trace_origin(
         graph, embedding = choice.graph, choice.embedding
         if n_pcs is not None:
             embedding = find_embedding(adata, embedding.key, n_pcs)
-        notices = notice_of_choice(adata, evidence, embedding, choice.reason)
+        notices = notice_of_choice(evidence, embedding, choice.reason)
         warnings = warning_of_misfit(evidence, embedding, graph, choice.rival)
+        warnings += warning_of_mixed_origins(embedding, _made_elsewhere(adata, evidence, choice))
         if n_pcs is None:
             warnings += warning_of_few_columns(adata, embedding)
     else:
         embedding = find_embedding(adata, use_rep, n_pcs)
         graph, notices, warnings = evidence.best_graph(on=embedding), [], []
     notices += notice_of_batches(evidence, embedding, graph)
+    if n_pcs is None:
+        notices += notice_of_first_column(evidence, embedding, graph)
     warnings += warning_of_drawing(embedding)
     if graph is None or graph.edges is None:
         return Origin(embedding, graph, False, notices, warnings)
@@ -128,6 +133,20 @@ def _choose(adata: AnnData, evidence: Evidence) -> _Choice:
     return _Choice(rival, reason, None)
 
 
+def _made_elsewhere(adata: AnnData, evidence: Evidence, choice: _Choice) -> dict[str, Embedding]:
+    """Of several columns, those that are clearly from another embedding than the common choice."""
+    if len(evidence.columns) < 2 or evidence.graph_is_named:
+        return {}
+    elsewhere = {}
+    for column, alone in evidence.for_each_column().items():
+        own = _choose(adata, alone)
+        if own.embedding != choice.embedding:
+            lead = alone.fit_in(own.embedding).whole - alone.fit_in(choice.embedding).whole
+            if lead > _BETTER or (own.graph is not None and True in alone.records_hold(own.graph)):
+                elsewhere[column] = own.embedding
+    return elsewhere
+
+
 def _our_own(adata: AnnData, evidence: Evidence) -> Embedding | None:
     """The embedding in which one of our tools made all these labels, if it is still there."""
     records = {own_record(adata, column) for column in evidence.columns}
@@ -140,7 +159,7 @@ def _our_own(adata: AnnData, evidence: Evidence) -> Embedding | None:
 
 def _rival(adata: AnnData, evidence: Evidence, of_graph: Embedding) -> Embedding | None:
     """An embedding that the labels are likelier to be from, if the graph was rebuilt since."""
-    others = [other for other in likely_sources(adata) if other != of_graph]
+    others = [other for other in likely_sources(adata, evidence.embeddings) if other != of_graph]
     if not others:
         return None
     best = _first_that_fits(evidence, others)
@@ -163,7 +182,11 @@ def _choose_among_embeddings(
             f"The embedding {graph.use_rep!r}, on which {graph} was built, is gone. "
             f"Pass `use_rep`; `adata.obsm` has {listing(adata.obsm) or 'no entries'}."
         )
-    candidates = likely_sources(adata) if evidence.columns else principal_components(adata)
+    candidates = (
+        likely_sources(adata, evidence.embeddings)
+        if evidence.columns
+        else principal_components(adata)
+    )
     if graph is not None and graph.use_rep is None and candidates:
         claimed = [embedding for embedding in claimed if embedding.key != "X"]  # Only a guess.
     candidates = list(dict.fromkeys([*claimed[:1], *candidates]))

@@ -1,0 +1,176 @@
+"""Finding the embedding that a stored graph was built on, whatever its record says."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from anndata import AnnData
+from scipy.spatial.distance import cdist
+from sklearn.metrics import pairwise_distances
+
+from ..._types import Array, Floats
+from ..embedding import Embedding, find_embedding, read_sample
+from .candidates import claimed_embeddings, is_lsi
+from .graphs import PROBES, edges_from
+from .records import GraphRecord
+
+_MOST_OTHER_CELLS = 50_000
+_CONFIRMED, _LIKELY, _REFUTED = 0.95, 0.8, 0.5
+_CLEARLY_MORE = 0.05
+"""These four are shares of the probes whose nearest cells are their neighbours in the graph."""
+_ROUNDING = 0.01
+"""An error of a stored distance, as a share of the median one."""
+_MOST_DROPPED, _MOST_KEPT = 3, 200
+"""Leading columns, when their range is sought."""
+_SCIPY_METRICS = {
+    "euclidean": "euclidean",
+    "l2": "euclidean",
+    "manhattan": "cityblock",
+    "cityblock": "cityblock",
+    "l1": "cityblock",
+    "cosine": "cosine",
+    "correlation": "correlation",
+}
+"""The metrics that every library computes alike."""
+
+
+def built_on(adata: AnnData, graph: GraphRecord, stored: Sequence[Embedding]) -> Embedding | None:
+    """The embedding behind the graph: as claimed, or among the `stored` ones; None if it is gone.
+
+    The graph's own distances decide, if it has them. Otherwise its edges do, and if those are gone
+    too, the claim stands.
+    """
+    claimed = claimed_embeddings(adata, graph)
+    if graph.edges is None:
+        return claimed[0] if claimed else None
+    if graph.distances is not None and graph.metric in _SCIPY_METRICS:
+        probes = _probes(np.random.default_rng(0), adata.n_obs)
+        distances = edges_from(graph.distances, probes)
+        if distances.nnz >= 2 * len(probes):
+            return _by_distances(adata, graph, probes, distances, [*claimed, *stored])
+    # Edges alone cannot overrule a record, as an integration keeps most of the PCA's nearest cells.
+    return _by_edges(adata, graph, claimed if graph.use_rep else [*claimed, *stored])
+
+
+def _probes(rng: np.random.Generator, n_cells: int) -> Array:
+    return np.sort(rng.choice(n_cells, min(n_cells, PROBES), replace=False))
+
+
+def _by_distances(
+    adata: AnnData, graph: GraphRecord, probes: Array, distances: Any, candidates: list[Embedding]
+) -> Embedding | None:
+    """The first candidate that gives the stored distances; failing that, a range of one's columns.
+
+    Its nearest cells must be the graph's too: moving each batch as a whole keeps every distance
+    within a batch, and a graph of separate batches has no others.
+    """
+    pairs = _StoredDistances(adata, probes, distances, _SCIPY_METRICS[str(graph.metric)])
+
+    def readings() -> Iterator[Embedding]:
+        yield from dict.fromkeys(candidates)
+        for key in dict.fromkeys(candidate.key for candidate in candidates if candidate.key != "X"):
+            yield pairs.best_range(find_embedding(adata, key))
+
+    for embedding in readings():
+        same_distances = pairs.error(embedding) <= _ROUNDING
+        if same_distances and _share_joined_to_nearest(adata, graph, embedding) >= _LIKELY:
+            return embedding
+    return None
+
+
+class _StoredDistances:
+    """The COO `distances` (probes x cells) from some cells to their neighbours."""
+
+    def __init__(self, adata: AnnData, probes: Array, distances: Any, metric: str) -> None:
+        self._adata, self._metric = adata, metric
+        self._stored = distances.data.astype(np.float64)
+        self._rows = np.union1d(probes, distances.col)
+        self._starts = np.searchsorted(self._rows, probes[distances.row])
+        self._ends = np.searchsorted(self._rows, distances.col)
+
+    def error(self, embedding: Embedding) -> float:
+        """How far nearly all of them are at most from the embedding's, whatever its scale."""
+        points = read_sample(self._adata, embedding, self._rows)
+        return np.inf if points is None else self._error(points, np.unique(self._starts))
+
+    def best_range(self, whole: Embedding) -> Embedding:
+        """The adjacent columns that come closest, judged on a few of the cells."""
+        points = read_sample(self._adata, whole, self._rows)
+        ranges = [
+            range(start, stop)
+            for start in range(_MOST_DROPPED + 1)
+            for stop in range(start + 2, min(len(whole.columns), _MOST_KEPT) + 1)
+        ]
+        if points is None or not ranges:
+            return whole
+        few = np.unique(self._starts)[:3]
+        errors = [self._error(points[:, each.start : each.stop], few) for each in ranges]
+        return Embedding(whole.key, ranges[np.argmin(errors)])
+
+    def _error(self, points: Floats, origins: Array) -> float:
+        stored, found = [], []
+        for origin in origins:
+            own = self._starts == origin
+            stored.append(self._stored[own])
+            found.append(cdist(points[[origin]], points[self._ends[own]], self._metric)[0])
+        return _error_but_for_scale(np.concatenate(stored), np.concatenate(found))
+
+
+def _error_but_for_scale(stored: Floats, found: Floats) -> float:
+    """The 99th percentile of the differences, after each side is divided by its median."""
+    known = np.isfinite(stored) & np.isfinite(found)
+    stored, found = stored[known], found[known]
+    if not known.any() or np.median(found) == 0:
+        return np.inf
+    return float(np.quantile(abs(stored / np.median(stored) - found / np.median(found)), 0.99))
+
+
+def _by_edges(adata: AnnData, graph: GraphRecord, candidates: list[Embedding]) -> Embedding | None:
+    """The candidate in which the graph joins the most cells to their nearest; early ones lead."""
+    without_first = [Embedding(e.key, e.columns[1:]) for e in candidates if is_lsi(e.key)]
+    best, best_share = None, _REFUTED - _CLEARLY_MORE
+    for embedding in dict.fromkeys([*candidates, *(e for e in without_first if e.columns)]):
+        share = _share_joined_to_nearest(adata, graph, embedding)
+        if share >= best_share + _CLEARLY_MORE:
+            best, best_share = embedding, share
+        if best_share >= _CONFIRMED:
+            break
+    return best
+
+
+def _share_joined_to_nearest(adata: AnnData, graph: GraphRecord, embedding: Embedding) -> float:
+    """The share of some cells whose two nearest cells are both their neighbours in the graph.
+
+    Every kind of graph has those two edges, whatever its weights and its number of neighbours.
+    """
+    rng, n = np.random.default_rng(0), adata.n_obs
+    probes = _probes(rng, n)
+    edges = edges_from(graph.edges, probes)
+    n_others = min(n, _MOST_OTHER_CELLS, embedding.most_sampled_cells)
+    rows = np.unique(np.concatenate([probes, edges.col, rng.choice(n, n_others, replace=False)]))
+    if len(rows) < 3 or (points := read_sample(adata, embedding, rows)) is None:
+        return 0.0
+    own_places = np.searchsorted(rows, probes)
+    to_all = _distances(points, own_places, graph.metric)
+    to_all[np.arange(len(probes)), own_places] = np.inf
+    to_neighbors = np.full_like(to_all, np.inf)
+    joined = edges.row, np.searchsorted(rows, edges.col)
+    to_neighbors[joined] = to_all[joined]
+    second, second_neighbor = (np.partition(d, 1, axis=1)[:, 1] for d in (to_all, to_neighbors))
+    all_alike = second == to_all.max(axis=1, where=np.isfinite(to_all), initial=0)
+    testable = np.isfinite(second_neighbor) & ~all_alike
+    # The slack lets copies of a cell, which tie but for rounding, stand in for each other.
+    agrees = np.asarray(second_neighbor <= second * 1.001)
+    return float(agrees[testable].mean()) if testable.any() else 0.0
+
+
+def _distances(points: Floats, origins: Array, metric: str | None) -> Floats:
+    """From the rows `origins` to all `points`; infinite for a cell without coordinates."""
+    missing = ~np.isfinite(points).all(axis=1)
+    points[missing] = 0
+    try:
+        distances = pairwise_distances(points[origins], points, metric or "euclidean")
+    except (TypeError, ValueError):  # A metric that scikit-learn lacks, or that needs arguments.
+        distances = pairwise_distances(points[origins], points)
+    distances[missing[origins]] = distances[:, missing] = np.inf
+    return distances
