@@ -15,6 +15,8 @@ from .graphs import PROBES, edges_from
 from .records import GraphRecord
 
 _MOST_OTHER_CELLS = 50_000
+_FEWEST_FOR_APPROXIMATE_SEARCH = 4_096
+"""Cells, in scanpy. In noisy data that search can miss half of the nearest cells."""
 _CONFIRMED, _LIKELY, _REFUTED = 0.95, 0.8, 0.5
 _CLEARLY_MORE = 0.05
 """These four are shares of the probes whose nearest cells are their neighbours in the graph."""
@@ -61,8 +63,8 @@ def _by_distances(
 ) -> Embedding | None:
     """The first candidate that gives the stored distances; failing that, a range of one's columns.
 
-    Its nearest cells must be the graph's too: moving each batch as a whole keeps every distance
-    within a batch, and a graph of separate batches has no others.
+    Where the search was exact, the nearest cells must be the graph's too: moving each batch as a
+    whole keeps every distance within a batch, and a graph of separate batches has no others.
     """
     pairs = _StoredDistances(adata, probes, distances, _SCIPY_METRICS[str(graph.metric)])
 
@@ -71,11 +73,13 @@ def _by_distances(
         for key in dict.fromkeys(candidate.key for candidate in candidates if candidate.key != "X"):
             yield pairs.best_range(find_embedding(adata, key))
 
-    for embedding in readings():
-        same_distances = pairs.error(embedding) <= _ROUNDING
-        if same_distances and _share_joined_to_nearest(adata, graph, embedding) >= _LIKELY:
-            return embedding
-    return None
+    def keeps_the_nearest(embedding: Embedding) -> bool:
+        if adata.n_obs >= _FEWEST_FOR_APPROXIMATE_SEARCH:
+            return True
+        return _share_joined_to_nearest(adata, graph, embedding) >= _LIKELY
+
+    matching = (embedding for embedding in readings() if pairs.error(embedding) <= _ROUNDING)
+    return next(filter(keeps_the_nearest, matching), None)
 
 
 class _StoredDistances:
@@ -117,12 +121,12 @@ class _StoredDistances:
 
 
 def _error_but_for_scale(stored: Floats, found: Floats) -> float:
-    """The 99th percentile of the differences, after each side is divided by its median."""
+    """The largest difference but for a few, after each side is divided by its median."""
     known = np.isfinite(stored) & np.isfinite(found)
     stored, found = stored[known], found[known]
     if not known.any() or np.median(found) == 0:
         return np.inf
-    return float(np.quantile(abs(stored / np.median(stored) - found / np.median(found)), 0.99))
+    return float(np.quantile(abs(stored / np.median(stored) - found / np.median(found)), 0.998))
 
 
 def _by_edges(adata: AnnData, graph: GraphRecord, candidates: list[Embedding]) -> Embedding | None:
@@ -160,13 +164,13 @@ def _share_joined_to_nearest(adata: AnnData, graph: GraphRecord, embedding: Embe
     all_alike = second == to_all.max(axis=1, where=np.isfinite(to_all), initial=0)
     testable = np.isfinite(second_neighbor) & ~all_alike
     # The slack lets copies of a cell, which tie but for rounding, stand in for each other.
-    agrees = np.asarray(second_neighbor <= second * 1.001)
+    agrees = second_neighbor <= second * 1.001
     return float(agrees[testable].mean()) if testable.any() else 0.0
 
 
 def _distances(points: Floats, origins: Array, metric: str | None) -> Floats:
     """From the rows `origins` to all `points`; infinite for a cell without coordinates."""
-    missing = ~np.isfinite(points).all(axis=1)
+    missing = np.asarray(~np.isfinite(points).all(axis=1))
     points[missing] = 0
     try:
         distances = pairwise_distances(points[origins], points, metric or "euclidean")
