@@ -13,7 +13,8 @@ from .storable import to_storable
 Renames = Mapping[str, str]
 """The new name for each old one."""
 
-_COLUMNS_OF_NAMES = ("cluster", "nearest", "merges_with")
+_COLUMNS_OF_NAMES = ("cluster", "nearest", "merges_with", "versus")
+_TABLES = ("clusters", "table", "genes", "batches", "covariates")
 _COLUMNS_OF_GROUPS = ("fine", "coarse", "merged")
 
 
@@ -40,7 +41,7 @@ def rename_clusters(entry: dict[str, Any], by_column: Mapping[str, Renames]) -> 
     elif entry["tool"] == "audit":
         table["reason"] = _reasons(table, renames)
     entry["notes"] = to_storable(notes)
-    for each in (table, entry.get("table")):
+    for each in map(entry.get, _TABLES):
         for column in _COLUMNS_OF_NAMES:
             if each is not None and column in each:
                 each[column] = _renamed(each[column], renames)

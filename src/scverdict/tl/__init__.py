@@ -7,6 +7,7 @@ from ._consensus import mean_partition, mfmp
 from ._cps import cps
 from ._cut import cut
 from ._elbowsig import elbowsig
+from ._explain import explain
 from ._hplus import hplus
 from ._phm import phm
 from ._pmc import pmc
@@ -21,6 +22,7 @@ __all__ = [
     "cps",
     "cut",
     "elbowsig",
+    "explain",
     "hplus",
     "mean_partition",
     "mfmp",

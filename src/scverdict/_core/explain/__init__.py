@@ -1,0 +1,1 @@
+"""What sets a cluster apart from its nearest: genes, batches and covariates."""

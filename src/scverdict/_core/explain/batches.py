@@ -1,0 +1,91 @@
+"""Which batches a cluster comes from, and whether two clusters stay apart within batches."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._types import Array, Codes, Floats, Mask
+from ..audit.clouds import Clouds
+from ..audit.separation import contrast
+from ..audit.thresholds import Thresholds
+from ..mixture.fitting import Model, prepare
+from ..partition import members
+from ..seeds import stream
+
+_STRAY = 1 / 8
+"""A batch that gives a cluster less than this, relative to its usual batch, gives only strays."""
+_FAR_FEWER = 0.55
+"""About half, as a share of the expected number of batches."""
+_SHUFFLES = 1_000
+_LEAST_IN_BATCH = 5
+
+
+@dataclass(frozen=True)
+class Sources:
+    """Where the cells of one cluster are from, among B batches.
+
+    Attributes
+    ----------
+    batches
+        (B,), whether a batch gives it more than strays.
+    expected
+        The mean number of such batches for as many cells drawn at random.
+    far_fewer
+        Whether it has one batch, or about half of those expected at most; and whether that is
+        beyond chance, in that its batches hold fewer of all cells than those of any random draw.
+    """
+
+    batches: Mask
+    expected: float
+    far_fewer: bool
+
+
+def find_sources(counts: Array, batch_sizes: Array, seed: int) -> Sources:
+    """For a cluster with `counts` (B,) cells from batches of `batch_sizes` (B,), none empty."""
+    batches = _gives_more_than_strays(counts[None], batch_sizes)[0]
+    sizes = np.sort(batch_sizes)  # So that the draws do not depend on the order of the batches.
+    draws = stream(seed, "batches").multivariate_hypergeometric(sizes, counts.sum(), _SHUFFLES)
+    by_chance = _gives_more_than_strays(draws, sizes)
+    expected = float(by_chance.sum(axis=1).mean())
+    few = batches.sum() <= max(1, _FAR_FEWER * expected)
+    beyond_chance = batches @ batch_sizes < (by_chance @ sizes).min()
+    return Sources(batches, expected, bool(few and beyond_chance and batches.any()))
+
+
+def _gives_more_than_strays(counts: Array, batch_sizes: Array) -> Mask:
+    """(m, B), for m clusters with `counts` (m, B).
+
+    Batches are compared by the share of their cells that the cluster has, so a small batch counts
+    as much as a large one. The usual share is that of the batch of the cluster's median cell.
+    """
+    shares = counts / batch_sizes
+    order = np.argsort(shares, axis=1)
+    cells_so_far = np.take_along_axis(counts, order, axis=1).cumsum(axis=1)
+    median = (2 * cells_so_far >= cells_so_far[:, -1:]).argmax(axis=1)
+    usual = np.take_along_axis(shares, order, axis=1)[np.arange(len(counts)), median]
+    return (counts > 0) & (shares >= _STRAY * usual[:, None])
+
+
+def shared_batches(counts: Array, sources: list[Sources], limits: Thresholds) -> Array:
+    """The batches in which two clusters with `counts` (2, B) can be compared; perhaps none.
+
+    Strays do not count: they lie with their cluster, and so would always seem to stay apart.
+    """
+    shared = sources[0].batches & sources[1].batches & (counts.min(axis=0) >= _LEAST_IN_BATCH)
+    enough = limits.can_judge(counts[:, shared].sum(axis=1).min())
+    return np.flatnonzero(shared & enough)
+
+
+def separation_within(X: Floats, in_second: Mask, batches: Codes, limits: Thresholds) -> float:
+    """The audit's separation of two clusters, with the differences between batches taken out.
+
+    Every batch (n,) has cells of both. It is moved so that the midpoint of their two means is 0.
+    """
+    X = X.copy()
+    for rows in members(batches):
+        first, second = rows[~in_second[rows]], rows[in_second[rows]]
+        X[rows] -= (X[first].mean(axis=0) + X[second].mean(axis=0)) / 2
+    if not np.ptp(X, axis=0).any():
+        return 0.0
+    clouds = Clouds(prepare(X, 2), Model(), limits.min_cells)
+    return contrast(*(clouds.of(rows) for rows in members(in_second.astype(np.intp)))).separation

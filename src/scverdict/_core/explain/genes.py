@@ -1,0 +1,84 @@
+"""Which genes differ between two clusters, and on how many the difference rests."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..._types import Array, Floats
+from .moments import GeneMoments
+
+FEW_GENES = 3.0
+
+_LEAST_SHARE_OF_VARIANCE = 0.01
+"""Of a gene's variance among all cells. It keeps an effect finite where neither cluster varies."""
+_FALSE_ALARMS = 0.01
+"""The chance that any gene is above the noise between two random sets of cells."""
+
+
+@dataclass(frozen=True)
+class GeneContrast:
+    """G genes, between a first and a second cluster.
+
+    Attributes
+    ----------
+    effects
+        (G,), Cohen's d: the first mean less the second, in standard deviations within the two.
+    effective_genes
+        The number of equally different genes that would spread the difference as these do; NaN if
+        no gene is above the noise.
+    leading
+        The genes whose difference is above the noise, which is the most that any gene would differ
+        between two random sets of cells; from the one that carries most of the difference.
+    """
+
+    effects: Floats
+    effective_genes: float
+    leading: Array
+
+    @property
+    def rests_on_few(self) -> bool:
+        return self.effective_genes < FEW_GENES
+
+    def strongest(self, n: int, sign: int) -> Array:
+        """Up to `n` genes that are higher in the first cluster (1), or lower (-1)."""
+        order = np.argsort(-sign * self.effects, kind="stable")[:n]
+        return order[sign * self.effects[order] > 0]
+
+
+def contrast_genes(moments: GeneMoments, overall: Floats, pair: list[int]) -> GeneContrast:
+    """`overall` (G,) is each gene's variance among all cells."""
+    first, second = pair
+    differences = moments.means[first] - moments.means[second]
+    within = np.maximum(moments.variances[pair].mean(axis=0), _LEAST_SHARE_OF_VARIANCE * overall)
+    together = moments.variance_of(pair)
+    varies = (together > 0) & (overall > 0)
+    effects = np.zeros(len(differences))
+    effects[varies] = differences[varies] / np.sqrt(within[varies])
+
+    genes = np.flatnonzero(varies)
+    squares = differences[genes] ** 2
+    noise = (1 / moments.sizes[pair]) @ moments.variances[pair][:, genes]
+    # A few cells that happen to agree understate their noise; the two clusters together do not.
+    noise_if_alike = (1 / moments.sizes[pair]).sum() * together[genes]
+    z = -ndtri(_FALSE_ALARMS / 2 / max(len(genes), 1))
+    clear = squares > z**2 * np.maximum(noise, noise_if_alike)
+    weights, noise = (squares - noise) / overall[genes], noise / overall[genes]
+    leading = genes[clear][np.argsort(-weights[clear], kind="stable")]
+    return GeneContrast(effects, _effective_number(weights, noise, clear), leading)
+
+
+def _effective_number(weights: Floats, noise: Floats, clear: Array) -> float:
+    """(sum of w)^2 / (sum of w^2), for the genes' `weights` w in the squared distance.
+
+    A weight is the squared difference of the scaled means, less its sampling variance `noise`.
+    Among thousands of genes, the chance excesses would swamp one real gene. So those that are not
+    `clear` of the noise count only by their sum, in which chance cancels. It is taken one standard
+    error high, so that a weak difference in many genes does not pass for a difference in few.
+    """
+    if not clear.any():
+        return np.nan
+    se = np.sqrt(2 * (noise[~clear] ** 2).sum())
+    diffuse = max(weights[~clear].sum() + se, 0)
+    number = (weights[clear].sum() + diffuse) ** 2 / (weights[clear] ** 2).sum()
+    return float(min(number, len(weights)))

@@ -1,0 +1,21 @@
+"""The cluster that each one is compared with."""
+
+import numpy as np
+
+from ..._types import Codes, Floats
+from ..audit.thresholds import Thresholds
+from ..audit.verdicts import audit_clusters
+from ..mixture.fitting import Model
+
+
+def nearest_clusters(X: Floats, codes: Codes, n_jobs: int | None) -> list[int]:
+    """For each of two or more clusters, the one that the audit names at its defaults.
+
+    The audit names none if all the others are too small to judge; then it is the least separated.
+    """
+    audit = audit_clusters(X, codes, Thresholds(), Model(), n_jobs)
+    to_others = audit.pair_separations + np.diag(np.full(len(audit.verdicts), np.inf))
+    return [
+        verdict.partner[0] if verdict.partner else int(separations.argmin())
+        for verdict, separations in zip(audit.verdicts, to_others, strict=True)
+    ]
