@@ -23,6 +23,7 @@ OPTIONS = {
     "split_test": {**BY_LABEL, "n_null": 9, "alpha": 0.3},
     "bayes_test": {**BY_LABEL, "k": 2, "n_sweeps": 10, "n_null": 9, "alpha": 0.3, "max_cells": 20},
     "audit": {**BY_LABEL, "n_replicates": 3, "clusterer": "kmeans"},
+    "explain": {**BY_LABEL, "batch_key": "rough", "covariates": ["other"]},
     "sweep": {"groupby": ["rough", "label"]},
 }
 PLOTS = {

@@ -8,18 +8,23 @@ import pandas as pd
 
 from ._adata import Stored
 from ._adata.colors import VERDICT_COLORS
+from ._adata.explanations import FLAGS, find_explanation, top_genes
 from ._text import cell_text, table_lines, wrapped
 
 _AUDIT_COLUMNS = [
     "n_cells",
     "verdict",
     "borderline",
+    "flags",
     "separation",
     "nearest",
     "hplus",
     "tightness",
     "reason",
+    "flag_reason",
 ]
+_SENTENCES = {"reason": "", "flag_reason": "Flagged: "}
+"""The columns that a terminal shows as paragraphs under their row, and how each begins."""
 _SWEEP_COLUMNS = [
     "n_clusters",
     "n_distinct",
@@ -42,12 +47,13 @@ class Summary(pd.DataFrame):
 
     def __repr__(self) -> str:
         table = self._for_display()
-        header, *rows = table_lines(table.drop(columns="reason", errors="ignore"))
+        header, *rows = table_lines(table.drop(columns=list(_SENTENCES), errors="ignore"))
         lines = [line for text in self.above for line in wrapped(text)] + ["", header]
         for i, row in enumerate(rows):
             lines.append(row)
-            if "reason" in table:
-                lines += wrapped(table["reason"].iloc[i], indent="    ")
+            for column, opening in _SENTENCES.items():
+                if column in table and (text := table[column].iloc[i]):
+                    lines += wrapped(opening + text, indent="    ")
         for text in self.below:
             lines += ["", *wrapped(text)]
         return "\n".join(lines)
@@ -80,7 +86,7 @@ class Summary(pd.DataFrame):
 
 def _html_cell(tag: str, value: object, column: pd.Series) -> str:
     style = f"text-align: {'right' if column.dtype.kind in 'iuf' else 'left'}; vertical-align: top"
-    if column.name == "reason":
+    if column.name in _SENTENCES:
         style += "; min-width: 22em; white-space: normal"
     text = cell_text(value, column.name)
     if column.name == "verdict" and tag == "td":
@@ -94,6 +100,8 @@ def summarize(stored: Stored) -> Summary:
     if stored["tool"] == "audit":
         table, above = _audit_table(stored), [audit_headline(stored)]
         below = [*_merges(stored["clusters"]), *below]
+    elif stored["tool"] == "explain":
+        table, above = _explain_table(stored), [explain_headline(stored)]
     elif stored["tool"] == "sweep":
         table = stored["table"].set_index("groupby").filter(_SWEEP_COLUMNS)
         table = table.rename(columns=lambda name: name.removeprefix("n_"))
@@ -126,6 +134,25 @@ def audit_headline(audit: Stored) -> str:
     )
 
 
+def explain_headline(explained: Stored) -> str:
+    """How many clusters have each flag."""
+    table = explained["clusters"]
+    counts = table["flags"].str.split(",").explode().value_counts()
+    tally = [f"{counts[flag]} {flag}" for flag in FLAGS if flag in counts]
+    return (
+        f"{explained.groupby}: {len(table)} cluster{'s' if len(table) > 1 else ''}, each against "
+        f"its nearest. Flags: {', '.join(tally) or 'none'}."
+    )
+
+
+def _explain_table(explained: Stored) -> pd.DataFrame:
+    table = explained["clusters"].set_index("cluster")
+    if explained["genes"] is not None:
+        for direction in ("higher", "lower"):
+            table[direction] = top_genes(explained, direction, 3)
+    return table.filter(["n_cells", "nearest", "flags", "higher", "lower", "reason"])
+
+
 def embedding_text(stored: Stored) -> str:
     """Such as "30 dimensions of X_pca", or "dimensions 2 to 30 of X_lsi"."""
     params, n_skipped = stored.params, stored.params.get("n_skipped")
@@ -144,6 +171,9 @@ def _audit_table(audit: Stored) -> pd.DataFrame:
     columns = list(_AUDIT_COLUMNS)
     if audit["format"] == 1:
         columns[columns.index("separation")] = "overlap"
+    if explanation := find_explanation(audit):
+        table["flags"] = explanation.flags["flags"]
+        table["flag_reason"] = explanation.flags["reason"]
     return table.filter(columns)
 
 

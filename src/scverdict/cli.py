@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ._log import reworded
+from ._log import each_once, reworded
 from ._version import __version__
 
 _MISTAKE, _INTERRUPTED = 2, 130
@@ -23,6 +23,10 @@ _FLAGS = (
     "random_state",
     "n_jobs",
     "key_added",
+    "batch_key",
+    "covariates",
+    "layer",
+    "gene_symbols",
 )
 
 
@@ -57,6 +61,18 @@ def _parser() -> argparse.ArgumentParser:
     )
     audit("--no-stability", action="store_true", help="skip the re-clustering, the slow part")
     audit("--report", type=Path, metavar="OUT.html", help="write a self-contained report")
+    audit("--explain", action="store_true", help="find genes, and flag batches and artefacts")
+    implied = "; implies --explain"
+    audit("--batch-key", metavar="COLUMN", help=f"the batch, sample or condition{implied}")
+    audit(
+        "--covariates",
+        nargs="*",
+        metavar="COLUMN",
+        help=f"columns to check, by default the usual quality measures{implied}",
+    )
+    audit("--layer", metavar="NAME", help=f"the expression, in place of raw or X{implied}")
+    audit("--no-raw", action="store_true", help=f"take the expression from X, not raw{implied}")
+    audit("--gene-symbols", metavar="COLUMN", help=f"the column of var with gene names{implied}")
     sweep = command("sweep", "compare clusterings, and recommend a resolution")
     sweep(
         "--groupby", nargs="+", metavar="COLUMN", help="columns to compare, such as 'RNA_snn_res.*'"
@@ -103,7 +119,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         from ._cli import commands
 
-        with warnings.catch_warnings(), reworded(_with_flags):
+        with warnings.catch_warnings(), reworded(_with_flags), each_once():
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
             getattr(commands, arguments.command)(arguments)
     except (ValueError, OSError, MemoryError) as error:

@@ -19,8 +19,9 @@ __all__ = ["cells", "clusters", "matrix", "results", "summary", "table"]
 def summary(adata: AnnData, key: str) -> Summary:
     """A result's main table, made to be read: in a terminal or a notebook, nothing is cut off.
 
-    For an audit it shows each verdict with its whole reason, and the merges. For a sweep it shows
-    the recommendation. It is also a DataFrame.
+    For an audit it shows each verdict with its whole reason, the flags of
+    :func:`~scverdict.tl.explain` if that has run, and the merges. For a sweep it shows the
+    recommendation. It is also a DataFrame.
 
     Parameters
     ----------

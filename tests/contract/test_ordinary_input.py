@@ -199,7 +199,10 @@ def test_degenerate_coordinates_give_numbers(tool, kind):
         "duplicates": X[np.arange(90) // 2 * 2],
     }
     adata.obsm["X_pca"] = forms[kind]
+    undefined_here = ("/effective_genes", "/separation_within_batches")
     for path, value in snapshot(run(tool, adata)).items():
+        if path.endswith(undefined_here):
+            continue
         value = value[1:] if path.startswith("/select_k/table") else value
         assert value.dtype.kind != "f" or not np.isnan(value).any(), path
 
@@ -260,7 +263,7 @@ def test_workers_and_global_state(tool, expected):
         ("sceasy_pancreas", "cell_type"),
     ],
 )
-@pytest.mark.parametrize("tool", takes("use_rep"))
+@pytest.mark.parametrize("tool", [tool for tool in takes("use_rep") if tool != "explain"])
 def test_converter_output(tool, name, column):
     adata = real_h5ad(f"asis_{name}")
     adata = adata[:: max(1, adata.n_obs // 150)].copy()

@@ -61,9 +61,10 @@ def test_names_stay_text_in_figures(tool, reloaded):
 @pytest.mark.parametrize("path", FIXTURES, ids=lambda path: path.stem)
 def test_released_results_keep_opening(path, tmp_path):
     adata = ad.read_h5ad(path)
-    assert set(vd.get.results(adata).tool) == set(TOOLS) - {"cut"}
+    tools = [tool for tool in TOOLS if tool != "explain"]  # That has a file of its own.
+    assert set(vd.get.results(adata).tool) == set(tools) - {"cut"}
     has_tree = adata.uns["audit_label"]["format"] > 1
-    for tool in TOOLS:
+    for tool in tools:
         assert key_of(tool) in repr(vd.get.summary(adata, key_of(tool))) or tool in (
             "audit",
             "sweep",

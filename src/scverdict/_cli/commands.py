@@ -1,6 +1,7 @@
 """``audit``, ``sweep`` and ``demo``."""
 
 from argparse import Namespace
+from collections.abc import Sequence
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Any
@@ -11,8 +12,10 @@ from anndata import AnnData
 from .. import get
 from .._adata import read_labels
 from .._adata.columns import match_columns
+from .._adata.explanations import explanation_key, find_explanation
 from .._adata.files import OpenFile, open_file, write_with_results
 from .._adata.keys import default_key
+from .._adata.stored import load_result
 from .._files import atomic, check_writable
 from .._text import table_lines
 from .output import show, write_csv
@@ -22,7 +25,10 @@ _SUFFIXES = {"write": (".h5ad", ".zarr", ".h5mu"), "figure": (".png", ".pdf", ".
 
 def audit(arguments: Namespace) -> None:
     _check_outputs(arguments)
-    with _open(arguments, [arguments.groupby] if arguments.groupby else []) as file:
+    explaining = _explain_options(arguments)
+    columns = [arguments.groupby] if arguments.groupby else []
+    also = [arguments.batch_key, *(arguments.covariates or [])]
+    with _open(arguments, columns, also, with_genes=explaining is not None) as file:
         adata = file.adata
         if arguments.groupby is None:
             _list_candidates(adata)
@@ -30,14 +36,37 @@ def audit(arguments: Namespace) -> None:
 
         from .. import tl
 
+        keys = []
+        if explaining is not None:  # First, so that a mistaken column is reported early.
+            tl.explain(adata, arguments.groupby, **(_shared(arguments) | explaining))
+            keys.append(explaining["key_added"] or default_key(adata, "explain", arguments.groupby))
         stability = not arguments.no_stability
         tl.audit(adata, arguments.groupby, stability=stability, **_shared(arguments))
         key = arguments.key_added or default_key(adata, "audit", arguments.groupby)
-        show(str(get.summary(adata, key)))
+        for shown in (key, *keys):
+            show(str(get.summary(adata, shown)))
         if arguments.report:
             _write_report(adata, key, arguments.report)
-        table = get.clusters(adata, key).reset_index()
-        _write_outputs(arguments, file, table, [key, *adata.uns[key]["parts"].values()])
+        keys += [key, *adata.uns[key]["parts"].values()]
+        _write_outputs(arguments, file, _audit_table(adata, key), keys)
+
+
+def _explain_options(arguments: Namespace) -> dict[str, Any] | None:
+    """The arguments for ``tl.explain``; None if no flag asks for it."""
+    names = ("batch_key", "covariates", "layer", "gene_symbols")
+    options = {name: getattr(arguments, name) for name in names}
+    options["use_raw"] = False if arguments.no_raw else None
+    if not arguments.explain and all(value is None for value in options.values()):
+        return None
+    return options | {"key_added": arguments.key_added and explanation_key(arguments.key_added)}
+
+
+def _audit_table(adata: AnnData, key: str) -> pd.DataFrame:
+    table = get.clusters(adata, key)
+    if explanation := find_explanation(load_result(adata, key)):
+        table.insert(table.columns.get_loc("verdict") + 1, "flags", explanation.flags["flags"])
+        table["flag_reason"] = explanation.flags["reason"]
+    return table.reset_index()
 
 
 def sweep(arguments: Namespace) -> None:
@@ -79,9 +108,15 @@ def demo(arguments: Namespace) -> None:
     _write_report(adata, "audit_louvain", report)
 
 
-def _open(arguments: Namespace, columns: list[str]) -> AbstractContextManager[OpenFile]:
-    mask = [arguments.mask_obs] if arguments.mask_obs else []
-    return open_file(arguments.file, arguments.modality, columns, also=mask)
+def _open(
+    arguments: Namespace,
+    columns: list[str],
+    also: Sequence[str | None] = (),
+    *,
+    with_genes: bool = False,
+) -> AbstractContextManager[OpenFile]:
+    others = list(filter(None, [arguments.mask_obs, *also]))
+    return open_file(arguments.file, arguments.modality, columns, others, with_genes=with_genes)
 
 
 def _shared(arguments: Namespace) -> dict[str, Any]:

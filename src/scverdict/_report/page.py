@@ -12,9 +12,10 @@ import pandas as pd
 from anndata import AnnData
 
 from .._adata import Stored, find_result
+from .._adata.explanations import FLAGS, find_explanation
 from .._files import atomic, check_writable
 from .._summary import as_sentence, audit_headline, merged_members
-from . import format1
+from . import explanation, format1
 from .figures import figures
 from .methods import PartParams, paragraph, references
 
@@ -55,6 +56,9 @@ def report(
 ) -> None:
     """Write the result of :func:`~scverdict.tl.audit` as one HTML file that needs no network.
 
+    If :func:`~scverdict.tl.explain` has run on the same labels, or on the audit's merged ones, the
+    report has its flags and genes too.
+
     Parameters
     ----------
     adata
@@ -84,15 +88,21 @@ def report(
             audit["reproduction"],
         )
         notes, images = audit.notes, figures(audit, basis)
+    methods, flags, why = [paragraph(audit, parts, reproduction)], None, []
+    if explained := find_explanation(audit):
+        flags, why = explained.flags, list(explanation.section(explained.stored, audit))
+        methods += explanation.method_sentences(explained.stored)
+        parts = {**parts, "explain": explained.stored.params}
     title = escape(f"Cluster audit: {audit.groupby}")
     body = [
         f"<h1>{title}</h1>",
         *_summary(audit, notes),
-        *_verdicts(audit["clusters"]),
+        *_verdicts(audit["clusters"], flags),
+        *why,
         "<h2>Figures</h2>",
         *images,
         *_parameters(audit, parts),
-        f"<h2>Methods</h2><p>{escape(paragraph(audit, parts, reproduction))}</p>",
+        f"<h2>Methods</h2><p>{escape(' '.join(methods))}</p>",
         _items(references(parts), "quiet"),
     ]
     style = resources.files(__package__).joinpath("style.css").read_text(encoding="utf-8")
@@ -113,7 +123,8 @@ def _summary(audit: Stored, notes: list[str]) -> Iterable[str]:
         yield _items(dict.fromkeys(map(as_sentence, notes)), "notes")
 
 
-def _verdicts(table: pd.DataFrame) -> Iterable[str]:
+def _verdicts(table: pd.DataFrame, flags: pd.DataFrame | None) -> Iterable[str]:
+    """`flags` has those of ``tl.explain`` and their reason, by cluster."""
     numbers = {name: style for name, style in _NUMBERS.items() if name in table}
     yield "<h2>Verdicts</h2><table><thead><tr><th>Cluster</th><th>Verdict</th>"
     yield from (f'<th class="number">{label}</th>' for label, _ in numbers.values())
@@ -122,15 +133,21 @@ def _verdicts(table: pd.DataFrame) -> Iterable[str]:
         verdict = _badge(row["verdict"])
         if row.get("borderline"):
             verdict += ' <span class="borderline">borderline</span>'
+        reason = escape(row["reason"])
+        if flags is not None and (own := flags.loc[row["cluster"]])["flags"]:
+            verdict += "".join(f" {_flag(flag)}" for flag in own["flags"].split(","))
+            reason += f'<p class="flagged">{escape(own["reason"])}</p>'
         yield f'<tr><th scope="row">{escape(row["cluster"])}</th><td>{verdict}</td>'
         for name, (label, form) in numbers.items():
             value = form.format(row[name]) if np.isfinite(row[name]) else "n/a"
             yield f'<td class="number" data-name="{label}">{value}</td>'
-        yield f'<td class="reason">{escape(row["reason"])}</td></tr>'
+        yield f'<td class="reason">{reason}</td></tr>'
     yield "</tbody></table><dl>"
     yield from (f"<dt>{_badge(verdict)}</dt><dd>{text}</dd>" for verdict, text in _MEANINGS.items())
     if "borderline" in table:
         yield f'<dt><span class="borderline">borderline</span></dt><dd>{_BORDERLINE}</dd>'
+    if flags is not None:
+        yield from (f"<dt>{_flag(flag)}</dt><dd>{text}</dd>" for flag, text in FLAGS.items())
     yield "</dl>"
     for level, which in (("fine", "indistinct"), ("coarse", "indistinct and adjacent")):
         if merges := merged_members(table, level):
@@ -158,6 +175,10 @@ def _details(summary: str, values: Mapping[str, Any]) -> str:
 
 def _badge(verdict: str) -> str:
     return f'<span class="verdict {escape(verdict)}">{escape(verdict.replace("_", " "))}</span>'
+
+
+def _flag(flag: str) -> str:
+    return f'<span class="flag">{escape(flag.replace("_", " "))}</span>'
 
 
 def _items(texts: Iterable[str], style: str) -> str:

@@ -6,6 +6,7 @@ from ._compare_embeddings import compare_embeddings
 from ._confidence import confidence
 from ._dendrogram import dendrogram
 from ._distruct import distruct
+from ._explain import explain
 from ._hplus import hplus
 from ._membership import cps, membership
 from ._mfmp import mfmp
@@ -25,6 +26,7 @@ __all__ = [
     "dendrogram",
     "distruct",
     "elbowsig",
+    "explain",
     "hplus",
     "membership",
     "mfmp",

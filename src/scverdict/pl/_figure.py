@@ -28,6 +28,8 @@ _SHARED_DOCS = {
     "key": "The key of the result, if it was stored with `key_added`.",
     "clusters": "The cluster to draw, or several for a grid; by default all.",
     "basis": "A key of ``obsm`` to draw on; by default the UMAP, else the t-SNE, else the PCA.",
+    "figsize": "The width and height of the figure, in inches.",
+    "title": "A title over the figure.",
     "ax": "Where to draw. A figure of several panels takes one Axes for each, or divides one.",
     "show": "Show the figure, or return the Axes. By default it is shown unless `ax` is given.",
     "save": "A path to write the figure to.",
@@ -35,14 +37,21 @@ _SHARED_DOCS = {
 
 
 def figure(func: F) -> F:
-    """Make a public plot of `func`, which returns its Axes: implement ``save`` and ``show``."""
+    """Make a public plot of `func`, which returns its Axes.
+
+    The wrapper implements ``figsize``, ``title``, ``save`` and ``show``.
+    """
 
     @wraps(func)
     def wrapper(*args: Any, **kwargs: Any) -> Any:
         axes = func(*args, **kwargs)
+        fig = np.ravel(axes)[0].figure.figure
+        if kwargs.get("figsize") is not None:
+            fig.set_size_inches(kwargs["figsize"])
+        if kwargs.get("title") is not None:
+            fig.suptitle(kwargs["title"], parse_math=False)
         if kwargs.get("save") is not None:
-            first = axes if isinstance(axes, Axes) else axes[0]
-            first.figure.figure.savefig(kwargs["save"], dpi=200, bbox_inches="tight")  # type: ignore[union-attr]
+            fig.savefig(kwargs["save"], dpi=200, bbox_inches="tight")
         show = kwargs.get("show")
         if show is None:
             from scanpy import settings

@@ -60,35 +60,49 @@ def read_whole(path: Path, root: Any, part: str) -> ad.AnnData:
 
 @contextmanager
 def open_file(
-    path: Path, modality: str | None, columns: Sequence[str], also: Sequence[str] = ()
+    path: Path,
+    modality: str | None,
+    columns: Sequence[str],
+    also: Sequence[str] = (),
+    *,
+    with_genes: bool = False,
 ) -> Iterator[OpenFile]:
     """An AnnData on which tools do just what they would on the whole, for as long as the block.
 
     `columns` are the labels that are wanted, or patterns for them, and `also` any other columns.
+    The genes' names, the layers and ``raw`` are there only `with_genes`.
     """
     with open_root(path) as root:
         part = choose_part(root, modality, columns)
         with reading(path):
             group = root[part] if part else root
-            adata = None if is_legacy(group) else _on_disk(group)
+            adata = None if is_legacy(group) else _on_disk(group, with_genes)
             if part and adata is not None:
                 wanted = [*columns, *also] if columns else None
                 adata.obs = with_joint_columns(root, part, adata.obs, wanted)
         yield OpenFile(path, part, read_whole(path, root, part) if adata is None else adata)
 
 
-def _on_disk(group: Any) -> ad.AnnData:
-    obs = read_elem(group["obs"])
-    obs.index = obs.index.astype(str)
+def _on_disk(group: Any, with_genes: bool) -> ad.AnnData:
+    obs = _table(group["obs"])
     X = _matrix(group["X"], obs.index) if "X" in group else None
-    adata = ad.AnnData(X, obs, uns=_records(child(group, "uns"), obs.columns))
-    for slot in ("obsm", "obsp"):
+    var = _table(group["var"]) if with_genes and "var" in group else None
+    adata = ad.AnnData(X, obs, var, uns=_records(child(group, "uns"), obs.columns))
+    raw = child(group, "raw")
+    if with_genes and hasattr(raw, "keys") and "X" in raw:
+        adata.raw = ad.AnnData(_matrix(raw["X"], obs.index), var=_table(raw["var"]))
+    for slot in ("obsm", "obsp", "layers") if with_genes else ("obsm", "obsp"):
         for key, element in _items(child(group, slot)):
-            # An entry that anndata cannot hold is no embedding or graph of ours, and is left out.
+            # An entry that anndata cannot hold is of no use to any tool, and is left out.
             with suppress(ValueError, TypeError):
                 if (matrix := _matrix(element, obs.index)) is not None:
                     getattr(adata, slot)[key] = matrix
     return adata
+
+
+def _table(element: Any) -> pd.DataFrame:
+    table = read_elem(element)
+    return table.set_axis(table.index.astype(str))
 
 
 def _matrix(element: Any, cells: pd.Index) -> Any:

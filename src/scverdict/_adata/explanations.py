@@ -1,0 +1,79 @@
+"""Reading a result of ``tl.explain``, by itself and beside the audit that it goes with."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .merged_names import mention
+from .stored import Stored, find_result
+
+FLAGS = {
+    "few_genes": "The difference from its nearest rests on fewer than about three genes.",
+    "batch": "It comes from far fewer batches than chance would give. A condition is a batch too.",
+    "covariate": "One measurement, such as depth, nearly separates it from its nearest by itself.",
+}
+"""What each means, in the order in which they are listed."""
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """A result of ``tl.explain`` for an audit's clusters, or for its merged labels.
+
+    `flags` has the ``flags`` and their ``reason`` for each cluster of the audit, in its order.
+    """
+
+    stored: Stored
+    flags: pd.DataFrame
+
+
+def top_genes(explained: Stored, direction: str, n: int) -> list[str]:
+    """For each cluster, up to `n` genes that are "higher" or "lower" above noise, as one text."""
+    genes = explained["genes"]
+    chosen = genes[(genes["direction"] == direction) & genes["above_noise"]]
+    names = chosen.groupby("cluster")["gene"].agg(list)
+    return [", ".join(names.get(cluster, [])[:n]) for cluster in explained.names]
+
+
+def explanation_key(audit_key: str) -> str:
+    """Where the command line stores the explanation of an audit that has a key of the user's."""
+    return f"{audit_key}_explain"
+
+
+def find_explanation(audit: Stored) -> Explanation | None:
+    """That of the same cells: for the audit's own labels, else for its fine or coarse ones."""
+    places: list[dict[str, str | None]] = [{"groupby": None, "key": explanation_key(audit.key)}]
+    for column in (audit.groupby, f"{audit.key}_fine", f"{audit.key}_coarse"):
+        places.append({"groupby": column, "key": None})
+    for place in places:
+        with suppress(ValueError):  # There is none, or several, or a stale one.
+            stored = find_result(audit.adata, "explain", **place)
+            if (flags := _flags_by_cluster(audit, stored)) is not None:
+                return Explanation(stored, flags)
+    return None
+
+
+def _flags_by_cluster(audit: Stored, explained: Stored) -> pd.DataFrame | None:
+    """None unless the explained groups are the audit's clusters, or unions of them."""
+    clusters, groups = audit.labels().codes, explained.labels().codes
+    group_of = np.zeros(len(audit.names) + 1, dtype=np.intp)  # The last is for the unlabelled, -1.
+    group_of[clusters] = groups
+    same_cells = np.array_equal(clusters >= 0, groups >= 0)
+    same_count = audit.params["n_cells"] == explained.params["n_cells"]
+    if not (same_cells and same_count and np.array_equal(group_of[clusters], groups)):
+        return None
+    rows = explained["clusters"].iloc[group_of[:-1]]
+    reasons = [
+        _with_its_pair(own, group)
+        for own, group in zip(audit["clusters"].itertuples(), rows.itertuples(), strict=True)
+    ]
+    return pd.DataFrame({"flags": rows["flags"].to_numpy(), "reason": reasons}, index=audit.names)
+
+
+def _with_its_pair(own: pd.Series, group: pd.Series) -> str:
+    """The group's reason, and which two it is about if they are not the audit's."""
+    if not group.reason or (own.cluster, own.nearest) == (group.cluster, group.nearest):
+        return group.reason
+    whole = "" if own.n_cells == group.n_cells else f"as part of {group.cluster}, "
+    return f"{group.reason} (Measured {whole}against {mention(group.nearest)}.)"

@@ -1,0 +1,86 @@
+"""The report's section on what sets the clusters apart, and its part of the methods."""
+
+from collections.abc import Iterator
+from html import escape
+
+from .. import pl
+from .._adata import Stored
+from .._adata.explanations import top_genes
+from .._summary import as_sentence, explain_headline
+from .images import image
+
+_VALUES = {
+    "counts": "counts normalised to 10,000 per cell and logged",
+    "log": "log expression",
+    "scaled": "scaled expression",
+}
+
+
+def section(explained: Stored, audit: Stored) -> Iterator[str]:
+    yield "<h2>Why the clusters differ</h2>"
+    notes = [as_sentence(note) for note in explained.notes if note not in audit.notes]
+    yield f"<p>{escape(explain_headline(explained))} A flag changes no verdict.</p>"
+    yield from (f'<p class="quiet">{escape(note)}</p>' for note in notes)
+    yield image(
+        "Genes, batches and covariates",
+        "A full dot is a flag, and a ring means that the check found nothing. Dashed lines are the "
+        "limits for a flag.",
+        pl.explain,
+        explained,
+    )
+    if explained["genes"] is not None:
+        yield from _genes(explained)
+
+
+def _genes(explained: Stored) -> Iterator[str]:
+    yield "<h3>The genes that separate each cluster from its nearest</h3>"
+    yield (
+        '<p class="quiet">The difference is in standard deviations within the two clusters. There '
+        "are no p-values: the clusters were made from these genes, so any test would be too "
+        "hopeful.</p>"
+    )
+    genes, leading = explained["genes"], top_genes(explained, "higher", 3)
+    for row, names in zip(explained["clusters"].itertuples(), leading, strict=True):
+        higher = names or "no gene is higher by more than noise"
+        heading = escape(f"{row.cluster} against {row.nearest}: {higher}")
+        yield f'<details><summary>{heading}</summary><table class="genes"><thead><tr><th>Gene</th>'
+        for label in ("Difference (SD)", "Expressed in the cluster", "In the nearest"):
+            yield f'<th class="number">{label}</th>'
+        yield "</tr></thead><tbody>"
+        for gene in genes[genes["cluster"] == row.cluster].itertuples():
+            numbers = {
+                "SD": f"{gene.effect_size:+.1f}",
+                "Cluster": _percent(gene.share),
+                "Nearest": _percent(gene.share_versus),
+            }
+            remark = "" if gene.above_noise else ' <span class="borderline">within noise</span>'
+            yield f'<tr><th scope="row">{escape(gene.gene)}{remark}</th>'
+            yield from (f'<td class="number" data-name="{k}">{v}</td>' for k, v in numbers.items())
+            yield "</tr>"
+        yield "</tbody></table></details>"
+
+
+def _percent(share: float) -> str:
+    return f"{share:.0%}" if share >= 0 else "n/a"
+
+
+def method_sentences(explained: Stored) -> list[str]:
+    """What was done, for the parts that ran."""
+    p, limits, sentences = explained.params, explained["thresholds"], []
+    if explained["genes"] is not None:
+        sentences.append(
+            f"Genes were ranked by Cohen's d between each cluster and its nearest, on "
+            f"{_VALUES[p['values']]}; a cluster was flagged if the effective number of genes "
+            f"behind that difference was below {limits['effective_genes']:g}."
+        )
+    if explained["batches"] is not None:
+        sentences.append(
+            f"A cluster was flagged if it came from one batch ({p['batch_key']}), or from at most "
+            "about half as many as random sets of as many cells did, beyond chance."
+        )
+    if explained["covariates"] is not None:
+        sentences.append(
+            f"A cluster was flagged if one covariate ({', '.join(p['covariates'])}) separated it "
+            f"from its nearest with an area under the ROC curve of at least {limits['auc']:g}."
+        )
+    return sentences
