@@ -39,7 +39,7 @@ WITH_BUDGET = list(CASES)[:3]
 AT_BOTH_SIZES = [*WITH_BUDGET, "`cps` of 100 given partitions"]
 
 
-def _peak_gb() -> float:
+def peak_gb() -> float:
     status = Path("/proc/self/status")
     if status.exists():  # On Linux, getrusage would count the parent's peak too.
         return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
@@ -58,9 +58,9 @@ def measure(case: Case, n: int, k: int = 40) -> tuple[float, float, float]:
         for row in given:
             row[:] = np.where(rng.random(n) < 0.01, 0, adata.obs["label"].cat.codes)
         options = {**options, "partitions": given.T}
-    before, start = _peak_gb(), time.perf_counter()
+    before, start = peak_gb(), time.perf_counter()
     getattr(vd.tl, tool)(adata, **options)
-    taken, memory, slowest = time.perf_counter() - start, _peak_gb() - before, 0.0
+    taken, memory, slowest = time.perf_counter() - start, peak_gb() - before, 0.0
     for plot in plots:
         start = time.perf_counter()
         getattr(vd.pl, plot)(adata, show=False, save=io.BytesIO())

@@ -3,6 +3,7 @@
 import argparse
 
 import baselines
+import explanations
 import origins
 import scale
 from common import main
@@ -11,6 +12,7 @@ SECTIONS = {
     "baselines": baselines.ratios,
     "budgets": baselines.budgets,
     "audit": scale.audit,
+    "explain": explanations.cost,
     "origin": origins.cost,
     "scale": scale.growth,
 }

@@ -4,6 +4,7 @@ import argparse
 
 import accuracy
 import audits
+import explanations
 import nulls
 import origins
 import published
@@ -21,6 +22,8 @@ SECTIONS = {
     "single-clouds": audits.single_clouds,
     "close-clusters": audits.close_clusters,
     "number": accuracy.number_of_clusters,
+    "flags": explanations.flags,
+    "depths": explanations.depths,
     "origin": origins.choices,
     "subsample": accuracy.subsample,
 }
