@@ -1,6 +1,7 @@
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -193,3 +194,24 @@ def test_each_cluster_is_tested_and_every_cell_labelled():
 def test_impossible_requests(options, message):
     with pytest.raises(ValueError, match=message):
         run(blobs((70,))[0], **options)
+
+
+def test_the_cells_get_one_run_as_the_null_datasets_do():
+    """With so few sweeps, a mean of many runs lies far above one run."""
+    samples = np.random.default_rng(0).normal(size=(60, 60, 3))
+    tests = [run(X, k=4, n_sweeps=2, n_null=400, random_state=1) for X in samples]
+    clusters = pd.concat(result["clusters"] for _, result, _ in tests)
+    null = tests[0][1]["null"][0]
+    assert stats.ks_2samp(clusters.log_bf, null).pvalue < 0.01
+    assert stats.ks_2samp(clusters.log_bf_tested, null).pvalue > 0.01
+    for _, _, table in tests:
+        clearly = abs(table.p_value - 0.05) > 0.005
+        assert ((table.p_h0 < table.cutoff) == (table.p_value < 0.05))[clearly].all()
+
+
+def test_the_plot_leads_with_the_calibrated_answer():
+    adata, result, table = run(blobs((60,), dims=3)[0], n_sweeps=20, n_null=99)
+    assert (result["k"], result["clusters"].posterior_one[0] < 0.5) == (1, True)
+    axes = vd.pl.bayes_test(adata, show=False)
+    assert "Verdict: k = 1" in texts(axes)
+    assert axes[1].collections[0].get_offsets()[:, 1].tolist() == table.p_value.tolist()

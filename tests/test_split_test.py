@@ -58,14 +58,14 @@ def test_each_cluster_and_a_union_of_clusters():
     labels = np.array(["two", "two", "left", "tiny"], dtype=object)[truth]
     labels[(truth == 2) & (X[:, 0] > 0)] = "right"
     adata = make_adata(X, labels)
-    vd.tl.split_test(adata, "label", n_null=199)
+    vd.tl.split_test(adata, "label", null="monte_carlo", n_null=199)
     table = vd.get.clusters(adata, "split_test_label")
     assert table.index[table.significant].tolist() == ["two"]
     assert table.p_adj["two"] == pytest.approx(3 / 200)
     assert np.isnan(table.p_value["tiny"])
     assert "'tiny'" in adata.uns["split_test_label"]["notes"][0]
     for groups, one in ((["left", "right"], True), (["left", "two"], False)):
-        vd.tl.split_test(adata, "label", groups=groups, n_null=199)
+        vd.tl.split_test(adata, "label", groups=groups, null="monte_carlo", n_null=199)
         assert (adata.uns["split_test_label"]["p_value"] > 0.05) == one
     with pytest.raises(KeyError, match="Did you mean 'left'"):
         vd.tl.split_test(adata, "label", groups=["lefty"])

@@ -15,6 +15,7 @@ _AUDIT_COLUMNS = [
     "n_cells",
     "verdict",
     "borderline",
+    "hides_two",
     "flags",
     "separation",
     "nearest",
@@ -23,6 +24,8 @@ _AUDIT_COLUMNS = [
     "reason",
     "flag_reason",
 ]
+_MARKS = {"borderline": "borderline", "hides_two": "hides two"}
+"""The columns that are shown as words after the verdict."""
 _SENTENCES = {"reason": "", "flag_reason": "Flagged: "}
 """The columns that a terminal shows as paragraphs under their row, and how each begins."""
 _SWEEP_COLUMNS = [
@@ -78,9 +81,10 @@ class Summary(pd.DataFrame):
 
     def _for_display(self) -> pd.DataFrame:
         table = pd.DataFrame(self).reset_index()
-        if {"verdict", "borderline"} <= set(table):
-            marks = table.pop("borderline").map({True: " (borderline)", False: ""})
-            table["verdict"] = table["verdict"].astype(str) + marks
+        for column, mark in _MARKS.items():
+            if {"verdict", column} <= set(table):
+                marks = table.pop(column).map({True: f" ({mark})", False: ""})
+                table["verdict"] = table["verdict"].astype(str) + marks
         return table
 
 
@@ -109,6 +113,7 @@ def summarize(stored: Stored) -> Summary:
     else:
         table = stored["table"] if "table" in stored.entry else stored["clusters"]
         table = table.set_index(table.columns[0])
+        table = table.drop(columns=["window_start", "window_stop"], errors="ignore")
         fields = stored.own_fields().items()
         scores = [
             f"{name} {cell_text(x, name)}" for name, x in fields if isinstance(x, int | float)
@@ -126,11 +131,13 @@ def audit_headline(audit: Stored) -> str:
     tally = [
         f"{counts[name]} {name.replace('_', ' ')}" for name in VERDICT_COLORS if name in counts
     ]
+    n_hiding = table["hides_two"].sum() if "hides_two" in table else 0
+    hiding = f" {n_hiding} hide{'s' if n_hiding == 1 else ''} two groups." if n_hiding else ""
     return (
         f"{audit.groupby}: {len(table)} cluster{'s' if len(table) > 1 else ''} of "
         f"{params['n_cells']:,} cells, in {embedding_text(audit)}: "
         f"{', '.join(tally)}. Merging the indistinct leaves {table['fine'].nunique()}; merging the "
-        f"adjacent too leaves {table['coarse'].nunique()}."
+        f"adjacent too leaves {table['coarse'].nunique()}.{hiding}"
     )
 
 

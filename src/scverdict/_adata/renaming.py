@@ -14,7 +14,7 @@ Renames = Mapping[str, str]
 """The new name for each old one."""
 
 _COLUMNS_OF_NAMES = ("cluster", "nearest", "merges_with", "versus")
-_TABLES = ("clusters", "table", "genes", "batches", "covariates")
+_TABLES = ("clusters", "table", "genes", "batches", "covariates", "histograms")
 _COLUMNS_OF_GROUPS = ("fine", "coarse", "merged")
 
 

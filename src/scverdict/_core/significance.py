@@ -17,7 +17,8 @@ def monte_carlo_p(observed: Floats | float, null: Floats) -> Floats:
 def adjust(p_values: Floats) -> Floats:
     """Benjamini-Hochberg adjusted p-values; a NaN is a test that was not made, and stays NaN."""
     adjusted, made = np.full(np.shape(p_values), np.nan), ~np.isnan(p_values)
-    adjusted[made] = false_discovery_control(p_values[made])
+    if made.any():
+        adjusted[made] = false_discovery_control(p_values[made])
     return adjusted
 
 

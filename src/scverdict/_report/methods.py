@@ -31,6 +31,13 @@ def paragraph(audit: Stored, parts: PartParams, reproduction: float | None) -> s
         f"{p['version']} in {embedding_text(audit)}.",
         *(format1.verdict_sentences(audit) if audit["format"] == 1 else _verdict_sentences(audit)),
     ]
+    if "hides_two" in audit["clusters"]:
+        sentences.append(
+            "To find clusters that hide two groups, an axis was chosen on half of each cluster's "
+            "cells (of at most 1,000), and Hartigan's dip test applied to the other half. The "
+            "p-value was 5/3 of the median of those of five halvings, and the false discovery "
+            "rate was held to 5% over the clusters."
+        )
     if "hplus" in parts:
         q = parts["hplus"]
         how = (

@@ -25,7 +25,10 @@ _MEANINGS = {
     "indistinct": "The data does not tell it from another. Merge them, or find other evidence.",
     "too_small": "It has too few cells to judge.",
 }
-_BORDERLINE = "The 95% interval of its separation reaches into another verdict."
+_MARKS = {
+    "borderline": "The 95% interval of its separation reaches into another verdict.",
+    "hides_two": "There is a gap among its own cells, so it is more than one cluster.",
+}
 _NUMBERS = {
     "n_cells": ("Cells", "{:,}"),
     "separation": ("Separation (SD)", "{:.1f}"),
@@ -131,8 +134,7 @@ def _verdicts(table: pd.DataFrame, flags: pd.DataFrame | None) -> Iterable[str]:
     yield "<th>Reason</th></tr></thead><tbody>"
     for row in table.to_dict("records"):
         verdict = _badge(row["verdict"])
-        if row.get("borderline"):
-            verdict += ' <span class="borderline">borderline</span>'
+        verdict += "".join(f" {_mark(mark)}" for mark in _MARKS if row.get(mark))
         reason = escape(row["reason"])
         if flags is not None and (own := flags.loc[row["cluster"]])["flags"]:
             verdict += "".join(f" {_flag(flag)}" for flag in own["flags"].split(","))
@@ -144,8 +146,8 @@ def _verdicts(table: pd.DataFrame, flags: pd.DataFrame | None) -> Iterable[str]:
         yield f'<td class="reason">{reason}</td></tr>'
     yield "</tbody></table><dl>"
     yield from (f"<dt>{_badge(verdict)}</dt><dd>{text}</dd>" for verdict, text in _MEANINGS.items())
-    if "borderline" in table:
-        yield f'<dt><span class="borderline">borderline</span></dt><dd>{_BORDERLINE}</dd>'
+    marks = [mark for mark in _MARKS if mark in table]
+    yield from (f"<dt>{_mark(mark)}</dt><dd>{_MARKS[mark]}</dd>" for mark in marks)
     if flags is not None:
         yield from (f"<dt>{_flag(flag)}</dt><dd>{text}</dd>" for flag, text in FLAGS.items())
     yield "</dl>"
@@ -175,6 +177,10 @@ def _details(summary: str, values: Mapping[str, Any]) -> str:
 
 def _badge(verdict: str) -> str:
     return f'<span class="verdict {escape(verdict)}">{escape(verdict.replace("_", " "))}</span>'
+
+
+def _mark(column: str) -> str:
+    return f'<span class="borderline">{column.replace("_", " ")}</span>'
 
 
 def _flag(flag: str) -> str:

@@ -1,19 +1,24 @@
-"""The Bayes factor against its null, and the posterior over the number of clusters."""
+"""The Bayes factor against its null, and what that says of each number of clusters."""
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from anndata import AnnData
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from .._adata import find_result
+from .._adata import Stored, find_result
+from .._types import Floats
 from ._figure import (
     BLUE,
+    INK,
+    MUTED,
     RED,
     cluster_rows,
     figure,
+    font_size,
     k_axis,
     legend_above,
     name_room,
@@ -35,7 +40,8 @@ def bayes_test(
 ) -> list[Axes] | None:
     """Draw the Bayes factor of :func:`~scverdict.tl.bayes_test` against its null.
 
-    Beside it stands the posterior over the number of clusters.
+    Beside it stands the p-value of each number of clusters against one. The posterior favours many
+    clusters even in one Gaussian, so it takes that place only in a result without calibration.
 
     Parameters
     ----------
@@ -46,27 +52,76 @@ def bayes_test(
     The Axes of the two panels, unless the figure is shown.
     """
     stored = find_result(adata, "bayes_test", groupby=groupby, key=key)
-    tests, names, ks = stored["clusters"], stored.names, [1, *stored.params["k"]]
-    by_k = stored["table"].pivot(index="cluster", columns="k", values="posterior").reindex(names)
-    posteriors = np.nan_to_num(np.column_stack([tests["posterior_one"], by_k]))
+    tests, names = stored["clusters"], stored.names
+    observed = tests.get("log_bf_tested", tests["log_bf"]).to_numpy()
     if len(names) == 1:
         left, right = panels(ax, (7.5, 3), (3, 2))
-        draw_histogram(left, stored["null"][0], tests["log_bf"][0], stored["p_value"])
-        right.bar(ks, posteriors[0], color=[RED if k == stored["k"] else BLUE for k in ks])
-        right.set(ylabel="Posterior (uncalibrated)", ylim=(0, 1))
-        right.title.set_text(f"Verdict: k = {stored['k']}")
-        k_axis(right)
+        draw_histogram(left, stored["null"][0], observed[0], stored["p_value"])
     else:
         left, right = panels(ax, (8.5 + name_room(names), 1.2 + room_for(len(names))), (3, 2))
-        draw_rows(left, names, stored["null"], tests["log_bf"].to_numpy(), tests)
-        colors = ["#bbbbbb", *colormaps["viridis"](np.linspace(0.15, 0.9, len(ks) - 1))]
-        starts = posteriors.cumsum(axis=1) - posteriors
-        bars = [
-            right.barh(range(len(names)), share, left=start, height=0.7, color=color)[0]
-            for share, start, color in zip(posteriors.T, starts.T, colors, strict=True)
-        ]
-        legend_above(right, bars, [f"k = {k}" if k == 1 else str(k) for k in ks])
-        right.set(xlabel="Posterior (uncalibrated)", xlim=(0, 1))
+        draw_rows(left, names, stored["null"], observed, tests)
         cluster_rows([left, right], names)
     left.set(xlabel="Log Bayes factor, over all k")
+    if stored.params["calibration"] is None:
+        _draw_posteriors(right, stored)
+    else:
+        _draw_p_values(right, stored)
     return [left, right]
+
+
+def _by_k(stored: Stored, column: str) -> Floats:
+    """Tests x k; NaN for a cluster that was not tested."""
+    table = stored["table"].pivot(index="cluster", columns="k", values=column)
+    return table.reindex(stored.names).to_numpy()
+
+
+def _colors(n: int) -> list[Any]:
+    return list(colormaps["viridis"](np.linspace(0.15, 0.9, n)))
+
+
+def _draw_p_values(ax: Axes, stored: Stored) -> None:
+    """With the answer of each test, which goes by its adjusted p-value over all k."""
+    ks, p_values, tests = stored.params["k"], _by_k(stored, "p_value"), stored["clusters"]
+    alpha = stored.params["alpha"]
+    lowest = min(alpha, np.nanmin(p_values)) / 2
+    if len(tests) == 1:
+        ax.scatter(ks, p_values[0], color=[RED if k == stored["k"] else INK for k in ks])
+        ax.axhline(alpha, color=MUTED, linestyle="--", linewidth=0.8)
+        ax.set(yscale="log", ylim=(lowest, 1.3), ylabel="p-value against one cluster")
+        ax.set(xlim=(ks[0] - 0.5, ks[-1] + 0.5))
+        ax.title.set_text(f"Verdict: k = {stored['k']}")
+        k_axis(ax)
+        return
+    rows, size = np.arange(len(tests)), font_size(len(tests))
+    offsets = np.linspace(-0.4, 0.4, len(ks) + 2)[1:-1]
+    dots = [
+        ax.scatter(values, rows + offset, size**2 / 4, color=color)
+        for values, offset, color in zip(p_values.T, offsets, _colors(len(ks)), strict=True)
+    ]
+    legend_above(ax, dots, [f"k = {k}" for k in ks])
+    ax.axvline(alpha, color=MUTED, linestyle="--", linewidth=0.8)
+    ax.set(xscale="log", xlim=(lowest, 1.3), xlabel="p-value against one cluster, unadjusted")
+    place = ax.get_yaxis_transform()
+    for row, test in tests[tests["n_tested"] > 0].iterrows():
+        color = RED if test["significant"] else INK
+        answer = "one cluster" if test["k"] == 1 else f"{test['k']} clusters"
+        ax.text(1.02, row, answer, transform=place, va="center", size=size, color=color)
+
+
+def _draw_posteriors(ax: Axes, stored: Stored) -> None:
+    ks, label = [1, *stored.params["k"]], "Posterior (uncalibrated)"
+    of_one = stored["clusters"]["posterior_one"]
+    posteriors = np.nan_to_num(np.column_stack([of_one, _by_k(stored, "posterior")]))
+    if len(posteriors) == 1:
+        ax.bar(ks, posteriors[0], color=BLUE)
+        ax.set(ylabel=label, ylim=(0, 1))
+        ax.title.set_text("Not a test: it favours clusters")
+        k_axis(ax)
+        return
+    colors, starts = ["#bbbbbb", *_colors(len(ks) - 1)], posteriors.cumsum(axis=1) - posteriors
+    bars = [
+        ax.barh(range(len(posteriors)), share, left=start, height=0.7, color=color)[0]
+        for share, start, color in zip(posteriors.T, starts.T, colors, strict=True)
+    ]
+    legend_above(ax, bars, [f"k = {k}" if k == 1 else str(k) for k in ks])
+    ax.set(xlabel=label, xlim=(0, 1))

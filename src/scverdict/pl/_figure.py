@@ -109,6 +109,24 @@ def grid(ax: Axes | Sequence[Axes] | None, n: int) -> list[Axes]:
     return panels(ax, (0, 0), [1] * n)
 
 
+def wide_grid(ax: Axes | Sequence[Axes] | None, n: int) -> list[Axes]:
+    """`n` panels for histograms, with fixed margins: working those out is slower than drawing."""
+    if ax is None and n > 1:
+        columns = min(n, 3 if n <= 12 else 4)
+        rows = -(-n // columns)
+        width, height = 3.5 * columns, 2.7 * rows
+        margins = {
+            "left": 0.8 / width,
+            "right": 0.98,
+            "bottom": 0.5 / height,
+            "top": 1 - 0.5 / height,
+        }
+        fig = plt.figure(figsize=(width, height))
+        places = fig.add_gridspec(rows, columns, wspace=0.3, hspace=0.6, **margins)
+        ax = [fig.add_subplot(places[i]) for i in range(n)]
+    return panels(ax, (4.2, 3.0), [1] * n)
+
+
 def k_axis(ax: Axes) -> None:
     """Make the horizontal axis the number of clusters."""
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

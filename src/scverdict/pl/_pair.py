@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-import matplotlib.pyplot as plt
 import numpy as np
 from anndata import AnnData
 from matplotlib.artist import Artist
@@ -14,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from .._adata import Stored, find_result
 from .._adata.labels import find_clusters
 from .._types import Floats
-from ._figure import FAINT, MUTED, figure, legend, panels, shorten
+from ._figure import FAINT, MUTED, figure, legend, shorten, wide_grid
 
 _MOST_PANELS = 60
 _FEW_CELLS = 600
@@ -57,7 +56,7 @@ def pair(
     stored = find_result(adata, "audit", groupby=groupby, key=key)
     stored.require_tree()
     pairs = _every_deciding_pair(stored) if clusters is None else [_named_pair(stored, clusters)]
-    axes = _grid(ax, len(pairs))
+    axes = wide_grid(ax, len(pairs))
     palette = stored.colors
     for panel, nodes in zip(axes, pairs, strict=True):
         _draw(panel, stored, nodes, palette)
@@ -96,24 +95,6 @@ def _named_pair(stored: Stored, clusters: object) -> Nodes:
 def _deciding_pair(stored: Stored, cluster: int) -> Nodes:
     own, partner = stored["evidence"]["deciding_nodes"][cluster]
     return int(own), int(partner)
-
-
-def _grid(ax: Axes | Sequence[Axes] | None, n: int) -> list[Axes]:
-    """Several panels get fixed margins, as working them out takes longer than the drawing."""
-    if ax is None and n > 1:
-        columns = min(n, 3 if n <= 12 else 4)
-        rows = -(-n // columns)
-        width, height = 3.5 * columns, 2.6 * rows
-        margins = {
-            "left": 0.8 / width,
-            "right": 0.98,
-            "bottom": 0.5 / height,
-            "top": 1 - 0.3 / height,
-        }
-        fig = plt.figure(figsize=(width, height))
-        places = fig.add_gridspec(rows, columns, wspace=0.3, hspace=0.5, **margins)
-        ax = [fig.add_subplot(places[i]) for i in range(n)]
-    return panels(ax, (4.2, 3.0), [1] * n)
 
 
 def _draw(ax: Axes, stored: Stored, nodes: Nodes, palette: list[str]) -> None:

@@ -77,8 +77,9 @@ def audit(
         ``verdict`` ("distinct", "adjacent", "indistinct" or "too_small"), ``borderline``,
         ``separation``, ``separation_se``, ``overlap`` (of two Gaussians so far apart), ``nearest``,
         ``n_partners`` (above 1 if the nearest had merged with others, which were measured with it),
-        ``misclassification``, ``hplus``, ``fine``, ``coarse``, ``conflict`` and ``reason``. With
-        `stability` also ``tightness``, and whether the clusterer ``reproduced`` the cluster.
+        ``hides_two`` (whether :func:`split_test` finds a gap within it), ``misclassification``,
+        ``hplus``, ``fine``, ``coarse``, ``conflict`` and ``reason``. With `stability` also
+        ``tightness``, and whether the clusterer ``reproduced`` the cluster.
     ``uns[key]["linkage"]``, ``["thresholds"]``
         The tree in SciPy's format, and the separations at which the two levels cut it. The result
         also serves as a scanpy dendrogram, and :func:`cut` cuts it elsewhere.
@@ -162,6 +163,7 @@ def _table(cells: Cells, judged: Audit, other: OtherEvidence, limits: Thresholds
         overlap=overlap_at(separations),
         nearest=[names[verdict.partner[0]] if verdict.partner else "" for verdict in verdicts],
         n_partners=[len(verdict.partner) for verdict in verdicts],
+        hides_two=other.hidden.found,
         misclassification=other.loss,
     )
     if other.hplus is not None:

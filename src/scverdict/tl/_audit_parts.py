@@ -14,6 +14,7 @@ from .._core.mixture.fitting import Model
 from .._core.mixture.integrate import Integration
 from .._types import Codes, Floats
 from ._cps import Covering, Stability, recluster, store_cps
+from ._gaps import HiddenGroups, find_hidden_groups
 from ._hplus import store_hplus
 from ._phm import store_phm
 from ._pmc import store_pmc
@@ -41,6 +42,8 @@ class OtherEvidence:
         (K,), the share of each cluster's held-out cells that look like other clusters.
     hplus
         (K,).
+    hidden
+        The clusters that hide two groups.
     """
 
     confidence: Floats
@@ -48,6 +51,7 @@ class OtherEvidence:
     loss: Floats
     hplus: Floats | None
     stability: Stability | None
+    hidden: HiddenGroups
 
 
 def plan_parts(
@@ -96,7 +100,8 @@ def run_parts(
         )
         store_cps(parts["cps"], cells, stability, seed)
     loss = scored.estimate.misclassification
-    return OtherEvidence(scored.held.confidence, scored.held.second, loss, hplus, stability)
+    hidden = find_hidden_groups(cells, n_jobs)
+    return OtherEvidence(scored.held.confidence, scored.held.second, loss, hplus, stability, hidden)
 
 
 def _run_pmc_and_phm(

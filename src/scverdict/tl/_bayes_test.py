@@ -18,8 +18,9 @@ from .._core.bayes.model import Priors, Problem, log_mean, posterior_over_k
 from .._core.progress import progress
 from .._core.seeds import resolve_seed
 from .._core.significance import adjust, draws_needed, too_few_draws
-from .._types import Codes, Columns, Mask, RandomState
-from ._subjects import Subject, choose_subjects, subject_table
+from .._types import Columns, Mask, RandomState
+from ._gaussian_null import warn_of_gaussian_null
+from ._subjects import Subject, add_parts, choose_subjects, subject_table
 from ._tool import tool
 
 _MOST_STORED_NULLS = 2_000
@@ -57,7 +58,8 @@ def bayes_test(
     """Weigh k clusters against one by a Bayes factor over partitions (Fuentes and Casella, 2009).
 
     Decide by the p-values: the Bayes factor itself leans towards clusters even on Gaussian data.
-    Skew and heavy tails also reject a Gaussian null.
+    Its null is one whole Gaussian, which skew, heavy tails and a clusterer's borders also reject;
+    it warns of those. For clusters from Leiden, use :func:`split_test`.
 
     Parameters
     ----------
@@ -103,14 +105,15 @@ def bayes_test(
         For each ``cluster`` and ``k``: ``log_bf``, ``log_bf_se``, ``p_h0``, its ``cutoff``,
         ``p_value``, ``posterior`` (over 1 and every k), ``method`` and ``converged``.
     ``uns[key]["clusters"]``
-        One row per test, over all k: ``n_tested``, ``log_bf``, ``posterior_one``, ``p_value``,
-        ``p_adj``, ``significant``, and ``k``: 1 unless significant, else the furthest above its
-        null. Without calibration nothing is ``significant``, and ``k`` is the most probable. A
-        cluster with too few cells is not tested: its scores are NaN, and it is left whole (k = 1).
+        One row per test, over all k: ``n_tested``, ``log_bf``, ``posterior_one``, ``log_bf_tested``
+        (from one run, as each null value is), ``p_value``, ``p_adj``, ``significant``, and ``k``: 1
+        unless significant, else the furthest above its null. Without calibration nothing is
+        ``significant``, and ``k`` is the most probable. A cluster with too few cells is not tested:
+        its scores are NaN, and it is left whole (k = 1).
     ``uns[key]["p_value"]``, ``["k"]``
         The same for a single test; None when each cluster is tested.
     ``uns[key]["null"]``
-        Tests x (at most 2,000) null values of that ``log_bf``.
+        Tests x (at most 2,000) null values of ``log_bf_tested``.
     ``obs[f"{key}_k{k}"]``, ``obs[key]``
         The best partition for each k, and that for each test's own ``k``.
     """
@@ -128,6 +131,7 @@ def bayes_test(
         result, cells, groups, min_cells=plan.min_cells, max_cells=max_cells, seed=seed
     )
     n_null = _prepare(result, cells, subjects, plan, n_null, alpha)
+    warn_of_gaussian_null(result, cells, subjects, n_jobs)
     outcomes: dict[int, Outcome] = {}
     with progress(len(subjects), "clusters" if len(subjects) > 1 else None) as bar:
         for i, subject in enumerate(subjects):
@@ -141,13 +145,13 @@ def bayes_test(
     clusters = _summary(subjects, outcomes, plan, alpha)
     _warn_of_estimates(result, table, plan)
     for column, size in enumerate(ks):
-        _add_labels(
+        add_parts(
             result, f"_k{size}", cells, subjects, {i: x.labels[column] for i, x in outcomes.items()}
         )
     chosen = {
         i: outcomes[i].labels[ks.index(size)] for i, size in enumerate(clusters["k"]) if size > 1
     }
-    _add_labels(result, "", cells, subjects, chosen)
+    add_parts(result, "", cells, subjects, chosen)
     null = np.full((len(subjects), min(n_null, _MOST_STORED_NULLS)), np.nan)
     for i, found in outcomes.items():
         null[i] = np.nan if found.null is None else log_mean(found.null[:_MOST_STORED_NULLS])
@@ -190,14 +194,13 @@ def _prepare(
 
 
 def _rows(name: str, ks: Sequence[int], found: Outcome, alpha: float) -> pd.DataFrame:
-    cutoff = np.nan if found.null is None else expit(-np.quantile(found.null, 1 - alpha, axis=0))
     columns = {
         "cluster": name,
         "k": ks,
         "log_bf": found.log_bfs,
         "log_bf_se": [evidence.error for evidence in found.evidence],
         "p_h0": expit(-found.log_bfs),
-        "cutoff": cutoff,
+        "cutoff": expit(-found.critical_log_bfs(alpha)),
         "p_value": found.p_values()[0],
         "posterior": posterior_over_k(found.log_bfs)[1:],
         "method": [evidence.method for evidence in found.evidence],
@@ -209,13 +212,14 @@ def _rows(name: str, ks: Sequence[int], found: Outcome, alpha: float) -> pd.Data
 def _summary(
     subjects: list[Subject], outcomes: dict[int, Outcome], plan: Plan, alpha: float
 ) -> pd.DataFrame:
-    values, best = np.full((3, len(subjects)), np.nan), np.ones(len(subjects), dtype=int)
+    values, best = np.full((4, len(subjects)), np.nan), np.ones(len(subjects), dtype=int)
     for i, found in outcomes.items():
         posterior = posterior_over_k(found.log_bfs)
-        values[:, i] = log_mean(found.log_bfs), posterior[0], found.p_values()[1]
+        values[:2, i] = log_mean(found.log_bfs), posterior[0]
+        values[2:, i] = log_mean(found.tested), found.p_values()[1]
         best[i] = plan.ks[found.excess.argmax()] if plan.calibration or posterior.argmax() else 1
     table = subject_table(subjects).assign(log_bf=values[0], posterior_one=values[1])
-    table = table.assign(p_value=values[2], p_adj=adjust(values[2]))
+    table = table.assign(log_bf_tested=values[2], p_value=values[3], p_adj=adjust(values[3]))
     table["significant"] = table["p_adj"] <= alpha
     return table.assign(k=np.where(table["significant"], best, 1) if plan.calibration else best)
 
@@ -235,18 +239,3 @@ def _warn_of_estimates(result: Result, table: pd.DataFrame, plan: Plan) -> None:
             "The chi-square shortcut is not the null of a converged Bayes factor: against it, most "
             "pure Gaussian samples are rejected. Use `calibration='simulate'`."
         )
-
-
-def _add_labels(
-    result: Result, suffix: str, cells: Cells, subjects: list[Subject], parts: dict[int, Codes]
-) -> None:
-    """The parts of a cluster are named as scanpy names subclusters: "B,0", "B,1"."""
-    codes, names = cells.codes.copy(), list(cells.names) if cells.groupby else ["0"]
-    for i, labels in parts.items():
-        codes[subjects[i].rows] = len(names) + labels
-        prefix = f"{subjects[i].name}," if cells.groupby else ""
-        names += [f"{prefix}{part}" for part in range(labels.max() + 1)]
-    used, first = np.unique(codes, return_index=True)
-    order = used[np.argsort(cells.codes[first], kind="stable")]
-    distinct, position = pd.factorize(np.array(names, dtype=object)[order])[::-1]
-    result.add_labels(suffix, pd.Series(position, order)[codes].to_numpy(), list(distinct))

@@ -34,7 +34,21 @@ _ADVICE_IN_DOUBT = {
 def reason(
     cluster: int, verdict: Verdict, cells: Cells, other: OtherEvidence, limits: Thresholds
 ) -> str:
-    """A few sentences on the verdict of one cluster."""
+    """A few sentences on the verdict of one cluster, and on any two groups that it hides."""
+    text = _reason_for_verdict(cluster, verdict, cells, other, limits)
+    hidden = other.hidden
+    if not hidden.found[cluster]:
+        return text
+    return (
+        f"{text} It hides two groups: a gap parts {hidden.n_split_off[cluster]:,} of its "
+        f"{cells.sizes[cluster]:,} cells from the rest (adjusted p = {hidden.p_adj[cluster]:.1g}). "
+        "Cluster it more finely, or take the two from `tl.split_test`."
+    )
+
+
+def _reason_for_verdict(
+    cluster: int, verdict: Verdict, cells: Cells, other: OtherEvidence, limits: Thresholds
+) -> str:
     if len(cells.names) == 1 and verdict.name != "too_small":
         return "The only cluster: there is no other to confuse it with."
     if verdict.name == "too_small":
@@ -54,6 +68,8 @@ def reason(
         sentences.append(f"{story[0].upper()}{story[1:]}.")
     if against:
         sentences.append(f"Other evidence conflicts: {', and '.join(against)}.")
+    if verdict.name == "distinct" and other.hidden.found[cluster]:
+        return " ".join(sentences)  # The advice is to divide it, and not to keep it.
     could_merge_or_not = low <= limits.fine < high
     advice = _ADVICE_IN_DOUBT if against or could_merge_or_not else _ADVICE
     return " ".join([*sentences, advice[verdict.name]])

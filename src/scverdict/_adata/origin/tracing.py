@@ -42,6 +42,8 @@ class Origin:
         Whether its edges can be clustered in place of a new graph of the embedding.
     notices, warnings
         What the user must know, and reasons to doubt a result.
+    recorded_as_clusters
+        Whether a record says that the labels were made by clustering.
     """
 
     embedding: Embedding
@@ -49,6 +51,7 @@ class Origin:
     graph_is_usable: bool = False
     notices: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    recorded_as_clusters: bool = False
 
     @property
     def params(self) -> dict[str, Any]:
@@ -98,15 +101,16 @@ def trace_origin(
     if n_pcs is None:
         notices += notice_of_first_column(evidence, embedding, graph)
     warnings += warning_of_drawing(embedding)
+    recorded = bool(labelings) and (evidence.are_clusterings or bool(_our_own(adata, evidence)))
     if graph is None or graph.edges is None:
-        return Origin(embedding, graph, False, notices, warnings)
+        return Origin(embedding, graph, False, notices, warnings, recorded)
     chosen_by_us = use_rep is None and n_pcs is None
     usable = (
         neighbors_key is not None
         or evidence.built_on(graph) == embedding
         or (chosen_by_us and evidence.fits(graph))
     )
-    return Origin(embedding, graph, usable, notices, warnings)
+    return Origin(embedding, graph, usable, notices, warnings, recorded)
 
 
 def _choose(adata: AnnData, evidence: Evidence) -> _Choice:

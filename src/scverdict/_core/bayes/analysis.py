@@ -45,12 +45,17 @@ class Plan:
 
 @dataclass(frozen=True)
 class Outcome:
-    """The evidence and every cell's best label for each k, and the (n_null, ks) null if any."""
+    """The evidence and every cell's best label for each k, and the (n_null, ks) null if any.
+
+    `tested` (ks,) holds the log Bayes factors that are compared with the null. A simulated null has
+    one run per dataset, whose log is low on average, so the cells get one run too.
+    """
 
     evidence: list[Evidence]
     labels: list[Codes]
     n_axes: int
     null: Floats | None
+    tested: Floats
 
     @property
     def log_bfs(self) -> Floats:
@@ -59,14 +64,20 @@ class Outcome:
     @property
     def excess(self) -> Floats:
         """Each log Bayes factor over its null median: even on Gaussian data it grows with k."""
-        return self.log_bfs - (0.0 if self.null is None else np.median(self.null, axis=0))
+        return self.tested - (0.0 if self.null is None else np.median(self.null, axis=0))
 
     def p_values(self) -> tuple[Floats, float]:
         """For each k, and for their mean Bayes factor, which allows for having tried several."""
         if self.null is None:
             return np.full(len(self.evidence), np.nan), np.nan
-        overall = monte_carlo_p(log_mean(self.log_bfs), log_mean(self.null))
-        return monte_carlo_p(self.log_bfs, self.null), float(overall)
+        overall = monte_carlo_p(log_mean(self.tested), log_mean(self.null))
+        return monte_carlo_p(self.tested, self.null), float(overall)
+
+    def critical_log_bfs(self, alpha: float) -> Floats:
+        """For each k, what :attr:`log_bfs` must exceed for the p-value to be below `alpha`."""
+        if self.null is None:
+            return np.full(len(self.evidence), np.nan)
+        return np.quantile(self.null, 1 - alpha, axis=0) + self.log_bfs - self.tested
 
 
 def analyse(
@@ -90,8 +101,9 @@ def analyse(
     evidence = list(
         run_replicates(weigh, len(problems), seed=seed, name="Bayes factors", n_jobs=n_jobs)
     )
-    null = None
+    null, tested = None, [found.log_bf for found in evidence]
     if plan.calibration == "simulate":
+        tested = [found.one_run for found in evidence]
         null = simulated_null(plan.estimator, problems, n_null, seed=null_seed, n_jobs=n_jobs)
     elif plan.calibration == "chi2":
 
@@ -100,7 +112,7 @@ def analyse(
 
         null = np.column_stack(list(map_chunks(shortcut, problems, n_jobs=n_jobs, desc="null")))
     labels = [_extend(X, sampled, found.labels, problems[0]) for found in evidence]
-    return Outcome(evidence, labels, Y.shape[1], null)
+    return Outcome(evidence, labels, Y.shape[1], null, np.array(tested))
 
 
 def _weigh(

@@ -33,6 +33,7 @@ class Evidence:
     """A log Bayes factor with its standard error, and the best partition found.
 
     `floor` is that partition's own term of the sum, which the true value cannot be below.
+    `one_run` is an estimate from :meth:`Estimator.once`, where `log_bf` may be a mean of many.
     """
 
     log_bf: float
@@ -40,6 +41,7 @@ class Evidence:
     method: str
     labels: Codes
     floor: float
+    one_run: float
 
     @property
     def converged(self) -> bool:
@@ -94,8 +96,10 @@ class Estimator:
         starts = np.vstack([labels[:: max(1, len(runs) // 2)] for _, labels in runs])
         labels, floor = best_partition(problem, Y, starts, rng)
         if method == "annealed":
-            return Evidence(float(log_mean(logs)), _error_of_log_mean(logs), method, labels, floor)
-        return Evidence(*self.once(problem, Y, rng), method, labels, floor)
+            error = _error_of_log_mean(logs)
+            return Evidence(float(log_mean(logs)), error, method, labels, floor, float(logs[0]))
+        log_bf, error = self.once(problem, Y, rng)
+        return Evidence(log_bf, error, method, labels, floor, log_bf)
 
 
 def _error_of_log_mean(logs: Floats) -> float:

@@ -1,0 +1,1 @@
+"""Whether cells form one hump or two, without assuming the shape of a hump."""
