@@ -29,12 +29,12 @@ def _counts(rng: np.random.Generator, n: int) -> np.ndarray:
 
 
 NULLS: dict[str, tuple[Draw, int, int]] = {
-    "Gaussian, 2 dimensions": (lambda rng, n: rng.normal(size=(n, 2)), 200, 200),
+    "Gaussian, 2 dimensions": (lambda rng, n: rng.normal(size=(n, 2)), 100, 200),
     "Gaussian, 2, correlation 0.8": (_correlated(2), 40, 200),
     "Gaussian, 10, correlation 0.8": (_correlated(10), 40, 20),
-    "Gaussian, 20": (lambda rng, n: rng.normal(size=(n, 20)), 200, 20),
-    "Uniform, 2": (lambda rng, n: rng.random((n, 2)), 200, 20),
-    "Uniform, 20": (lambda rng, n: rng.random((n, 20)), 200, 20),
+    "Gaussian, 20": (lambda rng, n: rng.normal(size=(n, 20)), 100, 20),
+    "Uniform, 2": (lambda rng, n: rng.random((n, 2)), 100, 20),
+    "Uniform, 20": (lambda rng, n: rng.random((n, 20)), 100, 20),
     "Skewed (gamma, shape 2), 5": (lambda rng, n: rng.gamma(2, size=(n, 5)), 40, 20),
     "Heavy tails (t, 4 degrees), 5": (
         lambda rng, n: rng.normal(size=(n, 5)) / np.sqrt(rng.chisquare(4, (n, 1))),

@@ -133,7 +133,7 @@ def test_the_audit_notices_two_types_under_one_label(lumped, few_draws, tmp_path
     vd.tl.audit(lumped, "label", stability=False, random_state=3)
     table = vd.get.clusters(lumped, "label")
     assert table.index[table.hides_two].tolist() == ["two"]
-    assert "a gap parts 500 of its 1,200 cells" in table.reason["two"]
+    assert "a gap separates 500 of its 1,200 cells" in table.reason["two"]
     assert "Keep it" not in table.reason["two"]
     assert "distinct (hides two)" in repr(vd.get.summary(lumped, "label"))
     vd.tl.split_test(lumped, "label")

@@ -81,10 +81,13 @@ class Summary(pd.DataFrame):
 
     def _for_display(self) -> pd.DataFrame:
         table = pd.DataFrame(self).reset_index()
-        for column, mark in _MARKS.items():
-            if {"verdict", column} <= set(table):
-                marks = table.pop(column).map({True: f" ({mark})", False: ""})
-                table["verdict"] = table["verdict"].astype(str) + marks
+        if "verdict" in table and (columns := [name for name in _MARKS if name in table]):
+            marks = [
+                ", ".join(_MARKS[name] for name in columns if row[name])
+                for row in table.to_dict("records")
+            ]
+            table["verdict"] = table["verdict"].astype(str) + [x and f" ({x})" for x in marks]
+            table = table.drop(columns=columns)
         return table
 
 
@@ -132,7 +135,7 @@ def audit_headline(audit: Stored) -> str:
         f"{counts[name]} {name.replace('_', ' ')}" for name in VERDICT_COLORS if name in counts
     ]
     n_hiding = table["hides_two"].sum() if "hides_two" in table else 0
-    hiding = f" {n_hiding} hide{'s' if n_hiding == 1 else ''} two groups." if n_hiding else ""
+    hiding = f" Two groups are hidden in {n_hiding} of the clusters." if n_hiding else ""
     return (
         f"{audit.groupby}: {len(table)} cluster{'s' if len(table) > 1 else ''} of "
         f"{params['n_cells']:,} cells, in {embedding_text(audit)}: "

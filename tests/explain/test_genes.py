@@ -95,7 +95,10 @@ def test_a_weak_difference_in_many_genes_is_not_one_in_few():
     codes = np.repeat([0, 1], 100)
     values = np.random.default_rng(0).normal(size=(200, 2000))
     values[:100, :500] += 0.3
-    assert contrast(values, codes).effective_genes > 100
+    values[:100, 0] += 1
+    weights = np.append(1.3**2 / (1 + 1.3**2 / 4), np.full(499, 0.3**2 / (1 + 0.3**2 / 4)))
+    expected = weights.sum() ** 2 / (weights**2).sum()
+    assert contrast(values, codes).effective_genes == pytest.approx(expected, rel=0.35)
 
 
 @pytest.mark.parametrize("size", [3, 30, 150])

@@ -342,3 +342,10 @@ def test_a_sweep_says_which_columns_are_from_another_embedding(graphs):
     vd.tl.sweep(adata, ["a", "b"])
     with pytest.warns(vd.ScverdictWarning, match="All labelings are judged in .* seem to come"):
         vd.tl.sweep(adata, ["a", "b", "raw"])
+
+
+def test_connectivities_that_were_replaced_beside_their_distances():
+    other = blobs((150,) * 3, dims=6, gap=11, seed=2)[0]
+    adata = neighbors(with_embeddings(X_pca=LATENT, X_deep=other))
+    adata.obsp["connectivities"] = neighbors(with_embeddings(X_pca=other)).obsp["connectivities"]
+    assert judged_in(run_leiden(adata))[0] == "X_deep"

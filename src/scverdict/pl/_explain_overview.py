@@ -43,7 +43,7 @@ def draw_overview(stored: Stored, n_genes: int, ax: Axes | Sequence[Axes] | None
         layout += [
             _text_panel("Higher than in the nearest", top_genes(stored, "higher", n_genes)),
             _text_panel("Lower", top_genes(stored, "lower", n_genes)),
-            (_draw_effective_genes, 1.3),
+            (_draw_effective_genes, 1.5),
         ]
     if stored["batches"] is not None:
         layout.append((_draw_batches, 1.5))
@@ -111,7 +111,7 @@ def _draw_effective_genes(ax: Axes, stored: Stored) -> None:
     ax.set(xscale="log", xlim=(0.8, 1.5 * max([30, *numbers.dropna()])))
     _draw_against_limit(ax, numbers, _flagged(stored, "few_genes"), limit)
     for row in np.flatnonzero(numbers.isna()).tolist():
-        ax.text(1.2 * limit, row, "only noise", va="center", fontsize=7, color=MUTED)
+        ax.text(1.2 * limit, row, "none above noise", va="center", fontsize=7, color=MUTED)
     ax.xaxis.set(
         major_formatter=FuncFormatter(lambda x, _: f"{x:,.0f}"), minor_locator=NullLocator()
     )

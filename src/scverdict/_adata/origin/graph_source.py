@@ -48,7 +48,9 @@ def built_on(adata: AnnData, graph: GraphRecord, stored: Sequence[Embedding]) ->
     if graph.distances is not None and graph.metric in _SCIPY_METRICS:
         probes = _probes(np.random.default_rng(0), adata.n_obs)
         distances = edges_from(graph.distances, probes)
-        if distances.nnz >= 2 * len(probes):
+        # Assigning other connectivities leaves the distances of the earlier graph behind.
+        n_of_edges = distances.multiply(edges_from(graph.edges, probes)).count_nonzero()
+        if n_of_edges >= max(2 * len(probes), _CONFIRMED * distances.nnz):
             return _by_distances(adata, graph, probes, distances, [*claimed, *stored])
     # Edges alone cannot overrule a record, as an integration keeps most of the PCA's nearest cells.
     return _by_edges(adata, graph, claimed if graph.use_rep else [*claimed, *stored])

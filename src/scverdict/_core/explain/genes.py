@@ -73,12 +73,15 @@ def _effective_number(weights: Floats, noise: Floats, clear: Array) -> float:
 
     A weight is the squared difference of the scaled means, less its sampling variance `noise`.
     Among thousands of genes, the chance excesses would swamp one real gene. So those that are not
-    `clear` of the noise count only by their sum, in which chance cancels. It is taken one standard
-    error high, so that a weak difference in many genes does not pass for a difference in few.
+    `clear` of the noise are not floored one by one, but as a sum, in which chance cancels. That is
+    taken one standard error high, so that a weak difference in many genes does not pass for a
+    difference in few.
     """
     if not clear.any():
         return np.nan
-    se = np.sqrt(2 * (noise[~clear] ** 2).sum())
-    diffuse = max(weights[~clear].sum() + se, 0)
-    number = (weights[clear].sum() + diffuse) ** 2 / (weights[clear] ** 2).sum()
-    return float(min(number, len(weights)))
+    weak, noise = weights[~clear], noise[~clear]
+    total = weights[clear].sum() + max(weak.sum() + np.sqrt(2 * (noise**2).sum()), 0)
+    # A weight w that is estimated with the noise v has a mean square of w^2 + 4wv + 2v^2.
+    weak_squares = (weak**2 - 4 * weak * noise - 2 * noise**2).sum()
+    number = total**2 / ((weights[clear] ** 2).sum() + max(weak_squares, 0))
+    return float(np.clip(number, 1, len(weights)))
