@@ -9,6 +9,8 @@ import pandas as pd
 from ._adata import Stored
 from ._adata.colors import VERDICT_COLORS
 from ._adata.explanations import FLAGS, find_explanation, top_genes
+from ._adata.keys import default_key
+from ._adata.stored import embedding_text
 from ._text import cell_text, table_lines, wrapped
 
 _AUDIT_COLUMNS = [
@@ -107,6 +109,9 @@ def summarize(stored: Stored) -> Summary:
     if stored["tool"] == "audit":
         table, above = _audit_table(stored), [audit_headline(stored)]
         below = [*_merges(stored["clusters"]), *below]
+        explained = default_key(stored.adata, "explain", stored.groupby)
+        if "flags" not in table and explained in stored.adata.uns:
+            below.append(f"The flags of {explained!r} are left out, as they are for other cells.")
     elif stored["tool"] == "explain":
         table, above = _explain_table(stored), [explain_headline(stored)]
     elif stored["tool"] == "sweep":
@@ -160,15 +165,9 @@ def _explain_table(explained: Stored) -> pd.DataFrame:
     if explained["genes"] is not None:
         for direction in ("higher", "lower"):
             table[direction] = top_genes(explained, direction, 3)
-    return table.filter(["n_cells", "nearest", "flags", "higher", "lower", "reason"])
-
-
-def embedding_text(stored: Stored) -> str:
-    """Such as "30 dimensions of X_pca", or "dimensions 2 to 30 of X_lsi"."""
-    params, n_skipped = stored.params, stored.params.get("n_skipped")
-    if n_skipped:
-        return f"dimensions {n_skipped + 1} to {n_skipped + params['n_pcs']} of {params['use_rep']}"
-    return f"{params['n_pcs']} dimensions of {params['use_rep']}"
+    return table.filter(
+        ["n_cells", "nearest", "flags", "within_batches", "higher", "lower", "reason"]
+    )
 
 
 def as_sentence(note: str) -> str:

@@ -139,6 +139,7 @@ def _with_flags(message: str) -> str:
     """One line, with the Python arguments named as their flags."""
     text = " ".join(message.split())
     text = re.sub(r"=range\((\d+), (\d+)\)`", lambda m: f"={int(m[1]) + 1}-{m[2]}`", text)
+    text = text.replace("`use_raw=False`", "`--no-raw`")
     for name in _FLAGS:
         flag = "--" + name.replace("_", "-")
         text = text.replace(f"`{name}`", f"`{flag}`").replace(f"`{name}=", f"`{flag} ")

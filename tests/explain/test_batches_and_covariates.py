@@ -29,6 +29,8 @@ def table_of(adata, **options):
         ([400, 0], [9000, 1000], True),
         ([0, 30], [9900, 100], True),
         ([30, 0], [9900, 100], False),
+        ([206, 0, 4], [750, 776, 30], True),
+        ([209, 0, 1], [750, 805, 1], True),
         ([100, 100, 2], [900, 900, 2], False),
         ([50, 50, 0], [500] * 3, False),
         ([50, 50, 0, 0], [500] * 4, True),
@@ -69,7 +71,9 @@ def test_clusters_that_are_the_batches_cannot_be_compared():
     table = table_of(adata, batch_key="batch")
     assert table["flags"].tolist() == ["batch", "batch"]
     assert table.within_batches.tolist() == ["not_comparable"] * 2
-    assert "97% of its cells come from batch y: 1 of 2 batches, with 300 of" in table.reason["1"]
+    assert (
+        "97% of its cells come from batch y (1 of 2 batches), against 50% of" in table.reason["1"]
+    )
     batches = vd.get.table(adata, "explain_label", "batches")
     assert (
         batches.n_cells.tolist()
@@ -87,7 +91,7 @@ def test_within_batches_the_batch_effect_is_gone(gap, outcome):
 def test_a_single_batch_and_missing_batches(counted):
     counted.obs["lab"] = "ours"
     assert "n_batches" not in table_of(counted, batch_key="lab")
-    assert any("all cells are from one, 'ours'" in x for x in counted.uns["explain_label"]["notes"])
+    assert any("has only one, 'ours'" in x for x in counted.uns["explain_label"]["notes"])
     counted.obs.loc[counted.obs.label == "C", "batch"] = None
     table = table_of(counted, batch_key="batch")
     assert ["batch" in flags for flags in table["flags"]] == [True, False, False]

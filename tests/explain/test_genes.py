@@ -1,5 +1,6 @@
 """The genes between two clusters, from every kind of matrix."""
 
+import re
 import tracemalloc
 
 import anndata as ad
@@ -60,6 +61,7 @@ def test_sums_over_blocks_against_numpy(seed, centred, cut):
     rng = np.random.default_rng(seed)
     counts, codes = rng.poisson(0.4, (12, 6)).astype(float), rng.permutation(np.arange(12) % 3)
     counts[:3] = 0
+    counts *= 1 + rng.random(counts.shape)
     counts = rng.permutation(counts)
     values = counts - 2 * rng.random(6) if centred else counts
     sums = MomentSums(codes, 6, centred=centred)
@@ -101,7 +103,7 @@ def test_a_weak_difference_in_many_genes_is_not_one_in_few():
     assert contrast(values, codes).effective_genes == pytest.approx(expected, rel=0.35)
 
 
-@pytest.mark.parametrize("size", [3, 30, 150])
+@pytest.mark.parametrize("size", [2, 5, 30, 150])
 def test_random_sets_of_cells_are_not_flagged(size):
     rng = np.random.default_rng(0)
     values = np.log1p(rng.poisson(rng.gamma(0.3, 3, 500), (300, 500)))
@@ -113,7 +115,7 @@ def test_one_gene_is_flagged_and_named(counted):
     table = explained(counted)["clusters"].set_index("cluster")
     assert table.nearest.tolist() == ["B", "C", "B"]
     assert ["few_genes" in flags for flags in table["flags"]] == [False, True, True]
-    assert "about 1 gene (g0). With only 300 genes measured" in table.reason["C"]
+    assert re.search(r"mostly on g0 \(in effect on 1\.\d genes\). With only 300", table.reason["C"])
 
 
 def as_dask(matrix, chunks):
@@ -185,8 +187,10 @@ def test_counts_logs_and_scaled_values_agree(counted, capsys):
         assert set(missed) <= ({0, 1} if kind == "scaled" else {0})
 
 
-def test_regressed_values_have_no_shares_and_say_so(counted):
-    counted.X = counted.X.toarray() + np.random.default_rng(0).normal(0, 0.1, counted.shape)
+@pytest.mark.parametrize("shape", [(270, 300), (2, 300)], ids=["regressed", "batches corrected"])
+def test_corrected_values_have_no_shares_and_say_so(counted, shape, small_blocks):
+    shifts = np.random.default_rng(0).normal(0, 0.1, shape).repeat(270 // shape[0], axis=0)
+    counted.X = logged(counted).X.toarray() + shifts
     found = explained(counted)
     assert found["genes"].share.isna().all()
     assert any("shares of expressing cells are NaN" in note for note in found["notes"])
@@ -242,3 +246,13 @@ def test_without_expression_the_rest_runs(counted, X):
     found = explained(counted, batch_key="batch")
     assert (found["genes"], found["clusters"]["flags"][0]) == (None, "batch,covariate")
     assert any("genes are left out" in note for note in found["notes"])
+
+
+def test_values_that_were_scaled_without_centring(counted):
+    adata = logged(counted)
+    expected = explained(adata)["genes"]
+    sc.pp.scale(adata, zero_center=False)
+    adata.X *= 10  # As high as a rare gene reaches among many cells.
+    found = explained(adata)
+    assert found["params"]["values"] == "scaled"
+    np.testing.assert_allclose(found["genes"].effect_size, expected.effect_size)

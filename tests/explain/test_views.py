@@ -25,12 +25,15 @@ def test_flags_stand_beside_the_verdicts_and_change_none(counted, few_draws):
     vd.tl.explain(counted, "label", batch_key="batch")
     summary = vd.get.summary(counted, "label")
     assert summary["flags"].tolist() == FLAGS
-    assert "Flagged: All of its cells come from batch one" in repr(summary)
+    assert "Flagged: 100% of its cells come from batch one" in repr(summary)
     pd.testing.assert_frame_equal(audit(counted), before)
     own = vd.get.summary(counted, "explain_label")
     assert (own.nearest.tolist(), own.higher["C"]) == (before.nearest.tolist(), "g0")
+    vd.tl.explain(counted, "label", n_pcs=2)
+    assert "in 2 dimensions of X_pca.)" in vd.get.summary(counted, "label").flag_reason["A"]
     vd.tl.explain(counted, "label", mask_obs=np.arange(270) > 5)
-    assert "flags" not in vd.get.summary(counted, "label")
+    summary = vd.get.summary(counted, "label")
+    assert ("flags" in summary, "for other cells" in summary.below[-1]) == (False, True)
 
 
 def test_the_flags_of_merged_labels_go_to_their_members(counted, few_draws):
@@ -58,9 +61,9 @@ def test_renaming(counted):
 def test_the_plots_show_the_stored_numbers(counted):
     vd.tl.explain(counted, "label", batch_key="batch")
     axes = vd.pl.explain(counted, "label", show=False, figsize=(9, 3), title="$5 cells")
-    assert {"vs B", "g0", "one", "total_counts", "$5 cells"} <= set(texts(axes))
+    assert {"vs B", "g0", "one", "total_counts: higher", "$5 cells"} <= set(texts(axes))
     assert axes[0].figure.get_size_inches().tolist() == [9, 3]
-    dots = next(ax for ax in axes if ax.get_title() == "Genes that differ").collections[0]
+    dots = next(ax for ax in axes if ax.get_title() == "Spread over genes").collections[0]
     effective = vd.get.clusters(counted, "explain_label").effective_genes
     np.testing.assert_allclose(dots.get_offsets()[:, 0], effective)
     ax = vd.pl.explain(counted, "label", "C", show=False)
@@ -109,5 +112,5 @@ def test_the_command_line_reads_layers(counted, suffix, tmp_path, capsys, few_dr
 def test_a_released_result_keeps_opening():
     adata = ad.read_h5ad(Path(__file__).parents[1] / "data" / "explain_format1_anndata_0.13.h5ad")
     assert vd.get.summary(adata, "explain_label")["flags"].tolist() == FLAGS
-    assert "total_counts" in texts(vd.pl.explain(adata, show=False))
+    assert "total_counts: higher" in texts(vd.pl.explain(adata, show=False))
     assert "g0" in texts(vd.pl.explain(adata, clusters="C", show=False))

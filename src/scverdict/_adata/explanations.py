@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .merged_names import mention
-from .stored import Stored, find_result
+from .stored import Stored, embedding_text, find_result
 
 FLAGS = {
     "few_genes": "The difference from its nearest rests on fewer than about three genes.",
@@ -64,16 +64,25 @@ def _flags_by_cluster(audit: Stored, explained: Stored) -> pd.DataFrame | None:
     if not (same_cells and same_count and np.array_equal(group_of[clusters], groups)):
         return None
     rows = explained["clusters"].iloc[group_of[:-1]]
+    elsewhere = (
+        "" if embedding_text(explained) == embedding_text(audit) else embedding_text(explained)
+    )
     reasons = [
-        _with_its_pair(own, group)
+        _with_what_differs(own, group, elsewhere)
         for own, group in zip(audit["clusters"].itertuples(), rows.itertuples(), strict=True)
     ]
     return pd.DataFrame({"flags": rows["flags"].to_numpy(), "reason": reasons}, index=audit.names)
 
 
-def _with_its_pair(own: pd.Series, group: pd.Series) -> str:
-    """The group's reason, and which two it is about if they are not the audit's."""
-    if not group.reason or (own.cluster, own.nearest) == (group.cluster, group.nearest):
+def _with_what_differs(own: pd.Series, group: pd.Series, elsewhere: str) -> str:
+    """The group's reason, with its cells, nearest and embedding where they are not the audit's."""
+    differences = []
+    if own.n_cells != group.n_cells:
+        differences.append(f"as part of {group.cluster}")
+    if own.nearest != group.nearest:
+        differences.append(f"against {mention(group.nearest)}")
+    if elsewhere:
+        differences.append(f"in {elsewhere}")
+    if not (group.reason and differences):
         return group.reason
-    whole = "" if own.n_cells == group.n_cells else f"as part of {group.cluster}, "
-    return f"{group.reason} (Measured {whole}against {mention(group.nearest)}.)"
+    return f"{group.reason} (Measured {', '.join(differences)}.)"

@@ -38,12 +38,16 @@ class Block:
 
 @dataclass(frozen=True)
 class Expression:
-    """A `matrix` of cells x `genes`, unread if it is on disk, from ``raw``, a `layer` or ``X``."""
+    """A `matrix` of cells x `genes`, unread if it is on disk, from ``raw``, a `layer` or ``X``.
+
+    `said_to_be_scaled` is whether ``sc.pp.scale`` has left its record for it.
+    """
 
     matrix: Any
     genes: Array
     layer: str | None = None
     use_raw: bool = False
+    said_to_be_scaled: bool = False
 
     def __str__(self) -> str:
         if self.use_raw:
@@ -111,12 +115,18 @@ class SeenValues:
             entries.min(initial=self.lowest), entries.max(initial=self.highest), whole_numbers
         )
 
-    @property
-    def kind(self) -> Kind:
-        """Values that are normalised or corrected, but not logged, need the same as counts do."""
+    def kind(self, said_to_be_scaled: bool) -> Kind:
+        """Values that are normalised or corrected, but not logged, need the same as counts do.
+
+        Those that were scaled without centring look like them, and only a record tells.
+        """
         if self.lowest < 0:
             return "scaled"
-        return "counts" if self.whole_numbers or self.highest > _HIGHEST_LOG else "log"
+        if self.whole_numbers:
+            return "counts"
+        if self.highest <= _HIGHEST_LOG:
+            return "log"
+        return "scaled" if said_to_be_scaled else "counts"
 
 
 def find_expression(
@@ -131,6 +141,11 @@ def find_expression(
     if use_raw and adata.raw is None:
         raise ValueError("`use_raw` is True, but the object has no `adata.raw`. Leave it out.")
     if layer is None and (adata.raw is not None if use_raw is None else use_raw):
+        if gene_symbols in adata.var.columns and gene_symbols not in adata.raw.var.columns:
+            raise ValueError(
+                f"{gene_symbols!r} is in `adata.var`, but the genes are from `adata.raw`, which "
+                "lacks it. Add it to `adata.raw.var`, name a `layer`, or pass `use_raw=False`."
+            )
         genes = _gene_names(adata.raw.var, gene_symbols, "`adata.raw.var`")
         return Expression(adata.raw.X, genes, use_raw=True) if len(genes) else None
     if adata.n_vars == 0:
@@ -141,7 +156,9 @@ def find_expression(
         if layer is None:
             return None
         matrix = adata.layers[layer]
-    return Expression(matrix, _gene_names(adata.var, gene_symbols, "`adata.var`"), layer)
+    genes = _gene_names(adata.var, gene_symbols, "`adata.var`")
+    scaled = layer is None and {"mean", "std"} <= set(adata.var.columns)
+    return Expression(matrix, genes, layer, said_to_be_scaled=scaled)
 
 
 def _gene_names(var: Any, column: str | None, where: str) -> Array:

@@ -113,6 +113,14 @@ def current_format(tool: str) -> int:
     return _FORMATS.get(tool, 1)
 
 
+def embedding_text(stored: Stored) -> str:
+    """Such as "30 dimensions of X_pca", or "dimensions 2 to 30 of X_lsi"."""
+    params, n_skipped = stored.params, stored.params.get("n_skipped")
+    if n_skipped:
+        return f"dimensions {n_skipped + 1} to {n_skipped + params['n_pcs']} of {params['use_rep']}"
+    return f"{params['n_pcs']} dimensions of {params['use_rep']}"
+
+
 def settings_digest(params: Mapping[str, Any]) -> str:
     """A digest of the parameters that the numbers depend on; where a tree is cut is not one."""
     items = sorted(item for item in params.items() if item[0] not in ("tau", "n_clusters"))

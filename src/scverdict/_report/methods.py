@@ -3,7 +3,7 @@
 from typing import Any
 
 from .._adata import Stored
-from .._summary import embedding_text
+from .._adata.stored import embedding_text
 from . import format1
 
 PartParams = dict[str, dict[str, Any]]

@@ -40,19 +40,20 @@ def draw_genes(
 
 def _draw(ax: Axes, stored: Stored, cluster: int, genes: pd.DataFrame) -> None:
     names = stored.names[cluster], stored["clusters"]["nearest"][cluster]
-    own, other = (stored.colors[stored.names.index(name)] for name in names)
-    other = MUTED if to_rgba(own) == to_rgba(other) else other
+    own = stored.colors[cluster]
+    other = INK if to_rgba(own) == to_rgba(MUTED) else MUTED
     effects, rows = genes["effect_size"].to_numpy(), np.arange(len(genes))
     opacities = np.where(genes["above_noise"], 1, _PALE)
     colors = [own if effect > 0 else other for effect in effects]
     ax.barh(rows, effects, color=list(map(to_rgba, colors, opacities)) or None)
     ax.axvline(0, color=INK, linewidth=0.8)
     ax.set(ylim=(max(len(genes), 1) - 0.4, -0.6), xlabel="Difference (SD within the clusters)")
+    ax.locator_params(axis="x", nbins=4)
     name_ticks(ax, "y", genes["gene"].tolist())
     labels = [f"higher in {shorten(name)}" for name in names]
     handles = [Patch(color=own), Patch(color=other)]
     if not genes["above_noise"].all():
-        handles.append(Patch(color=MUTED, alpha=_PALE, linewidth=0))
+        handles.append(Patch(color=own, alpha=_PALE, linewidth=0))
         labels.append("pale: within noise")
     place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
     legend(ax, handles, labels, handlelength=1, **place)

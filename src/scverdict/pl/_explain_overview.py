@@ -48,7 +48,7 @@ def draw_overview(stored: Stored, n_genes: int, ax: Axes | Sequence[Axes] | None
     if stored["batches"] is not None:
         layout.append((_draw_batches, 1.5))
     if stored["covariates"] is not None:
-        names = [shorten(name) for name in table["covariate"]]
+        names = _covariate_texts(stored)
         layout += [(_draw_covariates, 1.3), _text_panel("Best covariate", names)]
     widths = [width for _, width in layout]
     size = 0.3 + name_room(stored.names) + sum(widths) + 0.2 * len(widths), 1.5 + room_for(k)
@@ -116,7 +116,7 @@ def _draw_effective_genes(ax: Axes, stored: Stored) -> None:
         major_formatter=FuncFormatter(lambda x, _: f"{x:,.0f}"), minor_locator=NullLocator()
     )
     ax.set_xlabel("Effective number")
-    ax.title.set_text("Genes that differ")
+    ax.title.set_text("Spread over genes")
 
 
 def _draw_batches(ax: Axes, stored: Stored) -> None:
@@ -144,10 +144,24 @@ def _draw_batches(ax: Axes, stored: Stored) -> None:
         legend(ax, handles, labels, title=heading, ncols=columns, **place, **style)
 
 
-def _draw_covariates(ax: Axes, stored: Stored) -> None:
-    aucs = stored["covariates"].set_index(["cluster", "covariate"])["auc"]
+def _best_aucs(stored: Stored) -> list[tuple[float, str]]:
+    """For each cluster, the AUC of its best covariate, and the level that it is for, if any."""
+    rows = {(x.cluster, x.covariate): (x.auc, x.level) for x in stored["covariates"].itertuples()}
     chosen = zip(stored.names, stored["clusters"]["covariate"], strict=True)
-    strengths = [0.5 + abs(aucs.get(pair, np.nan) - 0.5) for pair in chosen]
+    return [rows.get(pair, (np.nan, "")) for pair in chosen]
+
+
+def _covariate_texts(stored: Stored) -> list[str]:
+    """Such as "n_counts: lower", or "phase: more G1"."""
+    texts = []
+    for name, (auc, level) in zip(stored["clusters"]["covariate"], _best_aucs(stored), strict=True):
+        words = (f"less {level}", f"more {level}") if level else ("lower", "higher")
+        texts.append(name and f"{shorten(name)}: {shorten(words[auc > 0.5])}")
+    return texts
+
+
+def _draw_covariates(ax: Axes, stored: Stored) -> None:
+    strengths = [0.5 + abs(auc - 0.5) for auc, _ in _best_aucs(stored)]
     _draw_against_limit(ax, strengths, _flagged(stored, "covariate"), stored["thresholds"]["auc"])
     ax.set(xlim=(0.5, 1.02), xticks=[0.5, 0.75, 1], xlabel="AUC (1: separates)")
     ax.set_xticklabels(["0.5", "0.75", "1"])

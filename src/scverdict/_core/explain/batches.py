@@ -14,6 +14,8 @@ from ..seeds import stream
 
 _STRAY = 1 / 8
 """A batch that gives a cluster less than this, relative to its usual batch, gives only strays."""
+_BULK = 0.95
+"""Of a cluster's cells. A tiny batch among the rest does not count as one more."""
 _FAR_FEWER = 0.55
 """About half, as a share of the expected number of batches."""
 _SHUFFLES = 1_000
@@ -26,15 +28,18 @@ class Sources:
 
     Attributes
     ----------
-    batches
+    contributing
         (B,), whether a batch gives it more than strays.
+    batches
+        (B,), the largest of those contributions, which make its bulk.
     expected
         The mean number of such batches for as many cells drawn at random.
     far_fewer
-        Whether it has one batch, or about half of those expected at most; and whether that is
-        beyond chance, in that its batches hold fewer of all cells than those of any random draw.
+        Whether it has one such batch, or at most about half of those expected; and whether that is
+        beyond chance, in that the contributing ones hold fewer cells than in any random draw.
     """
 
+    contributing: Mask
     batches: Mask
     expected: float
     far_fewer: bool
@@ -42,14 +47,22 @@ class Sources:
 
 def find_sources(counts: Array, batch_sizes: Array, seed: int) -> Sources:
     """For a cluster with `counts` (B,) cells from batches of `batch_sizes` (B,), none empty."""
-    batches = _gives_more_than_strays(counts[None], batch_sizes)[0]
+    contributing = _gives_more_than_strays(counts[None], batch_sizes)[0]
+    batches = _bulk((counts * contributing)[None])[0]
     sizes = np.sort(batch_sizes)  # So that the draws do not depend on the order of the batches.
     draws = stream(seed, "batches").multivariate_hypergeometric(sizes, counts.sum(), _SHUFFLES)
     by_chance = _gives_more_than_strays(draws, sizes)
-    expected = float(by_chance.sum(axis=1).mean())
-    few = batches.sum() <= max(1, _FAR_FEWER * expected)
-    beyond_chance = batches @ batch_sizes < (by_chance @ sizes).min()
-    return Sources(batches, expected, bool(few and beyond_chance and batches.any()))
+    expected = float(_bulk(draws * by_chance).sum(axis=1).mean())
+    few = 0 < batches.sum() <= max(1, _FAR_FEWER * expected)
+    beyond_chance = contributing @ batch_sizes < (by_chance @ sizes).min()
+    return Sources(contributing, batches, expected, bool(few and beyond_chance))
+
+
+def _bulk(counts: Array) -> Mask:
+    """(m, B): the largest `counts` (m, B) that make up the bulk of each row, and any as large."""
+    falling = np.sort(counts, axis=1)[:, ::-1]
+    last = (falling.cumsum(axis=1) >= _BULK * counts.sum(axis=1, keepdims=True)).argmax(axis=1)
+    return (counts > 0) & (counts >= falling[np.arange(len(counts)), last][:, None])
 
 
 def _gives_more_than_strays(counts: Array, batch_sizes: Array) -> Mask:
@@ -71,7 +84,8 @@ def shared_batches(counts: Array, sources: list[Sources], limits: Thresholds) ->
 
     Strays do not count: they lie with their cluster, and so would always seem to stay apart.
     """
-    shared = sources[0].batches & sources[1].batches & (counts.min(axis=0) >= _LEAST_IN_BATCH)
+    shared = sources[0].contributing & sources[1].contributing
+    shared &= counts.min(axis=0) >= _LEAST_IN_BATCH
     enough = limits.can_judge(counts[:, shared].sum(axis=1).min())
     return np.flatnonzero(shared & enough)
 

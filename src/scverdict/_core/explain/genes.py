@@ -12,6 +12,8 @@ FEW_GENES = 3.0
 
 _LEAST_SHARE_OF_VARIANCE = 0.01
 """Of a gene's variance among all cells. It keeps an effect finite where neither cluster varies."""
+_LEAST_CELLS = 5
+"""In each cluster, for its mean to be near enough Gaussian that noise can be judged."""
 _FALSE_ALARMS = 0.01
 """The chance that any gene is above the noise between two random sets of cells."""
 
@@ -63,6 +65,7 @@ def contrast_genes(moments: GeneMoments, overall: Floats, pair: list[int]) -> Ge
     noise_if_alike = (1 / moments.sizes[pair]).sum() * together[genes]
     z = -ndtri(_FALSE_ALARMS / 2 / max(len(genes), 1))
     clear = squares > z**2 * np.maximum(noise, noise_if_alike)
+    clear &= moments.sizes[pair].min() >= _LEAST_CELLS
     weights, noise = (squares - noise) / overall[genes], noise / overall[genes]
     leading = genes[clear][np.argsort(-weights[clear], kind="stable")]
     return GeneContrast(effects, _effective_number(weights, noise, clear), leading)

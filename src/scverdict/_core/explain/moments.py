@@ -52,12 +52,11 @@ class MomentSums:
     """
 
     def __init__(self, codes: Codes, n_genes: int, *, centred: bool) -> None:
-        self._codes, self._centred = codes, centred
+        self._codes = codes
         self._sizes = np.bincount(codes[codes >= 0])
         shape = (len(self._sizes), n_genes)
         self._sums, self._squares, self._expressing = (np.zeros(shape) for _ in range(3))
-        self._lowest = np.full(n_genes, np.inf)
-        self._at_lowest = np.zeros(shape)
+        self._floors = _Floors(shape) if centred else None
 
     def add(self, rows: Array, genes: slice, values: Any) -> None:
         """Add float64 `values`, dense or CSR, of these `rows`, which must all be in a cluster."""
@@ -65,8 +64,10 @@ class MomentSums:
         by_cluster = sparse.csr_array((np.ones(len(rows)), places), (len(self._sizes), len(rows)))
         _add_to(self._sums[:, genes], by_cluster @ values)
         _add_to(self._squares[:, genes], by_cluster @ _each(np.square, values))
-        if self._centred:
-            self._count_lowest(by_cluster, genes, values)
+        if self._floors is not None:
+            self._floors.add(
+                by_cluster, genes, values.toarray() if sparse.issparse(values) else values
+            )
         else:
             _add_to(self._expressing[:, genes], by_cluster @ _each(np.sign, values))
 
@@ -77,19 +78,46 @@ class MomentSums:
         scatter[scatter <= _ROUNDING * self._squares] = 0
         return GeneMoments(self._sizes, means, scatter / np.maximum(sizes - 1, 1), self._shares())
 
-    def _count_lowest(self, by_cluster: Any, genes: slice, values: Any) -> None:
-        values = values.toarray() if sparse.issparse(values) else values
-        lowest = np.minimum(self._lowest[genes], values.min(axis=0))
-        self._at_lowest[:, genes] *= lowest == self._lowest[genes]
-        self._at_lowest[:, genes] += by_cluster @ (values == lowest)
-        self._lowest[genes] = lowest
-
     def _shares(self) -> Floats | None:
-        if not self._centred:
+        if self._floors is None:
             return self._expressing / self._sizes[:, None]
-        # Scaling leaves the cells without a gene tied. Regressing anything out of it does not.
-        ties_are_kept = np.median(self._at_lowest.sum(axis=0)) > 2
-        return 1 - self._at_lowest / self._sizes[:, None] if ties_are_kept else None
+        return 1 - self._floors.at_lowest / self._sizes[:, None] if self._floors.are_zeros else None
+
+
+class _Floors:
+    """The two lowest values of each of G genes, and the cells that have them.
+
+    Attributes
+    ----------
+    at_lowest
+        (K, G), the number of each cluster's cells with the lowest value.
+    """
+
+    def __init__(self, shape: tuple[int, int]) -> None:
+        self.at_lowest = np.zeros(shape)
+        self._lowest, self._second = np.full((2, shape[1]), np.inf)
+        self._at_second = np.zeros(shape[1])
+
+    def add(self, by_cluster: Any, genes: slice, values: Floats) -> None:
+        earlier = np.array([self._lowest[genes], self._second[genes]])
+        earlier_counts = np.array([self.at_lowest[:, genes].sum(axis=0), self._at_second[genes]])
+        seen = np.vstack([earlier, values])
+        lowest = seen.min(axis=0)
+        second = seen.min(axis=0, where=seen > lowest, initial=np.inf)
+        self.at_lowest[:, genes] *= earlier[0] == lowest
+        self.at_lowest[:, genes] += by_cluster @ (values == lowest)
+        self._at_second[genes] = (earlier_counts * (earlier == second)).sum(axis=0)
+        self._at_second[genes] += (values == second).sum(axis=0)
+        self._lowest[genes], self._second[genes] = lowest, second
+
+    @property
+    def are_zeros(self) -> bool:
+        """Whether the cells at the lowest value are those without the gene.
+
+        Scaling leaves them tied there, and no others. Regression unties them, and batch correction
+        gives each batch a tie of its own.
+        """
+        return bool(np.median(self.at_lowest.sum(axis=0)) > 2 >= np.median(self._at_second))
 
 
 def row_totals(values: Any) -> Floats:

@@ -8,14 +8,16 @@ from ..audit.verdicts import audit_clusters
 from ..mixture.fitting import Model
 
 
-def nearest_clusters(X: Floats, codes: Codes, n_jobs: int | None) -> list[int]:
+def nearest_clusters(X: Floats, codes: Codes, n_jobs: int | None) -> tuple[list[int], Floats]:
     """For each of two or more clusters, the one that the audit names at its defaults.
 
+    It also returns the separation of each from that one, as two clusters on their own.
     The audit names none if all the others are too small to judge; then it is the least separated.
     """
     audit = audit_clusters(X, codes, Thresholds(), Model(), n_jobs)
     to_others = audit.pair_separations + np.diag(np.full(len(audit.verdicts), np.inf))
-    return [
+    nearest = [
         verdict.partner[0] if verdict.partner else int(separations.argmin())
         for verdict, separations in zip(audit.verdicts, to_others, strict=True)
     ]
+    return nearest, to_others[np.arange(len(nearest)), nearest]

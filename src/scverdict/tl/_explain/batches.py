@@ -7,23 +7,28 @@ from ..._adata import Cells, Labels, Result
 from ..._core.audit.thresholds import Thresholds
 from ..._core.explain.batches import Sources, find_sources, separation_within, shared_batches
 from ..._core.partition import compact
-from ..._types import Array
+from ..._types import Array, Floats
 from .findings import Findings, Pairs, in_words
 
 _LIMITS = Thresholds()
 
 
 def explain_batches(
-    result: Result, cells: Cells, pairs: Pairs, batches: Labels, batch_key: str, seed: int
+    result: Result,
+    cells: Cells,
+    pairs: Pairs,
+    overall: Floats,
+    batches: Labels,
+    batch_key: str,
+    seed: int,
 ) -> Findings:
-    if len(batches.names) == 1:
-        result.notice(
-            f"batches are left out: all cells are from one, {batches.names[0]!r}, in {batch_key!r}"
-        )
-        return Findings()
+    """`overall` (K,) has the separation of each pair, whatever the batches."""
     known = batches.codes >= 0
     if not known.all():
         result.notice(f"{(~known).sum():,} cells have no {batch_key!r}, and count for no batch")
+    if len(batches.names) == 1:
+        result.notice(f"batches are left out: {batch_key!r} has only one, {batches.names[0]!r}")
+        return Findings()
     counts = np.zeros((len(cells.names), len(batches.names)), dtype=np.int64)
     np.add.at(counts, (cells.codes[known], batches.codes[known]), 1)
     design = counts.sum(axis=0)
@@ -34,7 +39,7 @@ def explain_batches(
     for cluster, own in enumerate(sources):
         if own.far_fewer:
             origin = _origin(counts[cluster], design, own, names, batch_key)
-            sentences[cluster] = f"{origin} {_comparison(separations[cluster])}"
+            sentences[cluster] = f"{origin} {_comparison(separations[cluster], overall[cluster])}"
     columns = {
         "n_batches": [own.batches.sum() for own in sources],
         "expected_batches": [own.expected for own in sources],
@@ -72,19 +77,27 @@ def _outcome(separation: float) -> str:
 
 def _origin(counts: Array, design: Array, sources: Sources, names: Array, batch_key: str) -> str:
     """Its batches, from the one that gives most cells; `design` has the size of every batch."""
-    own = sorted(np.flatnonzero(sources.batches), key=lambda batch: (-counts[batch], names[batch]))
-    percent = 100 * counts[own].sum() // counts.sum()
+    own = sorted(
+        np.flatnonzero(sources.batches).tolist(), key=lambda batch: (-counts[batch], names[batch])
+    )
     return (
-        f"{'All' if percent == 100 else f'{percent}%'} of its cells come from {batch_key} "
-        f"{in_words(names[own], last='or')}: {len(own)} of {len(names)} batches, with "
-        f"{design[own].sum():,} of all {design.sum():,} cells."
+        f"{_percent(counts, own)} of its cells come from {batch_key} "
+        f"{in_words(names[own], last='or')} ({len(own)} of {len(names)} batches), against "
+        f"{_percent(design, own)} of all cells."
     )
 
 
-def _comparison(separation: float) -> str:
+def _percent(counts: Array, chosen: list[int]) -> str:
+    """Rounded down, so that 100% is every cell."""
+    percent = 100 * counts[chosen].sum() // counts.sum()
+    return f"{percent}%" if percent else "under 1%"
+
+
+def _comparison(within: float, overall: float) -> str:
+    numbers = f"({within:.1f} SD, against {overall:.1f} overall)"
     return {
         "not_comparable": "It cannot be compared with its nearest within a batch, as no batch has "
-        "enough cells of both.",
-        "apart": f"Within batches it stays apart from its nearest ({separation:.1f} SD).",
-        "not_apart": f"Within batches it is indistinct from its nearest ({separation:.1f} SD).",
-    }[_outcome(separation)]
+        "enough cells of both: the difference may be that of the batches.",
+        "apart": f"Within batches it stays apart from its nearest {numbers}.",
+        "not_apart": f"Within batches it is indistinct from its nearest {numbers}.",
+    }[_outcome(within)]

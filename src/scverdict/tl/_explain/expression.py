@@ -28,7 +28,7 @@ def read_moments(
         summer = None
         for block in _blocks(expression, cells.mask):
             seen = seen.including(block)
-            kind = stated or seen.kind
+            kind = stated or seen.kind(expression.said_to_be_scaled)
             if kind != "scaled" and seen.lowest < 0:
                 raise ValueError(
                     f"`values` is {kind!r}, but {expression} has negative values. Pass "

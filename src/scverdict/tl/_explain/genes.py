@@ -98,10 +98,12 @@ def _table(
 
 
 def _sentence(contrast: GeneContrast, genes: Array) -> str:
-    number = max(1, round(contrast.effective_genes))
-    amount = "about 1 gene" if number == 1 else f"about {number} genes"
+    number = contrast.effective_genes
     advice = "Check that this is more than an artefact of so few."
     if len(genes) < _SMALL_PANEL:
         advice = f"With only {len(genes)} genes measured, that can be a real type or an artefact."
-    leading = in_words(genes[contrast.leading[:number]])
-    return f"The difference from its nearest rests on {amount} ({leading}). {advice}"
+    leading = in_words(genes[contrast.leading[: round(number)]])
+    return (
+        f"The difference from its nearest rests mostly on {leading} (in effect on {number:.1f} "
+        f"genes). {advice}"
+    )

@@ -88,7 +88,7 @@ def explain(
         would show), ``mean`` and ``mean_versus``, and the ``share`` and ``share_versus`` of cells
         that express it.
     ``uns[key]["batches"]``
-        ``cluster``, ``batch``, ``n_cells``, and whether it ``contributes`` more than strays.
+        ``cluster``, ``batch``, ``n_cells``, and whether it ``contributes`` to the cluster's bulk.
     ``uns[key]["covariates"]``
         ``cluster``, ``versus``, ``covariate`` and ``auc``, which is above 0.5 if the cluster has
         the higher values. ``value`` and ``value_versus`` are medians, or the shares of a ``level``.
@@ -110,11 +110,14 @@ def explain(
     if len(cells.names) == 1:
         result.notice("there is only one cluster, and so nothing to compare")
     else:
-        pairs = list(enumerate(nearest_clusters(cells.X, cells.codes, n_jobs)))
+        nearest, separations = nearest_clusters(cells.X, cells.codes, n_jobs)
+        pairs = list(enumerate(nearest))
         kind = None if values == "auto" else values
         of_genes = explain_genes(result, cells, pairs, expression, kind, n_genes)
         if batches is not None:
-            of_batches = explain_batches(result, cells, pairs, batches, str(batch_key), seed)
+            of_batches = explain_batches(
+                result, cells, pairs, separations, batches, str(batch_key), seed
+            )
         if covariates is None and not measured:
             result.notice("covariates are left out: `obs` has none of the usual `covariates`")
         of_covariates = explain_covariates(result, cells, pairs, measured)
