@@ -24,7 +24,7 @@ _USUAL_LAYERS = ("logcounts", "data", "counts")
 
 @dataclass(frozen=True)
 class Block:
-    """Float64 `values`, dense or CSR, of the cells `rows` and these `genes`."""
+    """Float64 `values`, dense, CSR or CSC, of the cells `rows` and these `genes`."""
 
     rows: Array
     genes: slice
@@ -82,7 +82,7 @@ class Expression:
             raise ValueError(f"{self} holds values that are not numbers. Pass another `layer`.")
         values = values.astype(np.float64)  # A copy, which sum_duplicates may then change.
         if sparse.issparse(values):
-            values = sparse.csr_array(values)
+            values = sparse.csc_array(values) if self.by_genes else sparse.csr_array(values)
             values.sum_duplicates()
         return values if len(kept) == values.shape[0] else values[kept]
 

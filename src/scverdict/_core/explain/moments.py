@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._types import Array, Codes, Floats
+from ..jit import kernel
 
 _ROUNDING = 1e-12
 """The most that rounding leaves of a constant gene's sum of squares, as a share of it."""
@@ -59,17 +60,20 @@ class MomentSums:
         self._floors = _Floors(shape) if centred else None
 
     def add(self, rows: Array, genes: slice, values: Any) -> None:
-        """Add float64 `values`, dense or CSR, of these `rows`, which must all be in a cluster."""
-        places = self._codes[rows], np.arange(len(rows))
+        """Add float64 `values`, dense, CSR or CSC, of these `rows`, which must be in a cluster."""
+        codes = self._codes[rows]
+        totals = self._sums[:, genes], self._squares[:, genes], self._expressing[:, genes]
+        if sparse.issparse(values) and self._floors is None:
+            by_genes = values.format == "csc"
+            _add_entries(values.indptr, values.indices, values.data, by_genes, codes, *totals)
+            return
+        values = values.toarray() if sparse.issparse(values) else values
+        places = codes, np.arange(len(rows))
         by_cluster = sparse.csr_array((np.ones(len(rows)), places), (len(self._sizes), len(rows)))
-        _add_to(self._sums[:, genes], by_cluster @ values)
-        _add_to(self._squares[:, genes], by_cluster @ _each(np.square, values))
+        for total, terms in zip(totals, (values, values**2, values > 0), strict=True):
+            total += by_cluster @ terms
         if self._floors is not None:
-            self._floors.add(
-                by_cluster, genes, values.toarray() if sparse.issparse(values) else values
-            )
-        else:
-            _add_to(self._expressing[:, genes], by_cluster @ _each(np.sign, values))
+            self._floors.add(by_cluster, genes, values)
 
     def moments(self) -> GeneMoments:
         sizes = self._sizes[:, None]
@@ -125,24 +129,34 @@ def row_totals(values: Any) -> Floats:
 
 
 def log_normalize(counts: Any, totals: Floats) -> Any:
-    """log(1 + counts per 10,000), dense or CSR, for rows with these `totals` over all genes."""
+    """log(1 + counts per 10,000), dense, CSR or CSC, for rows with these `totals` in all genes."""
     factors = 1e4 / np.where(totals > 0, totals, 1)
     if not sparse.issparse(counts):
         return np.log1p(counts * factors[:, None])
-    of_entries = np.repeat(factors, np.diff(counts.indptr))
-    return _each(lambda data: np.log1p(data * of_entries), counts)
+    by_genes = counts.format == "csc"
+    of_entries = factors[counts.indices] if by_genes else factors.repeat(np.diff(counts.indptr))
+    logs = np.log1p(counts.data * of_entries)
+    return type(counts)((logs, counts.indices, counts.indptr), counts.shape)
 
 
-def _each(func: Any, values: Any) -> Any:
-    """Apply a function that keeps 0 to every entry."""
-    if not sparse.issparse(values):
-        return func(values)
-    return sparse.csr_array((func(values.data), values.indices, values.indptr), values.shape)
-
-
-def _add_to(total: Floats, part: Any) -> None:
-    if sparse.issparse(part):
-        part = part.tocoo()
-        total[part.row, part.col] += part.data
-    else:
-        total += part
+@kernel()
+def _add_entries(
+    starts: Array,
+    indices: Array,
+    data: Floats,
+    by_genes: bool,
+    codes: Codes,
+    sums: Floats,
+    squares: Floats,
+    expressing: Floats,
+) -> None:
+    """Add the entries of a CSR matrix, or if `by_genes` a CSC one, to three (K, G) totals."""
+    for line in range(len(starts) - 1):
+        for entry in range(starts[line], starts[line + 1]):
+            cell, gene = np.int64(line), np.int64(indices[entry])
+            if by_genes:
+                cell, gene = gene, cell
+            cluster, value = codes[cell], data[entry]
+            sums[cluster, gene] += value
+            squares[cluster, gene] += value * value
+            expressing[cluster, gene] += value > 0
