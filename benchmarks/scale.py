@@ -32,7 +32,6 @@ CASES: dict[str, Case] = {
     "`elbowsig`": ("elbowsig", {}, ["elbowsig"]),
     "`select_k`": ("select_k", {}, ["select_k"]),
     "`mfmp`": ("mfmp", {}, ["mfmp"]),
-    "`split_test`, each cluster": ("split_test", LABEL, ["split_test"]),
     "`bayes_test`, each cluster": ("bayes_test", LABEL, ["bayes_test"]),
 }
 WITH_BUDGET = list(CASES)[:3]
@@ -126,3 +125,15 @@ def audit(arguments: Namespace) -> Rows:
             "GB": memory,
             "Slowest plot": plot,
         }
+
+
+def split(arguments: Namespace) -> Rows:
+    context = multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
+        for n in (20_000, 1_000_000):
+            taken, memory, plot = pool.submit(
+                measure, ("split_test", LABEL, ["split_test"]), n
+            ).result()
+            unit, _, _ = pool.submit(measure, ("pmc", LABEL, []), n).result()
+            row = {"Cells": f"{n:,}", "Seconds": taken, "In baselines": taken / unit}
+            yield row | {"GB": memory, "Plot": plot}

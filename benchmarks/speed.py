@@ -12,6 +12,7 @@ SECTIONS = {
     "baselines": baselines.ratios,
     "budgets": baselines.budgets,
     "audit": scale.audit,
+    "split": scale.split,
     "explain": explanations.cost,
     "origin": origins.cost,
     "scale": scale.growth,
