@@ -6,6 +6,7 @@ import baselines
 import explanations
 import origins
 import scale
+import seurat
 from common import main
 
 SECTIONS = {
@@ -15,6 +16,7 @@ SECTIONS = {
     "split": scale.split,
     "explain": explanations.cost,
     "origin": origins.cost,
+    "reading": seurat.reading,
     "scale": scale.growth,
 }
 

@@ -8,6 +8,7 @@ import explanations
 import nulls
 import origins
 import published
+import seurat
 from common import main
 
 SECTIONS = {
@@ -28,6 +29,7 @@ SECTIONS = {
     "flags": explanations.flags,
     "depths": explanations.depths,
     "origin": origins.choices,
+    "seurat": seurat.stability,
     "subsample": accuracy.subsample,
 }
 

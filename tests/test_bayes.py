@@ -12,6 +12,7 @@ from sklearn.metrics import adjusted_rand_score
 import scverdict as vd
 from helpers import blobs, make_adata, real_csv, texts
 from scverdict._core.bayes.enumeration import enumerate_log_bf
+from scverdict._core.bayes.estimator import Estimator
 from scverdict._core.bayes.model import PRIORS, Priors, Problem, posterior_over_k
 
 
@@ -215,3 +216,18 @@ def test_the_plot_leads_with_the_calibrated_answer():
     axes = vd.pl.bayes_test(adata, show=False)
     assert "Verdict: k = 1" in texts(axes)
     assert axes[1].collections[0].get_offsets()[:, 1].tolist() == table.p_value.tolist()
+
+
+def test_without_rotating_the_columns_are_only_scaled():
+    X = np.random.default_rng(0).normal(size=(12, 2)) @ [[3, 3], [0, 0.3]]
+    adata, options = make_adata(X), {"k": 2, "method": "exact", "calibration": None}
+    with pytest.warns(vd.ScverdictWarning, match="columns are correlated"):
+        vd.tl.bayes_test(adata, rotate=False, **options)
+    scaled = (X - X.mean(axis=0)) / X.std(axis=0, ddof=1)
+    problem = Problem(Priors("g", 0.15, 2.01, 1 / 1.01, 1.0), 12, 2, 2)
+    expected = (
+        Estimator("exact", 400, 1000).evidence(problem, scaled, np.random.default_rng(0)).log_bf
+    )
+    assert adata.uns["bayes_test"]["table"]["log_bf"][0] == pytest.approx(expected)
+    vd.tl.bayes_test(adata, **options)
+    assert adata.uns["bayes_test"]["table"]["log_bf"][0] < expected - 1

@@ -7,6 +7,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+DATA_SUFFIXES = (".h5ad", ".h5mu", ".zarr", ".rds", ".rda", ".rdata")
+"""Those of files that no table, figure or report may replace."""
+
 
 def check_writable(path: Path) -> None:
     """Refuse a place that cannot be written, before the work that would go there."""

@@ -64,6 +64,11 @@ def reworded(reword: Callable[[str], str]) -> Iterator[None]:
         _reword.reset(token)
 
 
+def worded(message: str) -> str:
+    """A stored message, as it would be shown now."""
+    return _reword.get()(message)
+
+
 def _is_new(message: str) -> bool:
     said = _said.get()
     if said is None:
@@ -75,4 +80,4 @@ def _is_new(message: str) -> bool:
 
 def _emit(message: str, level: int) -> None:
     if verbosity() >= level and _is_new(message):
-        print(f"scverdict: {_reword.get()(message)}", file=sys.stderr)
+        print(f"scverdict: {worded(message)}", file=sys.stderr)

@@ -6,6 +6,7 @@ from typing import ClassVar
 
 import pandas as pd
 
+from . import _log
 from ._adata import Stored
 from ._adata.colors import VERDICT_COLORS
 from ._adata.explanations import FLAGS, find_explanation, top_genes
@@ -172,6 +173,7 @@ def _explain_table(explained: Stored) -> pd.DataFrame:
 
 def as_sentence(note: str) -> str:
     """A stored note, with a capital and a full stop."""
+    note = _log.worded(note)
     return f"{note[0].upper()}{note[1:].rstrip('.')}."
 
 

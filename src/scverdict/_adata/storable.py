@@ -1,6 +1,6 @@
 """Converting values to and from what ``uns`` can hold through both h5ad and zarr."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, MutableMapping
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,8 @@ import pandas as pd
 
 RESULT_MARKS = frozenset({"tool", "format", "params", "fields", "fingerprint"})
 """The fields by which an entry of ``uns`` is known as one of our results."""
+NONE_AS_TEXT = "<none>"
+"""Stands for None in a result that was written for releases of anndata which cannot store it."""
 
 
 def to_storable(value: Any) -> Any:
@@ -38,7 +40,16 @@ def from_stored(value: Any) -> Any:
         value = np.asarray(value.compute())
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
-    return to_storable(value)
+    return None if isinstance(value, str) and value == NONE_AS_TEXT else to_storable(value)
+
+
+def restore_none(entry: MutableMapping[str, Any]) -> None:
+    """Put None back in place of the text that stands for it, at any depth."""
+    for name, value in entry.items():
+        if isinstance(value, MutableMapping):
+            restore_none(value)
+        elif isinstance(value, str) and value == NONE_AS_TEXT:
+            entry[name] = None
 
 
 def is_result(entry: object) -> bool:

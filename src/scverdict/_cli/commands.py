@@ -1,9 +1,9 @@
 """``audit``, ``sweep`` and ``demo``."""
 
 from argparse import Namespace
-from collections.abc import Sequence
-from contextlib import AbstractContextManager, suppress
-from pathlib import Path
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import fields
 from typing import Any
 
 import pandas as pd
@@ -11,20 +11,27 @@ from anndata import AnnData
 
 from .. import get
 from .._adata import read_labels
+from .._adata.basis import read_basis
 from .._adata.columns import match_columns
 from .._adata.explanations import explanation_key, find_explanation
-from .._adata.files import OpenFile, open_file, write_with_results
+from .._adata.files import OpenFile, ReadOptions, open_file
+from .._adata.files.table.coordinates import NAMED_KEY
 from .._adata.keys import default_key
 from .._adata.stored import load_result
-from .._files import atomic, check_writable
+from .._files import check_writable
 from .._text import table_lines
-from .output import show, write_csv
+from .files import check_barcodes, check_outputs, write_figure, write_outputs, write_report
+from .output import show
 
-_SUFFIXES = {"write": (".h5ad", ".zarr", ".h5mu"), "figure": (".png", ".pdf", ".svg")}
+_SHARED = ("use_rep", "n_pcs", "neighbors_key", "mask_obs", "random_state", "n_jobs", "key_added")
+_THRESHOLDS = ("adjacent", "indistinct", "max_loss", "min_cells")
+_AUDIT = (*_SHARED, *_THRESHOLDS, "n_components", "clusterer", "n_replicates", "max_cells")
+_SWEEP = (*_SHARED, *_THRESHOLDS, "n_neighbors", "level")
+_EXPLAIN = ("batch_key", "covariates", "layer", "values", "gene_symbols", "n_genes")
 
 
 def audit(arguments: Namespace) -> None:
-    _check_outputs(arguments)
+    check_outputs(arguments)
     explaining = _explain_options(arguments)
     columns = [arguments.groupby] if arguments.groupby else []
     also = [arguments.batch_key, *(arguments.covariates or [])]
@@ -36,27 +43,27 @@ def audit(arguments: Namespace) -> None:
 
         from .. import tl
 
-        keys = []
+        explained = []
         if explaining is not None:  # First, so that a mistaken column is reported early.
-            tl.explain(adata, arguments.groupby, **(_shared(arguments) | explaining))
-            keys.append(explaining["key_added"] or default_key(adata, "explain", arguments.groupby))
+            tl.explain(adata, arguments.groupby, **(_given(arguments, _SHARED) | explaining))
+            explained = [
+                explaining["key_added"] or default_key(adata, "explain", arguments.groupby)
+            ]
         stability = not arguments.no_stability
-        tl.audit(adata, arguments.groupby, stability=stability, **_shared(arguments))
+        tl.audit(adata, arguments.groupby, stability=stability, **_given(arguments, _AUDIT))
         key = arguments.key_added or default_key(adata, "audit", arguments.groupby)
-        for shown in (key, *keys):
+        for shown in (key, *explained):
             show(str(get.summary(adata, shown)))
-        if arguments.report:
-            _write_report(adata, key, arguments.report)
-        keys += [key, *adata.uns[key]["parts"].values()]
-        _write_outputs(arguments, file, _audit_table(adata, key), keys)
+        keys = [key, *explained, *adata.uns[key]["parts"].values()]
+        write_outputs(arguments, file, keys, _audit_table(adata, key), _audit_cells(adata, key))
 
 
 def _explain_options(arguments: Namespace) -> dict[str, Any] | None:
     """The arguments for ``tl.explain``; None if no flag asks for it."""
-    names = ("batch_key", "covariates", "layer", "gene_symbols")
-    options = {name: getattr(arguments, name) for name in names}
-    options["use_raw"] = False if arguments.no_raw else None
-    if not arguments.explain and all(value is None for value in options.values()):
+    options = _given(arguments, _EXPLAIN)
+    if arguments.no_raw:
+        options["use_raw"] = False
+    if not (options or arguments.explain or arguments.assay):
         return None
     return options | {"key_added": arguments.key_added and explanation_key(arguments.key_added)}
 
@@ -69,8 +76,16 @@ def _audit_table(adata: AnnData, key: str) -> pd.DataFrame:
     return table.reset_index()
 
 
+def _audit_cells(adata: AnnData, key: str) -> pd.DataFrame:
+    suffixes = ("fine", "coarse", "verdict", "confidence", "second")
+    cells = adata.obs[[f"{key}_{suffix}" for suffix in suffixes]].copy()
+    if cps_key := adata.uns[key]["parts"].get("cps"):
+        cells[f"{key}_stability"] = adata.obs[f"{cps_key}_stability"].array
+    return cells
+
+
 def sweep(arguments: Namespace) -> None:
-    _check_outputs(arguments)
+    check_outputs(arguments)
     if arguments.groupby is not None and arguments.resolutions is not None:
         raise ValueError("Pass either `groupby` or `resolutions`, not both.")
     with _open(arguments, arguments.groupby or []) as file:
@@ -80,15 +95,13 @@ def sweep(arguments: Namespace) -> None:
 
         from .. import tl
 
-        options = {"level": arguments.level, "resolutions": arguments.resolutions or None}
-        tl.sweep(adata, arguments.groupby, **options, **_shared(arguments))
+        resolutions = arguments.resolutions or None
+        tl.sweep(adata, arguments.groupby, resolutions=resolutions, **_given(arguments, _SWEEP))
         key = arguments.key_added or "sweep"
         show(str(get.summary(adata, key)))
-        if arguments.figure:
-            _write_figure("sweep", adata, key, arguments.figure)
         table = get.table(adata, key)
         table["recommended"] = table["groupby"] == adata.uns[key]["recommended"]
-        _write_outputs(arguments, file, table, [key])
+        write_outputs(arguments, file, [key], table, get.cells(adata, key))
 
 
 def demo(arguments: Namespace) -> None:
@@ -104,45 +117,39 @@ def demo(arguments: Namespace) -> None:
     adata = sc.datasets.pbmc68k_reduced()
     tl.audit(adata, "louvain")
     show(str(get.summary(adata, "audit_louvain")))
-    _write_figure("audit", adata, "audit_louvain", figure)
-    _write_report(adata, "audit_louvain", report)
+    write_figure("audit", adata, "audit_louvain", figure)
+    write_report(adata, "audit_louvain", report)
 
 
+@contextmanager
 def _open(
     arguments: Namespace,
     columns: list[str],
     also: Sequence[str | None] = (),
     *,
     with_genes: bool = False,
-) -> AbstractContextManager[OpenFile]:
+) -> Iterator[OpenFile]:
+    """The input, once it is known to suit the outputs."""
+    options = ReadOptions(**_given(arguments, [field.name for field in fields(ReadOptions)]))
     others = list(filter(None, [arguments.mask_obs, *also]))
-    return open_file(arguments.file, arguments.modality, columns, others, with_genes=with_genes)
+    with_genes = with_genes or arguments.use_rep == "X"
+    if arguments.coordinates and arguments.use_rep is None:
+        arguments.use_rep = NAMED_KEY
+    with open_file(arguments.file, options, columns, others, with_genes=with_genes) as file:
+        if arguments.cells:
+            check_barcodes(file.adata)
+        if arguments.basis:
+            read_basis(file.adata, arguments.basis)
+        yield file
 
 
-def _shared(arguments: Namespace) -> dict[str, Any]:
-    names = ("use_rep", "n_pcs", "neighbors_key", "mask_obs", "random_state", "n_jobs", "key_added")
-    return {name: getattr(arguments, name) for name in names}
-
-
-def _check_outputs(arguments: Namespace) -> None:
-    source, taken = arguments.file.resolve(), set()
-    for flag in ("report", "figure", "table", "write"):
-        path = getattr(arguments, flag, None)
-        if path is None:
-            continue
-        same = path.exists() and source.exists() and path.samefile(source)
-        if same or path.resolve().is_relative_to(source):
-            raise ValueError(f"--{flag} {path} would write over the input. Choose another name.")
-        if path.resolve() in taken:
-            raise ValueError(f"Two outputs are both named {path}. Choose another name.")
-        if flag in _SUFFIXES and path.suffix not in _SUFFIXES[flag]:
-            raise ValueError(f"--{flag} needs a name that ends in {' or '.join(_SUFFIXES[flag])}.")
-        if flag != "write" and path.suffix.lower() in _SUFFIXES["write"]:
-            raise ValueError(f"--{flag} {path} is named like a data file. Choose another name.")
-        if path.suffix == ".h5mu" and arguments.file.suffix != ".h5mu":
-            raise ValueError("--write makes an h5mu only from an h5mu. Name a .h5ad or a .zarr.")
-        check_writable(path)
-        taken.add(path.resolve())
+def _given(arguments: Namespace, names: Sequence[str]) -> dict[str, Any]:
+    """Those of the named options that the command has, and that the user gave."""
+    return {
+        name: value
+        for name, value in vars(arguments).items()
+        if name in names and value is not None
+    }
 
 
 def _list_candidates(adata: AnnData) -> None:
@@ -158,37 +165,3 @@ def _list_candidates(adata: AnnData) -> None:
         )
     show("\n".join(table_lines(pd.DataFrame(rows, columns=["column", "clusters", "labels"]))))
     raise ValueError("These columns could hold cluster labels. Choose one with `groupby`.")
-
-
-def _write_outputs(
-    arguments: Namespace, file: OpenFile, table: pd.DataFrame, keys: list[str]
-) -> None:
-    if arguments.table:
-        write_csv(table, arguments.table)
-        show(f"Wrote {arguments.table}")
-    if arguments.write:
-        write_with_results(file, arguments.write, keys)
-        show(f"Wrote {arguments.write}")
-
-
-def _write_figure(name: str, adata: AnnData, key: str, path: Path) -> None:
-    _use_no_screen()
-    from .. import pl
-
-    with atomic(path) as scratch:
-        getattr(pl, name)(adata, key=key, save=scratch, show=False)
-    show(f"Wrote {path}")
-
-
-def _write_report(adata: AnnData, key: str, path: Path) -> None:
-    _use_no_screen()
-    from .._report import report
-
-    report(adata, None, path, key=key)
-    show(f"Wrote {path}")
-
-
-def _use_no_screen() -> None:
-    import matplotlib
-
-    matplotlib.use("Agg")

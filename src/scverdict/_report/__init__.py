@@ -1,5 +1,5 @@
 """The HTML report."""
 
-from .page import report
+from .writing import report
 
 __all__ = ["report"]

@@ -91,11 +91,7 @@ def _stability(q: dict[str, Any], reproduction: float | None) -> str:
     )
     if q["clusterer"] == "given":
         return f"{text}."
-    name = (
-        f"Leiden at resolution {q['resolution']:g}"
-        if q["clusterer"] == "leiden"
-        else q["clusterer"]
-    )
+    name = _clusterer(q)
     source = "subsamples" if q["perturb"] == "subsample" else f"noisy copies of the {q['perturb']}"
     if q.get("graph") == "stored":
         source += " of the original neighbour graph"
@@ -109,3 +105,16 @@ def _stability(q: dict[str, Any], reproduction: float | None) -> str:
             f"{reproduction:.2f}"
         )
     return f"{text}."
+
+
+def _clusterer(q: dict[str, Any]) -> str:
+    if q["clusterer"] == "seurat":
+        return (
+            f"{q['algorithm'].capitalize()} at resolution {q['resolution']:g} (a graph of shared "
+            f"nearest neighbours as in Seurat, k = {q['n_neighbors']}, pruned at {q['prune']:.3g})"
+        )
+    return (
+        f"Leiden at resolution {q['resolution']:g}"
+        if q["clusterer"] == "leiden"
+        else q["clusterer"]
+    )

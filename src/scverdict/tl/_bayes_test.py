@@ -19,7 +19,7 @@ from .._core.progress import progress
 from .._core.seeds import resolve_seed
 from .._core.significance import adjust, draws_needed, too_few_draws
 from .._types import Columns, Mask, RandomState
-from ._gaussian_null import warn_of_gaussian_null
+from ._gaussian_null import warn_of_correlation, warn_of_gaussian_null
 from ._subjects import Subject, add_parts, choose_subjects, subject_table
 from ._tool import tool
 
@@ -45,6 +45,7 @@ def bayes_test(
     n_null: int | None = None,
     alpha: float = 0.05,
     n_axes: int = 3,
+    rotate: bool = True,
     max_cells: int = 100,
     use_rep: str | None = None,
     n_pcs: Columns | None = None,
@@ -93,6 +94,9 @@ def bayes_test(
         The level for ``cutoff`` and ``significant``.
     n_axes
         Test in this many leading principal axes of the tested cells, each standardised.
+    rotate
+        False scales the leading columns as they are, as the R package bayesclust does. Correlated
+        columns then read as clusters, and it warns of those.
     max_cells
         Test a random sample of this many cells where there are more.
     {use_rep, n_pcs, neighbors_key, mask_obs, random_state, n_jobs, key_added, copy}
@@ -120,7 +124,10 @@ def bayes_test(
     ks = tuple(sorted({check_int("k", each, 2, 20) for each in np.ravel(k).tolist() or [None]}))
     b = 1 / (check_float("a", a, 1, ends="()") - 1) if b is None else b
     priors, estimator = Priors(prior, min_size, a, b, tau2), Estimator(method, n_sweeps, n_iter)
-    plan, seed = Plan(ks, priors, estimator, n_axes, calibration), resolve_seed(random_state)
+    plan, seed = (
+        Plan(ks, priors, estimator, n_axes, calibration, bool(rotate)),
+        resolve_seed(random_state),
+    )
     alpha = check_float("alpha", alpha, 0, 1, ends="()")
     check_int("max_cells", max_cells, plan.min_cells, 10_000)
     cells = select_cells(
@@ -132,6 +139,8 @@ def bayes_test(
     )
     n_null = _prepare(result, cells, subjects, plan, n_null, alpha)
     warn_of_gaussian_null(result, cells, subjects, n_jobs)
+    if not plan.rotate:
+        warn_of_correlation(result, cells, subjects, n_axes)
     outcomes: dict[int, Outcome] = {}
     with progress(len(subjects), "clusters" if len(subjects) > 1 else None) as bar:
         for i, subject in enumerate(subjects):
@@ -160,6 +169,7 @@ def bayes_test(
         "calibration": calibration,
         "n_null": n_null,
         "n_axes": n_axes,
+        "rotate": plan.rotate,
         "max_cells": max_cells,
     }
     single = {name: clusters[name][0] if len(clusters) == 1 else None for name in ("p_value", "k")}

@@ -94,10 +94,11 @@ def cps(
     ----------
     {adata, groupby}
     clusterer
-        What made the labels. "auto" and "leiden" take the parameters that scanpy recorded, or else
-        find the resolution that reproduces the labels best. Also "kmeans", "gmm", "fcm", "ward" or
-        another linkage, or a function ``f(X)`` or ``f(X, k)``. For given classes, "knn" labels
-        each noisy cell by the nearest original one.
+        What made the labels. "leiden" repeats scanpy, and "seurat" Seurat's Louvain on a graph of
+        shared neighbours. Each takes the recorded parameters, or else finds the resolution that
+        reproduces the labels best; "auto" chooses between the two likewise. Also "kmeans", "gmm",
+        "fcm", "ward" or another linkage, or a function ``f(X)`` or ``f(X, k)``. For given classes,
+        "knn" labels each noisy cell by the nearest original one.
     partitions
         Your own partitions, in place of re-clustering: columns of ``obs``, or cells x partitions.
         No embedding is needed then.
@@ -116,7 +117,7 @@ def cps(
     zeta
         The share of each of two clusters that must map to the other for them to match.
     resolution, n_neighbors
-        For Leiden, in place of the recorded or the found ones.
+        For "leiden" or "seurat", in place of the recorded or the found ones.
     {n_init}
     held_out
         For "knn", label each half of the cells from the other. By default, above 3 dimensions.

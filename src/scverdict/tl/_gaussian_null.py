@@ -9,12 +9,14 @@ from .._core.modes.shape import departure_from_gaussian
 from .._core.modes.unimodal import LEAST_NULL_DRAWS, MIN_CELLS, gap_test
 from .._core.partition import canonical, stratified_subsample, subsample
 from .._core.seeds import stream
-from .._core.standardize import principal_axes, unit_scale
+from .._core.standardize import centred, principal_axes, unit_scale, z_scores
 from ._gaps import MAX_CELLS
 from ._subjects import Subject
 
 _CELLS_FOR_BORDERS, _AXES_FOR_BORDERS = 3_000, 100
 _FIXED_SEED = 0
+_STANDARD_ERRORS = 2.5
+"""By which a correlation must differ from zero to be mentioned."""
 
 
 def warn_of_gaussian_null(
@@ -36,6 +38,21 @@ def warn_of_gaussian_null(
             f"The cells{which} are plainly not Gaussian: they are {shape}, and show no gap. A "
             "small p-value may say only that, and not that there are two groups. "
             "`vd.tl.split_test` with `null='unimodal'` assumes no shape."
+        )
+
+
+def warn_of_correlation(result: Result, cells: Cells, subjects: list[Subject], n_axes: int) -> None:
+    """For a null whose leading `n_axes` columns are independent."""
+    strongest = 0.0
+    for rows in (subject.sampled for subject in subjects if subject.sampled is not None):
+        Z = z_scores(centred(cells.X[rows])[:, :n_axes])
+        correlation = np.abs(np.triu(Z.T @ Z, 1)).max() / len(rows)
+        if correlation > _STANDARD_ERRORS / np.sqrt(len(rows)):
+            strongest = max(strongest, correlation)
+    if strongest:
+        result.warn(
+            f"The tested columns are correlated (up to {strongest:.2f}). With `rotate=False` one "
+            "slanted Gaussian reads as clusters, so a small p-value may say only that."
         )
 
 

@@ -10,18 +10,20 @@ from anndata import AnnData
 from .. import _log
 from .._adata import Cells, Result
 from .._adata.embedding import read_expression
+from .._adata.origin import seurat_record
 from .._checks import check_choice, check_float, check_int, listing
 from .._core.clusterers.base import Clusterer
 from .._core.clusterers.choice import choose_clusterer, clusterer_name
 from .._core.cps import ensembles
-from .._core.cps.replay import Replay
 from .._core.cps.reproduction import POOR, Reproduction, reproduce_with
 from .._core.seeds import stream
 from .._types import Array
-from ._leiden_replay import LeidenReplayer
+from ._recorded_clusterers import suspects
+from ._replayer import Replayer, best_replayer
 from ._sampling import MOST_DIMS_IN_SAMPLE
 
-_OWN_CLUSTERERS = ("auto", "leiden", "knn")
+_ON_GRAPHS = ("auto", "leiden", "seurat")
+_OWN_CLUSTERERS = (*_ON_GRAPHS, "knn")
 
 
 @dataclass(frozen=True)
@@ -48,8 +50,10 @@ class Recipe:
             check_float("resolution", self.resolution, 0, ends="()")
         if self.n_neighbors is not None:
             check_int("n_neighbors", self.n_neighbors, 2, 1000)
-        if self.clusterer not in ("auto", "leiden") and (self.resolution or self.n_neighbors):
-            raise ValueError("`resolution` and `n_neighbors` are for `clusterer='leiden'` alone.")
+        if self.clusterer not in _ON_GRAPHS and (self.resolution or self.n_neighbors):
+            raise ValueError(
+                "`resolution` and `n_neighbors` are for `clusterer='leiden'` or 'seurat' alone."
+            )
         if self.clusterer == "knn" and self.perturb != "embedding":
             raise ValueError("`clusterer='knn'` works with `perturb='embedding'` alone.")
 
@@ -91,30 +95,23 @@ def build_ensemble(
         n_pcs = min(50 if cells.params["use_rep"] == "X" else X.shape[1], *perturbed.shape)
         X = ensembles.principal_components(perturbed, n_pcs, stream(seed, "pca"))
     clusterer: Clusterer
-    if recipe.clusterer in _OWN_CLUSTERERS:
-        replayer = LeidenReplayer(
-            adata,
-            cells,
-            rows,
-            X,
-            resolution=recipe.resolution,
-            n_neighbors=recipe.n_neighbors,
-            may_use_stored_graph=recipe.suits_any_graph,
-            seed=seed,
-        )
-        replay = replayer.find(result)
-        clusterer, score = replay.leiden, replay.reproduction
-        params |= _leiden_params(replay)
-        _report(result, cells, params, score, may_be_edited=replayer.may_be_edited)
-        if replayer.is_on_stored_graph(replay):
+    if recipe.clusterer in _ON_GRAPHS:
+        replayer = _choose_replayer(adata, cells, rows, X, recipe, seed)
+        replayer.explain(result)
+        replay = replayer.replay
+        clusterer, score = replay.clusterer, replay.reproduction
+        params |= _replay_params(replayer)
+        name = f"{replay.clusterer.title} at resolution {replay.clusterer.resolution:g}"
+        _report(result, cells, name, score, may_be_edited=replayer.may_be_edited)
+        if replayer.is_on_stored_graph:
             params |= {"perturb": "subsample", "noise": None, "fraction": recipe.fraction}
             edges = replay.graph.connectivities
-            ensemble = ensembles.GraphSubsamples(edges, replay.leiden, recipe.fraction)
+            ensemble = ensembles.GraphSubsamples(edges, replay.clusterer, recipe.fraction)
             return ensemble, params | {"graph": "stored"}, score
     else:
         clusterer = choose_clusterer(recipe.clusterer, recipe.n_init, also=_OWN_CLUSTERERS)
         score = reproduce_with(clusterer, X, codes, seed, n_jobs)
-        _report(result, cells, params, score, may_be_edited=False)
+        _report(result, cells, clusterer_name(recipe.clusterer), score, may_be_edited=False)
     if recipe.perturb == "subsample":
         params |= {"noise": None, "fraction": recipe.fraction}
         return ensembles.Subsamples(X, clusterer, k, recipe.fraction), params, score
@@ -128,8 +125,22 @@ def build_ensemble(
     return ensembles.NoisyEmbedding(X, clusterer, k, deviation), params, score
 
 
-def _leiden_params(replay: Replay) -> dict[str, Any]:
-    params = {**asdict(replay.leiden), "clusterer": "leiden", "resolution_from": replay.source}
+def _choose_replayer(
+    adata: AnnData, cells: Cells, rows: Array, X: Array, recipe: Recipe, seed: int
+) -> Replayer:
+    assert cells.origin is not None
+    column, wanted = str(cells.groupby), str(recipe.clusterer)
+    if wanted == "auto" and (recipe.resolution or recipe.n_neighbors):
+        # The same numbers mean something else to each clusterer, so only a record can choose.
+        wanted = "seurat" if seurat_record(adata, column) else "leiden"
+    tried = suspects(adata, column, cells.origin.graph, wanted)
+    settings = recipe.resolution, recipe.n_neighbors, recipe.suits_any_graph, seed
+    return best_replayer([Replayer(each, adata, cells, rows, X, *settings) for each in tried])
+
+
+def _replay_params(replayer: Replayer) -> dict[str, Any]:
+    replay, name = replayer.replay, replayer.suspect.name
+    params = {**asdict(replay.clusterer), "clusterer": name, "resolution_from": replay.source}
     steps = params.pop("refinements")
     return params | {"graph": "rebuilt", "subcluster_resolutions": [x["resolution"] for x in steps]}
 
@@ -137,15 +148,12 @@ def _leiden_params(replay: Replay) -> dict[str, Any]:
 def _report(
     result: Result,
     cells: Cells,
-    params: dict[str, Any],
+    name: str,
     score: Reproduction,
     *,
     may_be_edited: bool,
 ) -> None:
     """Say how far the clusterer is the one that made the labels, overall and for each cluster."""
-    name = params["clusterer"]
-    if name == "leiden":
-        name = f"Leiden at resolution {params['resolution']:g}"
     ari = score.ari
     summary = (
         f"Without noise, {name} reproduces the labels with an adjusted Rand index of {ari:.2f}"

@@ -24,8 +24,8 @@ from .._core.scales.indices import silhouette_and_dunn
 from .._core.seeds import resolve_seed, stream
 from .._core.standardize import unit_scale
 from .._types import Columns, Floats, Mask, RandomState
-from ._leiden_replay import leiden_like
 from ._merged import add_merged_labels
+from ._recorded_clusterers import leiden_like
 from ._sweep_audits import audit_clustering, describe_choice
 from ._tool import tool
 
@@ -188,7 +188,7 @@ def _run_leiden(
     clusterings = {}
     with progress(len(levels), "Leiden") as bar:
         for resolution in levels:
-            codes = by_size(graph.cluster(resolution, 2, stream(seed, "leiden")))
+            codes = by_size(graph.leiden(resolution, 2, stream(seed, "leiden")))
             if codes.max() >= MAX_CLUSTERS:
                 raise ValueError(
                     f"Resolution {resolution:g} gives {codes.max() + 1:,} clusters, above the "

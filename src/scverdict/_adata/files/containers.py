@@ -29,8 +29,6 @@ def reading(path: Path) -> Iterator[None]:
 @contextmanager
 def open_root(path: Path) -> Iterator[Any]:
     """The file's root group, for reading."""
-    if not path.exists():
-        raise FileNotFoundError(f"There is no file {path}.")
     with reading(path):
         root = zarr.open_group(path, mode="r") if path.is_dir() else h5py.File(path, "r")
     try:

@@ -1,31 +1,75 @@
-"""Reading a file: whole, or with its matrices left on disk until a tool asks for them."""
+"""Reading a file of any format: whole, or for as long as a command needs it."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 import anndata as ad
-import pandas as pd
-from anndata.io import read_elem, sparse_dataset
+from anndata.io import read_elem
 
-from ..storable import RESULT_MARKS
-from .containers import child, is_legacy, open_root, reading
+from ..storable import is_result, restore_none
+from .containers import is_legacy, open_root, reading
+from .formats import Format, format_of
 from .modalities import choose_part, with_joint_columns
+from .on_disk import on_disk
+from .table import read_table
+
+_OPTIONS_OF = {
+    Format.ANNDATA: ("modality",),
+    Format.R: ("object_name", "assay", "coordinates"),
+    Format.TABLE: ("coordinates", "encoding"),
+}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The arguments of :func:`read` that belong to one format or another."""
+
+    modality: str | None = None
+    object_name: str | None = None
+    assay: str | None = None
+    coordinates: str | Sequence[str] | None = None
+    encoding: str | None = None
+
+    def check_suit(self, path: Path, kind: Format) -> None:
+        for name, value in asdict(self).items():
+            if value is not None and name not in _OPTIONS_OF[kind]:
+                meant = " or ".join(each.value for each in Format if name in _OPTIONS_OF[each])
+                raise ValueError(f"`{name}` is for {meant}, and {path} is {kind.value}.")
 
 
 @dataclass(frozen=True)
 class OpenFile:
-    """`adata` is the group `part` of the file at `path`; "" is its root."""
+    """`adata` is the group `part` of the file at `path`, where "" is its root.
+
+    For an R file or a table, `part` is None, and `adata` is all in memory.
+    """
 
     path: Path
-    part: str
+    part: str | None
     adata: ad.AnnData
 
 
-def read(path: str | Path, *, modality: str | None = None) -> ad.AnnData:
-    """Read an h5ad file, a zarr folder, or one modality of a MuData file, into memory.
+def read(
+    path: str | Path,
+    *,
+    modality: str | None = None,
+    expression: bool = False,
+    assay: str | None = None,
+    object_name: str | None = None,
+    coordinates: str | Sequence[str] | None = None,
+    encoding: str | None = None,
+) -> ad.AnnData:
+    """Read an h5ad, zarr or h5mu file, an R file, or a table of cells, into memory.
+
+    An rds, rda or RData file may hold a Seurat object (version 3 to 5) or a SingleCellExperiment.
+    No R is needed. The metadata becomes ``obs``, and the reductions ``obsm["X_pca"]`` and so on.
+    Seurat's command log tells every tool which reduction and dimensions were clustered.
+
+    A CSV or TSV file has a row for each cell: its barcode, its labels, and numbered columns of
+    coordinates such as ``PC_1``, ``harmony_1`` and ``UMAP_1``.
 
     Parameters
     ----------
@@ -34,15 +78,54 @@ def read(path: str | Path, *, modality: str | None = None) -> ad.AnnData:
     modality
         For MuData, such as ``"rna"``. Its ``obs`` gains the joint columns. ``"joint"`` gives the
         labels, embeddings and graphs that belong to all modalities, without ``X``.
+    expression
+        For an R file, also read the normalised expression as ``X`` and the counts as a layer.
+        :func:`~scverdict.tl.explain` needs that to name genes.
+    assay
+        For an R file, read the expression of this assay.
+    object_name
+        For an R file with several objects, the one to read.
+    coordinates
+        For a table, the columns to judge the clusters in, or patterns such as ``"CD*"``. They
+        become ``obsm["X_coordinates"]``.
+    encoding
+        For a table that is neither UTF-8 nor UTF-16, such as ``"cp1252"``.
     """
-    path = Path(path)
+    path, options = Path(path), ReadOptions(modality, object_name, assay, coordinates, encoding)
+    kind = format_of(path)
+    options.check_suit(path, kind)
+    if kind is not Format.ANNDATA:
+        return _read_foreign(path, kind, options, expression, ())
     with open_root(path) as root:
         part = choose_part(root, modality, ())
         adata = read_whole(path, root, part)
         if part:
             with reading(path):
                 adata.obs = with_joint_columns(root, part, adata.obs, None)
+    for entry in filter(is_result, adata.uns.values()):
+        restore_none(entry)
     return adata
+
+
+def _read_foreign(
+    path: Path, kind: Format, options: ReadOptions, expression: bool, label_columns: Sequence[str]
+) -> ad.AnnData:
+    if kind is Format.TABLE:
+        return read_table(
+            path,
+            coordinates=options.coordinates,
+            encoding=options.encoding,
+            label_columns=label_columns,
+        )
+    from .r import read_r  # Here, because importing rdata imports xarray.
+
+    return read_r(
+        path,
+        object_name=options.object_name,
+        expression=expression,
+        assay=options.assay,
+        coordinates=options.coordinates,
+    )
 
 
 def read_whole(path: Path, root: Any, part: str) -> ad.AnnData:
@@ -61,7 +144,7 @@ def read_whole(path: Path, root: Any, part: str) -> ad.AnnData:
 @contextmanager
 def open_file(
     path: Path,
-    modality: str | None,
+    options: ReadOptions,
     columns: Sequence[str],
     also: Sequence[str] = (),
     *,
@@ -72,64 +155,23 @@ def open_file(
     `columns` are the labels that are wanted, or patterns for them, and `also` any other columns.
     The genes' names, the layers and ``raw`` are there only `with_genes`.
     """
+    kind = format_of(path)
+    options.check_suit(path, kind)
+    if kind is not Format.ANNDATA:
+        adata = _read_foreign(path, kind, options, with_genes, columns)
+        if not adata.obsm and not adata.n_vars:
+            raise ValueError(
+                f"The object in {path} has no reduction, such as a PCA, to judge clusters in. "
+                "Compute one in R, as with RunPCA, cluster the cells, and save it again."
+            )
+        yield OpenFile(path, None, adata)
+        return
     with open_root(path) as root:
-        part = choose_part(root, modality, columns)
+        part = choose_part(root, options.modality, columns)
         with reading(path):
             group = root[part] if part else root
-            adata = None if is_legacy(group) else _on_disk(group, with_genes)
+            adata = None if is_legacy(group) else on_disk(group, with_genes)
             if part and adata is not None:
                 wanted = [*columns, *also] if columns else None
                 adata.obs = with_joint_columns(root, part, adata.obs, wanted)
         yield OpenFile(path, part, read_whole(path, root, part) if adata is None else adata)
-
-
-def _on_disk(group: Any, with_genes: bool) -> ad.AnnData:
-    obs = _table(group["obs"])
-    X = _matrix(group["X"], obs.index) if "X" in group else None
-    var = _table(group["var"]) if with_genes and "var" in group else None
-    adata = ad.AnnData(X, obs, var, uns=_records(child(group, "uns"), obs.columns))
-    raw = child(group, "raw")
-    if with_genes and hasattr(raw, "keys") and "X" in raw:
-        adata.raw = ad.AnnData(_matrix(raw["X"], obs.index), var=_table(raw["var"]))
-    for slot in ("obsm", "obsp", "layers") if with_genes else ("obsm", "obsp"):
-        for key, element in _items(child(group, slot)):
-            # An entry that anndata cannot hold is of no use to any tool, and is left out.
-            with suppress(ValueError, TypeError):
-                if (matrix := _matrix(element, obs.index)) is not None:
-                    getattr(adata, slot)[key] = matrix
-    return adata
-
-
-def _table(element: Any) -> pd.DataFrame:
-    table = read_elem(element)
-    return table.set_axis(table.index.astype(str))
-
-
-def _matrix(element: Any, cells: pd.Index) -> Any:
-    """An array or a sparse matrix still on disk, a table in memory, or None for anything else."""
-    encoding = element.attrs.get("encoding-type", "array")
-    if encoding in ("csr_matrix", "csc_matrix"):
-        return sparse_dataset(element)
-    if encoding == "dataframe":
-        return read_elem(element).set_axis(cells)
-    if encoding == "array" and hasattr(element, "shape"):
-        return element
-    known = encoding == "string-array" or "h5sparse_format" in element.attrs
-    return read_elem(element) if known else None
-
-
-def _records(uns: Any, columns: pd.Index) -> dict[str, Any]:
-    """The entries about graphs, labels and our results. Any other, perhaps an image, is None."""
-    about_labels = {"neighbors", *columns, *(f"{column}_colors" for column in columns)}
-    records: dict[str, Any] = {}
-    for key, element in _items(uns):
-        fields = set(element.keys()) if hasattr(element, "keys") else set()
-        records[key] = None
-        if key in about_labels or "connectivities_key" in fields or fields >= RESULT_MARKS:
-            with suppress(Exception):  # In an encoding that this release of anndata lacks.
-                records[key] = read_elem(element)
-    return records
-
-
-def _items(group: Any) -> Iterator[tuple[str, Any]]:
-    return ((key, group[key]) for key in sorted(group))

@@ -2,7 +2,8 @@
 
 import shutil
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -15,44 +16,73 @@ from anndata.io import read_elem, write_elem
 from ..._files import atomic
 from ..stored import owned_fields
 from .containers import is_legacy, open_root
+from .portable import make_portable
 from .reading import OpenFile, read_whole
 
 
-def write_with_results(opened: OpenFile, target: Path, keys: Sequence[str]) -> None:
+def write_with_results(
+    opened: OpenFile, target: Path, keys: Sequence[str], *, portable: bool = False
+) -> None:
     """Copy the file to `target`, adding these results; in the same format, ``X`` is not read.
 
     A MuData file is copied whole to an h5mu. To any other format, only the part that was opened is.
+    Of an R file or a table, the copy has what was read. anndata 0.10 opens a `portable` copy.
     """
-    source, adata = opened.path, opened.adata
+    adata = opened.adata
     obsm = {name: adata.obsm[name] for key in keys for name in owned_fields(adata.uns[key])["obsm"]}
     names = [name for key in keys for name in (key, *owned_fields(adata.uns[key])["uns"])]
     uns, as_zarr = {name: adata.uns[name] for name in names}, target.suffix == ".zarr"
-    with open_root(source) as root:
-        same_kind = ("mod" in root) == (target.suffix == ".h5mu")
-        patchable = same_kind and as_zarr == source.is_dir() and not is_legacy(root)
-        whole = None if patchable else read_whole(source, root, opened.part)
+    whole = adata if opened.part is None else _read_unless_patchable(opened, target, portable)
+    if whole is not None and whole is not adata:
+        _remove_earlier({"obsm": whole.obsm, "uns": whole.uns}, [whole.uns.get(k) for k in uns])
+        whole.obs = adata.obs
+        whole.obsm.update(obsm)
+        whole.uns.update(uns)
     with (
         atomic(target) as scratch,
         warnings.catch_warnings(),
         ad.settings.override(allow_write_nullable_strings=True),
     ):
         warnings.simplefilter("ignore")
-        if whole is not None:
-            _remove_earlier({"obsm": whole.obsm, "uns": whole.uns}, [whole.uns.get(k) for k in uns])
-            whole.obs = adata.obs
-            whole.obsm.update(obsm)
-            whole.uns.update(uns)
-            (whole.write_zarr if as_zarr else whole.write_h5ad)(scratch)
-        elif as_zarr:
-            shutil.copytree(source, scratch, copy_function=shutil.copyfile)
-            _patch(
-                zarr.open_group(scratch, mode="r+", use_consolidated=False), adata.obs, obsm, uns
-            )
-            zarr.consolidate_metadata(scratch)
+        if whole is None:
+            _copy(opened.path, scratch)
+        elif as_zarr and portable:  # Earlier releases of anndata know only zarr's format 2.
+            write_elem(zarr.open_group(scratch, mode="w", zarr_format=2), "/", whole)
         else:
-            shutil.copyfile(source, scratch)
-            with h5py.File(scratch, "r+") as root:
-                _patch(root[opened.part or "/"], adata.obs, obsm, uns)
+            (whole.write_zarr if as_zarr else whole.write_h5ad)(scratch)
+        with _editing(scratch) as root:
+            if whole is None:
+                _patch(root[opened.part] if opened.part else root, adata.obs, obsm, uns)
+            if portable:
+                make_portable(root)
+
+
+def _read_unless_patchable(opened: OpenFile, target: Path, portable: bool) -> ad.AnnData | None:
+    """All of the opened part; None if a copy of the file can be given the results instead."""
+    source, as_zarr = opened.path, target.suffix == ".zarr"
+    with open_root(source) as root:
+        same_kind = ("mod" in root) == (target.suffix == ".h5mu") and as_zarr == source.is_dir()
+        if same_kind and not is_legacy(root) and not (as_zarr and portable):
+            return None
+        return read_whole(source, root, opened.part or "")
+
+
+def _copy(source: Path, target: Path) -> None:
+    if source.is_dir():
+        shutil.copytree(source, target, copy_function=shutil.copyfile)
+    else:
+        shutil.copyfile(source, target)
+
+
+@contextmanager
+def _editing(path: Path) -> Iterator[Any]:
+    """The root group of a file or a zarr folder, for writing."""
+    if path.is_dir():
+        yield zarr.open_group(path, mode="r+", use_consolidated=False)
+        zarr.consolidate_metadata(path)
+    else:
+        with h5py.File(path, "r+") as root:
+            yield root
 
 
 def _patch(root: Any, obs: pd.DataFrame, obsm: dict[str, Any], uns: dict[str, Any]) -> None:

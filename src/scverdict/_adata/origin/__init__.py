@@ -8,7 +8,7 @@ what the clusters' names show of the steps that made them.
 """
 
 from .graphs import read_edges, record_holds
-from .records import GraphRecord, leiden_record
+from .records import GraphRecord, is_clustering, leiden_record, seurat_record
 from .subclusters import earlier_labels, first_clustering
 from .tracing import Origin, trace_origin
 
@@ -17,8 +17,10 @@ __all__ = [
     "Origin",
     "earlier_labels",
     "first_clustering",
+    "is_clustering",
     "leiden_record",
     "read_edges",
     "record_holds",
+    "seurat_record",
     "trace_origin",
 ]

@@ -104,9 +104,10 @@ def claimed_embeddings(adata: AnnData, graph: GraphRecord) -> list[Embedding]:
         whole = find_embedding(adata, graph.use_rep)
     except ValueError:
         return []
-    return (
-        [whole] if whole.key == "X" else list(dict.fromkeys([_leading(whole, graph.n_pcs), whole]))
-    )
+    columns = whole.columns[graph.n_skipped :][: graph.n_pcs]
+    if whole.key == "X" or not columns:
+        return [whole]
+    return list(dict.fromkeys([Embedding(whole.key, columns), whole]))
 
 
 def _leading(whole: Embedding, n_pcs: int | None) -> Embedding:

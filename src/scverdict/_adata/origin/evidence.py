@@ -14,7 +14,14 @@ from .candidates import claimed_embeddings, is_for_clustering, stored_embeddings
 from .graph_source import built_on
 from .graphs import record_holds, without_thinned_edges
 from .label_fit import LabelSample
-from .records import GraphRecord, find_graph, graph_records, is_clustering, leiden_record
+from .records import (
+    GraphRecord,
+    find_graph,
+    graph_records,
+    is_clustering,
+    leiden_record,
+    seurat_record,
+)
 
 _FITS, _MISFITS = 0.95, 0.88
 """Shares of cells that agree with their neighbours. On the graph that Leiden was given it is above
@@ -75,6 +82,8 @@ class Evidence:
             graphs = [graph for graph in graphs if self.built_on(graph) == on] or graphs
         if len(graphs) <= 1:
             return graphs[0] if graphs else None
+        if logged := [g for g in graphs if self._is_logged(g) and self.could_be_source(g)]:
+            return logged[0]
         graphs = sorted(graphs, key=self._unlikeliness)
         measurable = [graph for graph in graphs if self._is_measurable(graph)]
         if not measurable:
@@ -134,6 +143,11 @@ class Evidence:
         if fit is not None and fit.whole >= fit.agreeing - _TIE:
             return self._agreeing(graph)
         return self._sample.on_graph(graph, find_pieces=True).whole
+
+    def _is_logged(self, graph: GraphRecord) -> bool:
+        """Whether Seurat says that it made all the labels on this graph."""
+        records = [seurat_record(self._adata, column) for column in self.columns]
+        return {record and record.graph_key for record in records} == {graph.key}
 
     def _is_measurable(self, graph: GraphRecord) -> bool:
         return bool(self.columns) and graph.edges is not None

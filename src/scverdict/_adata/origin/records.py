@@ -1,5 +1,6 @@
 """What ``uns`` claims about the graphs and the labels. A malformed claim counts as none."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Real
@@ -9,10 +10,12 @@ import numpy as np
 from anndata import AnnData
 
 from ..._checks import missing_key
+from ..storable import NONE_AS_TEXT
 from ..stored import owned_fields, result_keys
 
 DEFAULT_GRAPH = "neighbors"
 _GRAPH_SUFFIXES = ("connectivities", "snn")
+_SEURAT_COLUMN = re.compile(r"(?P<graph>.*snn)_res\.(?P<resolution>[0-9]+(\.[0-9]+)?)")
 _METRIC_SYNONYMS = {"angular": "cosine"}
 
 
@@ -28,8 +31,12 @@ class GraphRecord:
         The cells x cells connectivities, unread if they are on disk; None if they are gone.
     distances
         Likewise the distances to the neighbours, if they are plainly in its `metric`.
+    n_skipped
+        The leading columns of `use_rep` that were left out, before its `n_pcs`.
     peculiarity
-        What sets it apart from scanpy's usual kind of graph, in words.
+        What sets it apart from the usual graphs of scanpy and Seurat, in words.
+    shares_neighbors, prune
+        Whether it is of Seurat's kind, and the weight below which its edges were dropped.
     """
 
     key: str
@@ -37,10 +44,13 @@ class GraphRecord:
     distances: Any = field(default=None, compare=False)
     use_rep: str | None = None
     n_pcs: int | None = None
+    n_skipped: int = 0
     n_neighbors: int | None = None
     metric: str | None = None
     peculiarity: str | None = None
     batch_balanced: bool = False
+    shares_neighbors: bool = False
+    prune: float | None = None
 
     def __str__(self) -> str:
         return "the neighbour graph" if self.key == DEFAULT_GRAPH else f"the graph {self.key!r}"
@@ -64,6 +74,15 @@ class LeidenRecord:
     modularity: float | None
 
 
+@dataclass(frozen=True)
+class SeuratRecord:
+    """How ``FindClusters`` is said to have made a column, and on which graph."""
+
+    resolution: float
+    algorithm: str
+    graph_key: str | None
+
+
 def graph_records(adata: AnnData) -> list[GraphRecord]:
     """Every neighbour graph, with a record or without; scanpy's default one comes first."""
     graphs, described = [], set()
@@ -79,7 +98,12 @@ def graph_records(adata: AnnData) -> list[GraphRecord]:
     for name in adata.obsp:
         if name.endswith(_GRAPH_SUFFIXES) and name not in described:
             key = name.removesuffix("connectivities").removesuffix("_") or DEFAULT_GRAPH
-            graphs.append(GraphRecord(key, adata.obsp[name], peculiarity="has no record"))
+            snn = name.endswith("snn")
+            graphs.append(
+                GraphRecord(
+                    key, adata.obsp[name], peculiarity="has no record", shares_neighbors=snn
+                )
+            )
     return sorted(graphs, key=lambda graph: (graph.key != DEFAULT_GRAPH, graph.key))
 
 
@@ -96,7 +120,8 @@ def _graph_record(
 ) -> GraphRecord:
     params = _params(entry)
     distances_key = _text(entry.get("distances_key")) or "distances"
-    plain_distances = "bbknn" not in params and not _has_custom_metric(params)
+    snn = (_text(params.get("method")) or "").startswith("snn")
+    plain_distances = not (snn or "bbknn" in params or _has_custom_metric(params))
     use_rep, n_pcs = _text(params.get("use_rep")), _number(params.get("n_pcs"))
     if use_rep is None and n_pcs == 0:  # An old way to tell scanpy to use X.
         use_rep = "X"
@@ -107,10 +132,13 @@ def _graph_record(
         _matrix(adata, distances_key, entry.get("distances")) if plain_distances else None,
         use_rep=use_rep,
         n_pcs=int(n_pcs or 0) or None,
+        n_skipped=int(_number(params.get("n_skipped")) or 0),
         n_neighbors=_n_neighbors(params),
         metric=_METRIC_SYNONYMS.get(metric or "", metric),
         peculiarity=_peculiarity(params),
         batch_balanced="bbknn" in params,
+        shares_neighbors=snn,
+        prune=_number(params.get("prune")),
     )
 
 
@@ -129,7 +157,7 @@ def _peculiarity(params: Mapping[str, Any]) -> str | None:
     method = _text(params.get("method"))
     if "bbknn" in params:
         return "was built by BBKNN"
-    if method not in (None, "umap"):
+    if method not in (None, "umap", "snn"):
         return f"was built with the method {method!r}"
     return "was built with a custom metric" if _has_custom_metric(params) else None
 
@@ -152,8 +180,21 @@ def leiden_record(adata: AnnData, column: str) -> LeidenRecord | None:
     return LeidenRecord(resolution, n_iterations, _n_neighbors(params), modularity)
 
 
+def seurat_record(adata: AnnData, column: str) -> SeuratRecord | None:
+    """From Seurat's command log, or else from a name such as "RNA_snn_res.0.5"."""
+    params = _params(adata.uns.get(column))
+    resolution = _number(params.get("resolution"))
+    if _text(params.get("made_by")) == "Seurat" and resolution:
+        algorithm = _text(params.get("algorithm")) or "louvain"
+        return SeuratRecord(resolution, algorithm, _text(params.get("neighbors_key")))
+    name = _SEURAT_COLUMN.fullmatch(str(column))
+    if name is None or resolution or not float(name["resolution"]):
+        return None
+    return SeuratRecord(float(name["resolution"]), "louvain", name["graph"])
+
+
 def is_clustering(adata: AnnData, column: str) -> bool:
-    """Whether scanpy's Leiden or Louvain is said to have made the column."""
+    """Whether a record in ``uns`` says that Leiden or Louvain made the column."""
     return "resolution" in _params(adata.uns.get(column))
 
 
@@ -186,7 +227,7 @@ def _scalar(value: Any) -> Any:
 def _text(value: Any) -> str | None:
     value = _scalar(value)
     value = value.decode(errors="replace") if isinstance(value, bytes) else value
-    return value if isinstance(value, str) and value not in ("", "None") else None
+    return value if isinstance(value, str) and value not in ("", "None", NONE_AS_TEXT) else None
 
 
 def _number(value: Any) -> float | None:

@@ -14,7 +14,7 @@ from ..seeds import stream
 from ..significance import monte_carlo_p
 from ..standardize import principal_axes, unit_scale
 from ..threads import map_chunks
-from .estimator import Estimator, Evidence, simulated_null, whitening
+from .estimator import Estimator, Evidence, simulated_null, standardizing
 from .model import Priors, Problem, log_mean, statistics
 from .shortcut import chi2_null
 
@@ -28,6 +28,7 @@ class Plan:
     estimator: Estimator
     n_axes: int
     calibration: str | None
+    rotate: bool = True
 
     def __post_init__(self) -> None:
         check_int("n_axes", self.n_axes, 1, 50)
@@ -90,11 +91,11 @@ def analyse(
     null_seed: int,
     n_jobs: int | None,
 ) -> Outcome:
-    """Test the `sampled` rows, in the leading axes of all of `X`."""
-    X = unit_scale(X)
-    X = X @ principal_axes(X)[1][:, : min(plan.n_axes, len(sampled) - 2)]
+    """Test the `sampled` rows, in the leading axes of all of `X`, or in its leading columns."""
+    X, n_axes = unit_scale(X), min(plan.n_axes, len(sampled) - 2)
+    X = X @ principal_axes(X)[1][:, :n_axes] if plan.rotate else X[:, :n_axes]
     X -= X[sampled].mean(axis=0)
-    X = X @ whitening(X[sampled])
+    X = X @ standardizing(X[sampled], plan.rotate)
     Y = X[sampled]
     problems = [Problem(plan.priors, len(Y), Y.shape[1], k) for k in plan.ks]
     weigh = partial(_weigh, plan.estimator, problems, Y)
@@ -104,7 +105,9 @@ def analyse(
     null, tested = None, [found.log_bf for found in evidence]
     if plan.calibration == "simulate":
         tested = [found.one_run for found in evidence]
-        null = simulated_null(plan.estimator, problems, n_null, seed=null_seed, n_jobs=n_jobs)
+        null = simulated_null(
+            plan.estimator, problems, n_null, rotate=plan.rotate, seed=null_seed, n_jobs=n_jobs
+        )
     elif plan.calibration == "chi2":
 
         def shortcut(problem: Problem) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 from ..._checks import check_choice, check_int
 from ..._types import Codes, Floats
 from ..replicates import run_replicates
-from ..standardize import principal_axes
+from ..standardize import principal_axes, varying
 from ..threads import Lock
 from .annealing import Annealing, best_partition
 from .enumeration import MAX_PARTITIONS, enumerate_log_bf, log_count
@@ -106,25 +106,37 @@ def _error_of_log_mean(logs: Floats) -> float:
     return float(np.exp(logs - log_mean(logs)).std(ddof=1) / np.sqrt(len(logs)))
 
 
-def whitening(X: Floats) -> Floats:
-    """The matrix that takes centred cells to their principal axes, each with a variance of one."""
+def standardizing(X: Floats, rotate: bool) -> Floats:
+    """The matrix that gives centred cells a variance of one along each axis in which they vary.
+
+    The axes are their principal ones if we `rotate`, and otherwise their columns.
+    """
+    if not rotate:
+        varies = varying(X)
+        return np.eye(X.shape[1])[:, varies] / X[:, varies].std(axis=0, ddof=1)
     variances, axes = principal_axes(X)
     return axes / np.sqrt(variances)
 
 
 def simulated_null(
-    estimator: Estimator, problems: Sequence[Problem], n_null: int, *, seed: int, n_jobs: int | None
+    estimator: Estimator,
+    problems: Sequence[Problem],
+    n_null: int,
+    *,
+    rotate: bool = True,
+    seed: int,
+    n_jobs: int | None,
 ) -> Floats:
     """(n_null, len(problems)) log Bayes factors of Gaussian data, the same datasets for each k.
 
-    Whitened Gaussian data has one distribution whatever its covariance, so this depends on the
-    problems alone, and the last few are kept.
+    Rotated and scaled Gaussian data has one distribution whatever its covariance, and so has scaled
+    data with independent columns. So this depends on the problems alone, and the last few are kept.
     """
-    key = (estimator, *problems, n_null, seed)
+    key = (estimator, *problems, n_null, rotate, seed)
     with _nulls_lock.current:
         null = _nulls.get(key)
     if null is None:
-        replicate = partial(_null_replicate, estimator, problems)
+        replicate = partial(_null_replicate, estimator, problems, rotate)
         runs = run_replicates(replicate, n_null, seed=seed, name="null datasets", n_jobs=n_jobs)
         null = np.array(list(runs))
         with _nulls_lock.current:
@@ -135,8 +147,12 @@ def simulated_null(
 
 
 def _null_replicate(
-    estimator: Estimator, problems: Sequence[Problem], index: int, rng: np.random.Generator
+    estimator: Estimator,
+    problems: Sequence[Problem],
+    rotate: bool,
+    index: int,
+    rng: np.random.Generator,
 ) -> list[float]:
     X = rng.standard_normal((problems[0].n, problems[0].p))
-    Y = (X - X.mean(axis=0)) @ whitening(X)
+    Y = (X - X.mean(axis=0)) @ standardizing(X, rotate)
     return [estimator.once(problem, Y, rng)[0] for problem in problems]

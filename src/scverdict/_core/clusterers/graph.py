@@ -1,4 +1,4 @@
-"""A weighted graph of cells, and Leiden's algorithm on it."""
+"""A weighted graph of cells, and the Leiden and Louvain algorithms on it."""
 
 import random
 from functools import cached_property
@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import dijkstra
 from ..._types import Array, Codes
 from ..seeds import draw_seed
 from ..threads import Lock, checkpoint, row_chunks
+from .louvain import Edges, as_edges, louvain
 
 _igraph_lock = Lock()
 """igraph has one random generator for the whole process."""
@@ -49,7 +50,7 @@ class Graph:
         merging = sparse.csr_array((np.ones(len(reached)), places), shape=(n, len(rows)))
         return Graph(merging.T @ self.connectivities @ merging)
 
-    def cluster(self, resolution: float, n_iterations: int, rng: np.random.Generator) -> Codes:
+    def leiden(self, resolution: float, n_iterations: int, rng: np.random.Generator) -> Codes:
         import igraph
 
         graph, weights = self._as_igraph
@@ -63,6 +64,13 @@ class Graph:
             finally:
                 igraph.set_random_number_generator(random)  # Its default.
         return np.array(communities.membership, dtype=np.intp)
+
+    def louvain(self, resolution: float, n_starts: int, rng: np.random.Generator) -> Codes:
+        return louvain(self._as_edges, resolution, n_starts, rng)
+
+    @cached_property
+    def _as_edges(self) -> Edges:
+        return as_edges(self.connectivities)
 
     @cached_property
     def _as_igraph(self) -> tuple[Any, list[float]]:

@@ -11,7 +11,7 @@ from sklearn.utils.extmath import randomized_svd
 from ..._types import Array, Codes, Floats
 from ..clusterers.base import Clusterer, sums_of_squares
 from ..clusterers.graph import Graph
-from ..clusterers.leiden import Leiden
+from ..clusterers.on_graph import GraphClusterer
 from ..neighbors import nearest
 from ..partition import compact, first_copies, random_halves, subsample
 from ..replicates import run_replicates
@@ -120,13 +120,13 @@ class GraphSubsamples(Ensemble):
     """
 
     connectivities: Any
-    leiden: Leiden
+    clusterer: GraphClusterer
     fraction: float
 
     def __call__(self, rng: np.random.Generator) -> Codes:
         graph, n = Graph(self.connectivities), self.connectivities.shape[0]
         rows = _share_of(n, self.fraction, 2, rng)
-        sampled = self.leiden.for_cells(rows).cluster(graph.among(rows), rng)
+        sampled = self.clusterer.for_cells(rows).cluster(graph.among(rows), rng)
         membership = sparse.csr_array((np.ones(len(rows)), (rows, sampled)), (n, sampled.max() + 1))
         votes = (graph.connectivities + graph.connectivities.T) @ membership
         labels = np.ravel(votes.argmax(axis=1))

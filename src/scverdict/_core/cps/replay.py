@@ -1,4 +1,4 @@
-"""Finding the way to run Leiden on a graph that gives the user's labels back."""
+"""Finding the way to cluster a graph that gives the user's labels back."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._types import Codes, Floats
 from ..clusterers.graph import Graph
-from ..clusterers.leiden import Leiden, Refinement
+from ..clusterers.on_graph import GraphClusterer, Refinement
 from ..partition import best_jaccard, compact, members
 from ..seeds import stream
 from .reproduction import Reproduction, reproduce
@@ -25,37 +25,41 @@ class Replay:
     """A way to cluster a graph, where its resolution came from, and how well it does."""
 
     graph: Graph
-    leiden: Leiden
+    clusterer: GraphClusterer
     source: Source
     reproduction: Reproduction
 
 
 def replay_as_given(
-    graph: Graph, leiden: Leiden, source: Source, codes: Codes, seed: int
+    graph: Graph, clusterer: GraphClusterer, source: Source, codes: Codes, seed: int
 ) -> Replay:
-    """At the resolution that `leiden` has."""
-    return Replay(graph, leiden, source, reproduce(partial(leiden.cluster, graph), codes, seed))
+    """At the resolution that `clusterer` has."""
+    return Replay(
+        graph, clusterer, source, reproduce(partial(clusterer.cluster, graph), codes, seed)
+    )
 
 
-def replay_by_search(graph: Graph, leiden: Leiden, codes: Codes, seed: int) -> Replay:
+def replay_by_search(graph: Graph, clusterer: GraphClusterer, codes: Codes, seed: int) -> Replay:
     """At the resolution that gives the clusters back best, the small ones counting as the large."""
-    found = replace(leiden, resolution=_search(graph, leiden, codes, seed))
+    found = replace(clusterer, resolution=_search(graph, clusterer, codes, seed))
     return replay_as_given(graph, found, "search", codes, seed)  # On other seeds than chose it.
 
 
-def find_resolution(graph: Graph, leiden: Leiden, codes: Codes, recorded: bool, seed: int) -> float:
-    """That of `leiden` if it is `recorded` and fits these labels, else the best."""
+def find_resolution(
+    graph: Graph, clusterer: GraphClusterer, codes: Codes, recorded: bool, seed: int
+) -> float:
+    """That of `clusterer` if it is `recorded` and fits these labels, else the best."""
     if not recorded:
-        return _search(graph, leiden, codes, seed)
-    as_recorded = replay_as_given(graph, leiden, "record", codes, seed)
+        return _search(graph, clusterer, codes, seed)
+    as_recorded = replay_as_given(graph, clusterer, "record", codes, seed)
     if as_recorded.reproduction.fits:
-        return leiden.resolution
-    by_search = replay_by_search(graph, leiden, codes, seed)
-    return first_that_fits([as_recorded, by_search]).leiden.resolution
+        return clusterer.resolution
+    by_search = replay_by_search(graph, clusterer, codes, seed)
+    return first_that_fits([as_recorded, by_search]).clusterer.resolution
 
 
 def find_refinements(
-    graph: Graph, leiden: Leiden, levels: list[Codes], recorded: bool, seed: int
+    graph: Graph, clusterer: GraphClusterer, levels: list[Codes], recorded: bool, seed: int
 ) -> tuple[Refinement, ...]:
     """A step for each cluster that is divided from one of the `levels` of labels to the next."""
     refinements = []
@@ -63,7 +67,7 @@ def find_refinements(
         for parent, rows in enumerate(members(parents)):
             codes = compact(children[rows])
             if codes.max() > 0:
-                resolution = find_resolution(graph.among(rows), leiden, codes, recorded, seed)
+                resolution = find_resolution(graph.among(rows), clusterer, codes, recorded, seed)
                 refinements.append(Refinement(parents == parent, resolution))
     return tuple(refinements)
 
@@ -80,12 +84,12 @@ def first_that_fits(attempts: Iterable[Replay]) -> Replay:
     return best
 
 
-def _search(graph: Graph, leiden: Leiden, codes: Codes, seed: int) -> float:
+def _search(graph: Graph, clusterer: GraphClusterer, codes: Codes, seed: int) -> float:
     """Go over a wide grid of resolutions, and then over a fine one around the best."""
 
     def agreement(resolution: float, use: str, n_runs: int) -> float:
         rngs = (stream(seed, use, index) for index in range(n_runs))
-        runs = (graph.cluster(resolution, leiden.n_iterations, rng) for rng in rngs)
+        runs = (clusterer.communities(graph, resolution, rng) for rng in rngs)
         return float(np.mean([best_jaccard(codes, labels) for labels in runs]))
 
     best = _best(_RESOLUTIONS, partial(agreement, use="search", n_runs=1))

@@ -1,23 +1,18 @@
-"""The page: verdicts, figures, parameters and methods. All text from the data is escaped."""
+"""The audit's page: verdicts, figures, parameters and methods. Text from the data is escaped."""
 
-import platform
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from html import escape
-from importlib import metadata, resources
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
-from anndata import AnnData
 
-from .._adata import Stored, find_result
+from .._adata import Stored
 from .._adata.explanations import FLAGS, find_explanation
-from .._files import atomic, check_writable
-from .._summary import as_sentence, audit_headline, merged_members
+from .._summary import audit_headline, merged_members
 from . import explanation, format1
+from .document import items, note_box, page, parameters
 from .figures import figures
-from .methods import PartParams, paragraph, references
+from .methods import paragraph, references
 
 _MEANINGS = {
     "distinct": "It stands apart from every other cluster.",
@@ -36,49 +31,9 @@ _NUMBERS = {
     "hplus": ("H+", "{:.2f}"),
     "tightness": ("Tightness", "{:.2f}"),
 }
-_PACKAGES = (
-    "scverdict",
-    "anndata",
-    "scanpy",
-    "numpy",
-    "scipy",
-    "scikit-learn",
-    "numba",
-    "igraph",
-    "pot",
-)
 
 
-def report(
-    adata: AnnData,
-    groupby: str | None,
-    path: str | Path,
-    *,
-    key: str | None = None,
-    basis: str | None = None,
-) -> None:
-    """Write the result of :func:`~scverdict.tl.audit` as one HTML file that needs no network.
-
-    If :func:`~scverdict.tl.explain` has run on the same labels, or on the audit's merged ones, the
-    report has its flags and genes too.
-
-    Parameters
-    ----------
-    adata
-        The object that holds the audit.
-    groupby
-        The `groupby` that the audit was run with.
-    path
-        The file to write; it is replaced whole or not at all.
-    key
-        The key of the audit, if it was stored with `key_added`.
-    basis
-        A key of ``obsm`` to draw the cells on; by default the UMAP, else the t-SNE, else the PCA.
-    """
-    audit, path = find_result(adata, "audit", groupby=groupby, key=key), Path(path)
-    check_writable(path)
-    if path.suffix.lower() in (".h5ad", ".h5mu", ".zarr"):
-        raise ValueError(f"{path} is named like a data file, which a report must not replace.")
+def audit_page(audit: Stored, basis: str | None) -> str:
     if audit["format"] == 1:
         results = format1.load_parts(audit)
         parts = {tool: stored.params for tool, stored in results.items()}
@@ -96,34 +51,18 @@ def report(
         flags, why = explained.flags, list(explanation.section(explained.stored, audit))
         methods += explanation.method_sentences(explained.stored)
         parts = {**parts, "explain": explained.stored.params}
-    title = escape(f"Cluster audit: {audit.groupby}")
     body = [
-        f"<h1>{title}</h1>",
-        *_summary(audit, notes),
+        f'<p class="lead">{escape(audit_headline(audit))}</p>',
+        *note_box(audit, notes),
         *_verdicts(audit["clusters"], flags),
         *why,
         "<h2>Figures</h2>",
         *images,
-        *_parameters(audit, parts),
+        *parameters({"audit": audit.params, **parts}),
         f"<h2>Methods</h2><p>{escape(' '.join(methods))}</p>",
-        _items(references(parts), "quiet"),
+        items(references(parts), "quiet"),
     ]
-    style = resources.files(__package__).joinpath("style.css").read_text(encoding="utf-8")
-    head = (
-        '<!doctype html><html lang="en"><head><meta charset="utf-8">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{title}</title><style>{style}</style></head><body>"
-    )
-    with atomic(path) as scratch:
-        scratch.write_text("\n".join([head, *body, "</body></html>"]), encoding="utf-8")
-
-
-def _summary(audit: Stored, notes: list[str]) -> Iterable[str]:
-    yield f'<p class="lead">{escape(audit_headline(audit))}</p>'
-    if left_out := audit.params["n_unlabelled"] + audit.params["n_masked"]:
-        notes = [*notes, f"{left_out:,} unlabelled or masked cells are left out"]
-    if notes:
-        yield _items(dict.fromkeys(map(as_sentence, notes)), "notes")
+    return page(f"Cluster audit: {audit.groupby}", body)
 
 
 def _verdicts(table: pd.DataFrame, flags: pd.DataFrame | None) -> Iterable[str]:
@@ -153,26 +92,7 @@ def _verdicts(table: pd.DataFrame, flags: pd.DataFrame | None) -> Iterable[str]:
     yield "</dl>"
     for level, which in (("fine", "indistinct"), ("coarse", "indistinct and adjacent")):
         if merges := merged_members(table, level):
-            yield f"<h3>The {level} labels merge the {which}</h3>{_items(merges, 'merges')}"
-
-
-def _parameters(audit: Stored, parts: PartParams) -> Iterable[str]:
-    yield "<h2>Parameters and versions</h2>"
-    for tool, params in {"audit": audit.params, **parts}.items():
-        yield _details(f"tl.{tool}", dict(sorted(params.items())))
-    versions = {name: metadata.version(name) for name in _PACKAGES}
-    yield _details(
-        "Software that wrote this report", {"python": platform.python_version(), **versions}
-    )
-
-
-def _details(summary: str, values: Mapping[str, Any]) -> str:
-    rows = (
-        f"<dt>{escape(k)}</dt><dd>{escape(str(v))}</dd>"
-        for k, v in values.items()
-        if v is not None and not isinstance(v, dict)
-    )
-    return f"<details><summary>{escape(summary)}</summary><dl>{''.join(rows)}</dl></details>"
+            yield f"<h3>The {level} labels merge the {which}</h3>{items(merges, 'merges')}"
 
 
 def _badge(verdict: str) -> str:
@@ -185,7 +105,3 @@ def _mark(column: str) -> str:
 
 def _flag(flag: str) -> str:
     return f'<span class="flag">{escape(flag.replace("_", " "))}</span>'
-
-
-def _items(texts: Iterable[str], style: str) -> str:
-    return f'<ul class="{style}">{"".join(f"<li>{escape(text)}</li>" for text in texts)}</ul>'

@@ -1,0 +1,92 @@
+"""What the clusterers have in common that build a neighbour graph, and find its communities."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ..._types import Array, Codes, Floats, Mask
+from ..neighbors import self_neighbors
+from ..partition import compact
+from .base import Clusterer
+from .graph import Graph
+
+
+@dataclass(frozen=True)
+class Refinement:
+    """Cluster again, on their own, the clusters that consist mostly of the cells `within` (n,)."""
+
+    within: Mask
+    resolution: float
+
+
+@dataclass(frozen=True)
+class GraphClusterer(Clusterer):
+    """It chooses k itself. A cell counts as the first of its own `n_neighbors`."""
+
+    resolution: float = 1.0
+    n_neighbors: int = 15
+    metric: str = "euclidean"
+    refinements: tuple[Refinement, ...] = ()
+
+    @property
+    def title(self) -> str:
+        """Its name at the start of a sentence."""
+        raise NotImplementedError
+
+    def connectivities(self, X: Floats) -> Any:
+        """The graph's weights, as a sparse (n, n) array."""
+        raise NotImplementedError
+
+    def communities(self, graph: Graph, resolution: float, rng: np.random.Generator) -> Codes:
+        """One clustering of the whole graph, without the refinements."""
+        raise NotImplementedError
+
+    def partition(self, X: Floats, k: int, rng: np.random.Generator) -> Codes:
+        return self.cluster(self.graph(X), rng)
+
+    def for_cells(self, rows: Array) -> Self:
+        steps = tuple(replace(step, within=step.within[rows]) for step in self.refinements)
+        return replace(self, refinements=steps)
+
+    def cluster(self, graph: Graph, rng: np.random.Generator) -> Codes:
+        labels = self.communities(graph, self.resolution, rng)
+        for step in self.refinements:
+            mostly_within = np.bincount(labels, step.within) > np.bincount(labels) / 2
+            rows = np.flatnonzero(mostly_within[labels])
+            if len(rows):
+                parts = self.communities(graph.among(rows), step.resolution, rng)
+                labels[rows] = labels.max() + 1 + parts
+                labels = compact(labels)
+        return labels
+
+    def graph(self, X: Floats) -> Graph:
+        return Graph(self.connectivities(X))
+
+    def other_neighbors(self, X: Floats) -> tuple[Array, Floats]:
+        """Each cell's neighbours besides itself: their rows, and the distances to them."""
+        return neighbors_by(X, min(self.n_neighbors, len(X)) - 1, self.metric)
+
+
+def can_measure(metric: str) -> bool:
+    """Whether we can find neighbours under a metric, from its name alone."""
+    try:
+        neighbors_by(np.eye(4), 1, metric)
+    except (TypeError, ValueError):
+        return False
+    return metric != "precomputed"
+
+
+def neighbors_by(X: Floats, k: int, metric: str) -> tuple[Array, Floats]:
+    """The (n, k) rows of, and distances to, each cell's nearest other cells under `metric`."""
+    if metric in ("euclidean", "l2"):
+        return self_neighbors(X, k)
+    if metric in ("cosine", "correlation"):
+        X = X - X.mean(axis=1, keepdims=True) if metric == "correlation" else X
+        lengths = np.linalg.norm(X, axis=1, keepdims=True)
+        rows, chords = self_neighbors(X / np.where(lengths > 0, lengths, 1), k)
+        return rows, chords**2 / 2
+    from sklearn.neighbors import NearestNeighbors
+
+    distances, rows = NearestNeighbors(n_neighbors=k, metric=metric, n_jobs=1).fit(X).kneighbors()
+    return rows, distances

@@ -1,0 +1,47 @@
+"""Finding the result to report, and writing its page."""
+
+from pathlib import Path
+
+from anndata import AnnData
+
+from .._adata import find_result
+from .._files import DATA_SUFFIXES, atomic, check_writable
+from .audit_page import audit_page
+from .sweep_page import sweep_page
+
+
+def report(
+    adata: AnnData,
+    groupby: str | None,
+    path: str | Path,
+    *,
+    key: str | None = None,
+    basis: str | None = None,
+) -> None:
+    """Write the result of :func:`~scverdict.tl.audit` as one HTML file that needs no network.
+
+    If :func:`~scverdict.tl.explain` has run on the same labels, or on the audit's merged ones, the
+    report has its flags and genes too. With ``key="sweep"``, it is the report of
+    :func:`~scverdict.tl.sweep`.
+
+    Parameters
+    ----------
+    adata
+        The object that holds the audit.
+    groupby
+        The `groupby` that the audit was run with.
+    path
+        The file to write; it is replaced whole or not at all.
+    key
+        The key of a sweep, or of an audit that was stored with `key_added`.
+    basis
+        A key of ``obsm`` to draw the cells on; by default the UMAP, else the t-SNE, else the PCA.
+    """
+    tools = ["audit"] if key is None else ["audit", "sweep"]
+    stored, path = find_result(adata, *tools, groupby=groupby, key=key), Path(path)
+    check_writable(path)
+    if path.suffix.lower() in DATA_SUFFIXES:
+        raise ValueError(f"{path} is named like a data file, which a report must not replace.")
+    page = sweep_page(stored) if stored["tool"] == "sweep" else audit_page(stored, basis)
+    with atomic(path) as scratch:
+        scratch.write_text(page, encoding="utf-8")
