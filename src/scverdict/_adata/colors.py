@@ -20,9 +20,12 @@ VERDICT_COLORS = {
 
 def default_colors(n: int) -> list[str]:
     """The colours that scanpy gives `n` categories, repeating where it would turn all grey."""
+    from matplotlib import rcParams
+    from matplotlib.colors import to_hex
     from scanpy.plotting import palettes
 
-    choices = (palettes.default_20, palettes.default_28, palettes.default_102)
+    cycle = [to_hex(color) for color in rcParams["axes.prop_cycle"].by_key().get("color", [])]
+    choices = (cycle, palettes.default_20, palettes.default_28, palettes.default_102)
     palette = next((colors for colors in choices if len(colors) >= n), choices[-1])
     return [palette[i % len(palette)] for i in range(n)]
 

@@ -21,7 +21,8 @@ FLAGS = {
 class Explanation:
     """A result of ``tl.explain`` for an audit's clusters, or for its merged labels.
 
-    `flags` has the ``flags`` and their ``reason`` for each cluster of the audit, in its order.
+    `flags` has the ``flags`` and their ``reason`` for each cluster of the audit, in its order, and
+    the explained ``group`` that the cluster is or is part of.
     """
 
     stored: Stored
@@ -71,7 +72,8 @@ def _flags_by_cluster(audit: Stored, explained: Stored) -> pd.DataFrame | None:
         _with_what_differs(own, group, elsewhere)
         for own, group in zip(audit["clusters"].itertuples(), rows.itertuples(), strict=True)
     ]
-    return pd.DataFrame({"flags": rows["flags"].to_numpy(), "reason": reasons}, index=audit.names)
+    columns = {"flags": rows["flags"].to_numpy(), "group": rows["cluster"].to_numpy()}
+    return pd.DataFrame({**columns, "reason": reasons}, index=audit.names)
 
 
 def _with_what_differs(own: pd.Series, group: pd.Series, elsewhere: str) -> str:

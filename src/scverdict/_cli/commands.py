@@ -118,7 +118,7 @@ def demo(arguments: Namespace) -> None:
     tl.audit(adata, "louvain")
     show(str(get.summary(adata, "audit_louvain")))
     write_figure("audit", adata, "audit_louvain", figure)
-    write_report(adata, "audit_louvain", report)
+    write_report(adata, "audit_louvain", report, "scanpy's pbmc68k_reduced")
 
 
 @contextmanager

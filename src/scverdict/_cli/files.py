@@ -61,7 +61,7 @@ def write_outputs(
     if arguments.figure:
         write_figure(arguments.command, file.adata, keys[0], arguments.figure)
     if arguments.report:
-        write_report(file.adata, keys[0], arguments.report, arguments.basis)
+        write_report(file.adata, keys[0], arguments.report, file.path.name, arguments.basis)
     if arguments.write:
         write_with_results(file, arguments.write, keys, portable=arguments.portable)
         without_genes = file.part is None and not file.adata.n_vars
@@ -77,11 +77,13 @@ def write_figure(name: str, adata: AnnData, key: str, path: Path) -> None:
     show(f"Wrote {path}")
 
 
-def write_report(adata: AnnData, key: str, path: Path, basis: str | None = None) -> None:
+def write_report(
+    adata: AnnData, key: str, path: Path, source: str, basis: str | None = None
+) -> None:
     _use_no_screen()
     from .._report import report
 
-    report(adata, None, path, key=key, basis=basis)
+    report(adata, None, path, key=key, basis=basis, source=source)
     show(f"Wrote {path}")
 
 

@@ -1,13 +1,17 @@
 """What every report has: the page around its sections, and the parameters at its end."""
 
 import platform
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
 from html import escape
 from importlib import metadata, resources
+from string import Template
 from typing import Any
 
 from .._adata import Stored
 from .._summary import as_sentence
+from .._version import __version__
 
 _PACKAGES = (
     "scverdict",
@@ -21,32 +25,66 @@ _PACKAGES = (
     "pot",
 )
 
+CAVEAT = (
+    '<p class="caveat"><b>Separate is not the same as biological.</b> A batch, doublets or dying '
+    "cells can form a distinct cluster, and two real cell types can be indistinct in these "
+    "coordinates. Check marker genes before you act.</p>"
+)
 
-def page(title: str, body: Iterable[str]) -> str:
-    """The whole HTML."""
-    style = resources.files(__package__).joinpath("style.css").read_text(encoding="utf-8")
-    head = (
-        '<!doctype html><html lang="en"><head><meta charset="utf-8">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{escape(title)}</title><style>{style}</style></head><body>"
+
+@dataclass(frozen=True)
+class Section:
+    """A part of the page, which the navigation links to. One without `html` is left out."""
+
+    heading: str
+    html: Sequence[str]
+
+    @property
+    def anchor(self) -> str:
+        return self.heading.lower().replace(" ", "-")
+
+
+def page(title: str, source: str | None, sections: Sequence[Section]) -> str:
+    """The whole HTML. `source` is the name of the data's file, if that is known."""
+    sections = [section for section in sections if section.html]
+    byline = [source, date.today().isoformat(), f"scverdict {__version__}"]
+    return Template(_asset("template.html")).substitute(
+        title=escape(title),
+        byline=escape(" \N{MIDDLE DOT} ".join(filter(None, byline))),
+        navigation="".join(f'<a href="#{each.anchor}">{each.heading}</a>' for each in sections),
+        sections="\n".join(map(_section, sections)),
+        style=_asset("style.css"),
+        script=_asset("script.js"),
     )
-    return "\n".join([head, f"<h1>{escape(title)}</h1>", *body, "</body></html>"])
+
+
+def _asset(name: str) -> str:
+    return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+
+def _section(section: Section) -> str:
+    opening = f'<section id="{section.anchor}"><h2>{section.heading}</h2>'
+    return "\n".join([opening, *section.html, "</section>"])
+
+
+def definitions(meanings: Mapping[str, str], style: str) -> str:
+    """A list of terms and their meanings, both of which are HTML already."""
+    rows = "".join(f"<dt>{term}</dt><dd>{text}</dd>" for term, text in meanings.items())
+    return f'<dl class="{style}">{rows}</dl>'
 
 
 def items(texts: Iterable[str], style: str) -> str:
     return f'<ul class="{style}">{"".join(f"<li>{escape(text)}</li>" for text in texts)}</ul>'
 
 
-def note_box(stored: Stored, notes: list[str]) -> Iterator[str]:
-    """The notes, and how many cells are left out; nothing if there is nothing to say."""
+def note_sentences(stored: Stored, notes: list[str]) -> list[str]:
+    """The notes, and how many cells are left out."""
     if left_out := stored.params["n_unlabelled"] + stored.params["n_masked"]:
         notes = [*notes, f"{left_out:,} unlabelled or masked cells are left out"]
-    if notes:
-        yield items(dict.fromkeys(map(as_sentence, notes)), "notes")
+    return list(dict.fromkeys(map(as_sentence, notes)))
 
 
 def parameters(by_tool: Mapping[str, Mapping[str, Any]]) -> Iterator[str]:
-    yield "<h2>Parameters and versions</h2>"
     for tool, params in by_tool.items():
         yield _details(f"tl.{tool}", dict(sorted(params.items())))
     versions = {name: metadata.version(name) for name in _PACKAGES}
@@ -56,9 +94,9 @@ def parameters(by_tool: Mapping[str, Mapping[str, Any]]) -> Iterator[str]:
 
 
 def _details(summary: str, values: Mapping[str, Any]) -> str:
-    rows = (
-        f"<dt>{escape(k)}</dt><dd>{escape(str(v))}</dd>"
-        for k, v in values.items()
-        if v is not None and not isinstance(v, dict)
-    )
-    return f"<details><summary>{escape(summary)}</summary><dl>{''.join(rows)}</dl></details>"
+    rows = {
+        escape(name): escape(str(value))
+        for name, value in values.items()
+        if value is not None and not isinstance(value, dict)
+    }
+    return f"<details><summary>{escape(summary)}</summary>{definitions(rows, 'help')}</details>"

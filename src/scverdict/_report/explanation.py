@@ -5,7 +5,7 @@ from html import escape
 
 from .. import pl
 from .._adata import Stored
-from .._adata.explanations import top_genes
+from .._adata.merged_names import mention
 from .._summary import as_sentence, explain_headline
 from .images import image
 
@@ -17,47 +17,38 @@ _VALUES = {
 
 
 def section(explained: Stored, audit: Stored) -> Iterator[str]:
-    yield "<h2>Why the clusters differ</h2>"
     notes = [as_sentence(note) for note in explained.notes if note not in audit.notes]
     yield f"<p>{escape(explain_headline(explained))} A flag changes no verdict.</p>"
     yield from (f'<p class="quiet">{escape(note)}</p>' for note in notes)
     yield image(
         "Genes, batches and covariates",
         "A full dot is a flag, and a ring means that the check found nothing. Dashed lines are the "
-        "limits for a flag.",
+        "limits for a flag. Each cluster's own genes are in the table of verdicts.",
         pl.explain,
         explained,
     )
-    if explained["genes"] is not None:
-        yield from _genes(explained)
 
 
-def _genes(explained: Stored) -> Iterator[str]:
-    yield "<h3>The genes that separate each cluster from its nearest</h3>"
+def gene_table(explained: Stored, cluster: str) -> Iterator[str]:
+    """The genes that separate one of the explained clusters from its nearest."""
+    genes = explained["genes"][explained["genes"]["cluster"] == cluster]
+    if genes.empty:
+        return
+    heading = escape(f"The genes between {mention(cluster)} and {mention(genes['versus'].iloc[0])}")
+    yield f'<b>{heading}</b><table class="genes"><thead><tr><th>Gene</th>'
+    for label in ("Difference (SD)", "Expressed here", "Expressed there"):
+        yield f'<th class="number">{label}</th>'
+    yield "</tr></thead><tbody>"
+    for gene in genes.itertuples():
+        remark = "" if gene.above_noise else ' <span class="borderline">within noise</span>'
+        yield f'<tr><th scope="row">{escape(gene.gene)}{remark}</th>'
+        numbers = f"{gene.effect_size:+.1f}", _percent(gene.share), _percent(gene.share_versus)
+        yield from (f'<td class="number">{number}</td>' for number in numbers)
+        yield "</tr>"
     yield (
-        '<p class="quiet">The difference is in standard deviations within the two clusters. There '
-        "are no p-values: the clusters were made from these genes, so any test would be too "
-        "hopeful.</p>"
+        '</tbody></table><p class="quiet">There are no p-values: the clusters were made from these '
+        "genes, so any test would be too hopeful.</p>"
     )
-    genes, leading = explained["genes"], top_genes(explained, "higher", 3)
-    for row, names in zip(explained["clusters"].itertuples(), leading, strict=True):
-        higher = names or "no gene is higher by more than noise"
-        heading = escape(f"{row.cluster} against {row.nearest}: {higher}")
-        yield f'<details><summary>{heading}</summary><table class="genes"><thead><tr><th>Gene</th>'
-        for label in ("Difference (SD)", "Expressed in the cluster", "In the nearest"):
-            yield f'<th class="number">{label}</th>'
-        yield "</tr></thead><tbody>"
-        for gene in genes[genes["cluster"] == row.cluster].itertuples():
-            numbers = {
-                "SD": f"{gene.effect_size:+.1f}",
-                "Cluster": _percent(gene.share),
-                "Nearest": _percent(gene.share_versus),
-            }
-            remark = "" if gene.above_noise else ' <span class="borderline">within noise</span>'
-            yield f'<tr><th scope="row">{escape(gene.gene)}{remark}</th>'
-            yield from (f'<td class="number" data-name="{k}">{v}</td>' for k, v in numbers.items())
-            yield "</tr>"
-        yield "</tbody></table></details>"
 
 
 def _percent(share: float) -> str:

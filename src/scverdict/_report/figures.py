@@ -11,23 +11,13 @@ from .images import image
 def figures(audit: Stored, basis: str | None) -> Iterator[str]:
     """The HTML of each figure that there is something to show in."""
     yield image(
-        "Which clusters belong together",
+        "The tree, with the scores",
         "The least separated clusters join first. A cluster's branch has the colour of its "
         "verdict, and the dot on it is its separation from its nearest, which is named. The dashed "
-        "lines cut the tree into the fine and the coarse labels. Beyond them, branches join by "
-        "their farthest members.",
+        "lines cut the tree into the fine and the coarse labels.",
         pl.audit,
         audit,
     )
-    if (audit["clusters"]["verdict"] != "too_small").sum() > 1:
-        yield image(
-            "The evidence",
-            "Each cluster's cells and those of its partner, along the axis that best tells them "
-            "apart. Two populations show two humps with a dip between them; one population cut in "
-            "two shows one hump.",
-            pl.pair,
-            audit,
-        )
     yield from ambiguous_cells(audit, basis)
     if len(audit.names) > 1:
         yield image(

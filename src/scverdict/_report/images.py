@@ -8,6 +8,7 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+from PIL import Image
 
 from .._adata import Stored
 
@@ -18,16 +19,23 @@ def image(
     title: str, caption: str, plot: Callable[..., Any], stored: Stored, **options: Any
 ) -> str:
     """The HTML of `plot` for a stored result, with its heading and caption."""
+    return (
+        f"<h3>{escape(title)}</h3><figure>{picture(title, plot, stored, **options)}"
+        f"<figcaption>{escape(caption)}</figcaption></figure>"
+    )
+
+
+def picture(description: str, plot: Callable[..., Any], stored: Stored, **options: Any) -> str:
+    """The image alone."""
     with plt.ioff():
         fig = np.ravel(plot(stored.adata, key=stored.key, show=False, **options))[0].figure
     try:
-        png = io.BytesIO()
-        fig.savefig(png, format="png", dpi=_DPI, bbox_inches="tight", metadata={"Software": None})
+        drawn, png = io.BytesIO(), io.BytesIO()
+        fig.savefig(
+            drawn, format="png", dpi=_DPI, transparent=False, pil_kwargs={"compress_level": 0}
+        )
     finally:
         plt.close(fig)
+    Image.open(drawn).convert("RGB").quantize().save(png, "png")  # A third of the size.
     data, width = base64.b64encode(png.getvalue()).decode(), round(96 * fig.get_figwidth())
-    return (
-        f'<h3>{escape(title)}</h3><figure><img width="{width}" '
-        f'alt="{escape(title)}" src="data:image/png;base64,{data}">'
-        f"<figcaption>{escape(caption)}</figcaption></figure>"
-    )
+    return f'<img width="{width}" alt="{escape(description)}" src="data:image/png;base64,{data}">'

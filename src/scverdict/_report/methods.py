@@ -56,9 +56,14 @@ def _verdict_sentences(audit: Stored) -> list[str]:
     p, limits = audit.params, audit["thresholds"]
     sentences = [
         "The separation of two groups of cells was the distance between their means along Fisher's "
-        "discriminant axis (shrunk covariance, each cell left out of its own fit), in pooled "
-        "standard deviations. It was taken for the given labels and for a straight cut of that "
-        "axis, and the harmonic mean of the two was used."
+        "discriminant axis, in pooled standard deviations (SD). The two covariances were pooled by "
+        "size, with weights kept between 0.25 and 0.75, and shrunk towards their mean variance by "
+        "d / (d + 2n) for n cells in d dimensions.",
+        "Each cell (of at most 5,000 per group) was placed on the axis fitted without it and its "
+        "exact copies. The two SDs weighed the same, or by size if the wider group was also the "
+        "larger.",
+        "Unless this distance was below 1, it was also taken for a straight cut of the axis, "
+        "equally many SDs from both means, and the harmonic mean of the two was used.",
     ]
     density = "one Gaussian"
     if p["n_components"] != 1:
@@ -78,7 +83,8 @@ def _verdict_sentences(audit: Stored) -> list[str]:
         "In the rest of the tree, an adjacent cluster joined its nearest group, and all other "
         "branches joined by complete linkage.",
         "A verdict was borderline if the 95% interval of its separation held a threshold. Clusters "
-        f"of fewer than {p['min_cells']} different cells were not judged.",
+        f"of fewer than {p['min_cells']} different cells were not judged, and were merged by the "
+        "lower end of that interval.",
         f"Each cell's confidence was its five-fold cross-validated posterior, with {density} per "
         "cluster (Turfah and Wen, 2024).",
     ]

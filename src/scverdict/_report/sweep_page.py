@@ -6,54 +6,55 @@ from html import escape
 from .. import pl
 from .._adata import Stored
 from .._adata.stored import embedding_text
-from .._text import cell_text
-from .document import note_box, page, parameters
+from .document import CAVEAT, Section, items, note_sentences, page, parameters
 from .images import image
+from .tables import Score, score_help, table_opening
 
-_COLUMNS = {
-    "n_clusters": ("Clusters", "Before any are merged."),
-    "n_distinct": ("Distinct", "Clusters that stand apart from every other."),
-    "n_adjacent": ("Adjacent", "Clusters that touch another."),
-    "n_indistinct": ("Indistinct", "Clusters that the data does not tell from another."),
-    "n_fine": ("Fine", "The groups left when the indistinct clusters are merged."),
-    "n_coarse": ("Coarse", "The groups left when the adjacent ones are merged too."),
-    "agreement": ("Agreement", "How well its merged groups come back in the others; 1 is exactly."),
-    "silhouette": ("Silhouette", "The usual score, for comparison. It decides nothing here."),
+_SCORES = {
+    "n_clusters": Score("Clusters", "{}", "Before any are merged."),
+    "n_distinct": Score("Distinct", "{}", "Clusters that stand apart from every other."),
+    "n_adjacent": Score("Adjacent", "{}", "Clusters that touch another."),
+    "n_indistinct": Score("Indistinct", "{}", "Clusters that the data does not tell from another."),
+    "n_fine": Score("Fine", "{}", "The groups left when the indistinct clusters are merged."),
+    "n_coarse": Score("Coarse", "{}", "The groups left when the adjacent ones are merged too."),
+    "agreement": Score(
+        "Agreement",
+        "{:.2f}",
+        "How well its merged groups come back in the others: 1 is exactly. This decides.",
+    ),
+    "silhouette": Score("Silhouette", "{:.2f}", "The usual score, for comparison: high is good."),
 }
 
 
-def sweep_page(sweep: Stored) -> str:
-    body = [
-        f'<p class="lead">{escape(sweep["rule"])}</p>',
-        *note_box(sweep, sweep.notes),
-        image(
-            "How the clusters divide",
-            "Above, the scores of each clustering. Below, each dot is a cluster, coloured by its "
-            "verdict, and lines follow its cells. The shaded column is the recommended one.",
-            pl.sweep,
-            sweep,
-        ),
-        *_table(sweep),
-        *parameters({"sweep": sweep.params}),
-        f"<h2>Methods</h2><p>{escape(_methods(sweep))}</p>",
+def sweep_page(sweep: Stored, source: str | None) -> str:
+    figure = image(
+        "How the clusters divide",
+        "Above, the scores of each clustering. Below, each dot is a cluster, coloured by its "
+        "verdict, and lines follow its cells. The shaded column is the recommended one.",
+        pl.sweep,
+        sweep,
+    )
+    notes = note_sentences(sweep, sweep.notes)
+    sections = [
+        Section("What to do", [f'<p class="lead">{escape(sweep["rule"])}</p>', CAVEAT, figure]),
+        Section("Notes", [items(notes, "notes")] if notes else []),
+        Section("Clusterings", list(_table(sweep))),
+        Section("Methods", [f"<p>{escape(_methods(sweep))}</p>"]),
+        Section("Parameters", list(parameters({"sweep": sweep.params}))),
     ]
-    return page("Which resolution", body)
+    return page("Which resolution", source, sections)
 
 
 def _table(sweep: Stored) -> Iterator[str]:
-    columns = {name: texts for name, texts in _COLUMNS.items() if name in sweep["table"]}
-    yield "<h2>Clusterings</h2><table><thead><tr><th>Column</th>"
-    yield from (f'<th class="number">{label}</th>' for label, _ in columns.values())
-    yield "</tr></thead><tbody>"
+    scores = {name: score for name, score in _SCORES.items() if name in sweep["table"]}
+    yield table_opening(["Column"], scores)
     for row in sweep["table"].to_dict("records"):
-        mark = " (recommended)" if row["groupby"] == sweep["recommended"] else ""
-        yield f'<tr><th scope="row">{escape(row["groupby"])}{mark}</th>'
-        for name, (label, _) in columns.items():
-            yield f'<td class="number" data-name="{label}">{cell_text(row[name], name)}</td>'
-        yield "</tr>"
-    yield "</tbody></table><dl>"
-    yield from (f"<dt>{label}</dt><dd>{text}</dd>" for label, text in columns.values())
-    yield "</dl>"
+        is_best = row["groupby"] == sweep["recommended"]
+        yield '<tbody class="recommended">' if is_best else "<tbody>"
+        yield f'<tr><th scope="row">{escape(row["groupby"])}{" (recommended)" * is_best}</th>'
+        yield from (score.cell(row[name]) for name, score in scores.items())
+        yield "</tr></tbody>"
+    yield f"</table>{score_help(scores)}"
 
 
 def _methods(sweep: Stored) -> str:
@@ -68,5 +69,7 @@ def _methods(sweep: Stored) -> str:
     return (
         f"{text} In each, clusters were merged while their separation along Fisher's discriminant "
         f"axis was that of two equal Gaussians with an overlap above {overlap:g}. The clustering "
-        "whose merged groups came back best in the other merged clusterings was recommended."
+        "whose merged groups had the highest mean Jaccard index with their best matches in the "
+        "other merged clusterings was recommended. None was if no clustering kept a clear gap and "
+        "most merged into one group."
     )

@@ -17,6 +17,7 @@ def report(
     *,
     key: str | None = None,
     basis: str | None = None,
+    source: str | None = None,
 ) -> None:
     """Write the result of :func:`~scverdict.tl.audit` as one HTML file that needs no network.
 
@@ -36,12 +37,20 @@ def report(
         The key of a sweep, or of an audit that was stored with `key_added`.
     basis
         A key of ``obsm`` to draw the cells on; by default the UMAP, else the t-SNE, else the PCA.
+    source
+        The name of the data, for the page's heading; by default that of a backed object's file.
     """
     tools = ["audit"] if key is None else ["audit", "sweep"]
     stored, path = find_result(adata, *tools, groupby=groupby, key=key), Path(path)
     check_writable(path)
     if path.suffix.lower() in DATA_SUFFIXES:
         raise ValueError(f"{path} is named like a data file, which a report must not replace.")
-    page = sweep_page(stored) if stored["tool"] == "sweep" else audit_page(stored, basis)
+    if source is None and adata.isbacked:
+        source = Path(adata.filename).name
+    page = (
+        sweep_page(stored, source)
+        if stored["tool"] == "sweep"
+        else audit_page(stored, basis, source)
+    )
     with atomic(path) as scratch:
         scratch.write_text(page, encoding="utf-8")

@@ -5,7 +5,18 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from .._adata import Stored
-from ._figure import FAINT, INK, MUTED, font_size, name_room, shorten
+from ._colors import (
+    FAINT,
+    INK,
+    MUTED,
+)
+from ._legends import legend_above, verdict_entries
+from ._names import (
+    as_labels,
+    font_size,
+    name_room,
+    note_size,
+)
 
 
 def row_order(table: pd.DataFrame) -> list[int]:
@@ -13,22 +24,28 @@ def row_order(table: pd.DataFrame) -> list[int]:
     return np.lexsort([pd.factorize(table[level])[0] for level in ("fine", "coarse")]).tolist()
 
 
-def draw_overlaps(ax: Axes, stored: Stored, table: pd.DataFrame, colors: list[str]) -> None:
+def draw_overlaps(
+    ax: Axes, stored: Stored, table: pd.DataFrame, by_verdict: dict[str, str]
+) -> None:
     """Each cluster's overlap with its nearest, which is named, against the two thresholds."""
+    colors = table["verdict"].map(by_verdict).tolist()
+    legend_above(ax, *verdict_entries(table["verdict"], by_verdict))
     rows, overlap = np.arange(len(table)), table["overlap"].to_numpy()
     limits = [stored.params["adjacent"], stored.params["indistinct"]]
     ax.hlines(rows, 0, overlap, color=colors, linewidth=2.5)
     ax.scatter(overlap, rows, c=colors, s=font_size(len(rows)) ** 2 / 1.5, zorder=3, clip_on=False)
     for limit in limits:
         ax.axvline(limit, color=FAINT, linestyle="--", linewidth=1, zorder=0)
-    for row, (value, nearest) in enumerate(zip(overlap, table["nearest"], strict=True)):
+    for row, (value, nearest) in enumerate(
+        zip(overlap, as_labels(table["nearest"].tolist()), strict=True)
+    ):
         ax.annotate(
-            shorten(nearest, 24),
+            nearest,
             (value, row),
             xytext=(7, 0),
             textcoords="offset points",
             va="center",
-            fontsize=font_size(len(rows)) - 1,
+            fontsize=note_size(len(rows)),
             color=MUTED,
             parse_math=False,
         )

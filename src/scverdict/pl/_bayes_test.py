@@ -1,7 +1,5 @@
 """The Bayes factor against its null, and what that says of each number of clusters."""
 
-from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,21 +9,25 @@ from matplotlib.axes import Axes
 
 from .._adata import Stored, find_result
 from .._types import Floats
-from ._figure import (
+from ._colors import (
     BLUE,
     INK,
     MUTED,
     RED,
+)
+from ._figure import figure
+from ._layout import Panels, Where, choose_panels, k_axis, make_axes
+from ._legends import legend_above
+from ._names import (
     cluster_rows,
-    figure,
     font_size,
-    k_axis,
-    legend_above,
     name_room,
-    panels,
+    note_rows,
     room_for,
 )
 from ._nulls import draw_histogram, draw_rows
+from ._request import FigSize
+from ._saving import Save
 
 
 @figure
@@ -34,9 +36,12 @@ def bayes_test(
     groupby: str | None = None,
     *,
     key: str | None = None,
-    ax: Axes | Sequence[Axes] | None = None,
+    panels: Panels = None,
+    figsize: FigSize | None = None,
+    title: str | None = None,
+    ax: Where = None,
     show: bool | None = None,
-    save: str | Path | None = None,
+    save: Save = None,
 ) -> list[Axes] | None:
     """Draw the Bayes factor of :func:`~scverdict.tl.bayes_test` against its null.
 
@@ -45,28 +50,43 @@ def bayes_test(
 
     Parameters
     ----------
-    {adata, groupby, key, ax, show, save}
+    {adata, groupby, key}
+    panels
+        "evidence" (the Bayes factor), "k" (each number of clusters) or both. By default both, or
+        the first on a figure under 5 inches wide.
+    {figsize, title, ax, show, save}
 
     Returns
     -------
-    The Axes of the two panels, unless the figure is shown.
+    The Axes of the panels, unless the figure is shown.
     """
     stored = find_result(adata, "bayes_test", groupby=groupby, key=key)
-    tests, names = stored["clusters"], stored.names
+    chosen, names = choose_panels(panels, ["evidence", "k"], ["evidence"]), stored.names
+    ratios = [4.8 if name == "evidence" else 3.2 for name in chosen]
+    size = sum(ratios), 3.0
+    if len(names) > 1:
+        size = sum(ratios) + 0.5 + name_room(names), 1.4 + room_for(names)
+    axes = make_axes(ax, size, ratios)
+    for panel, name in zip(axes, chosen, strict=True):
+        if name == "evidence":
+            _draw_evidence(panel, stored)
+        elif stored.params["calibration"] is None:
+            _draw_posteriors(panel, stored)
+        else:
+            _draw_p_values(panel, stored)
+    if len(names) > 1:
+        cluster_rows(axes, names)
+    return axes
+
+
+def _draw_evidence(ax: Axes, stored: Stored) -> None:
+    tests = stored["clusters"]
     observed = tests.get("log_bf_tested", tests["log_bf"]).to_numpy()
-    if len(names) == 1:
-        left, right = panels(ax, (7.5, 3), (3, 2))
-        draw_histogram(left, stored["null"][0], observed[0], stored["p_value"])
+    if len(tests) == 1:
+        draw_histogram(ax, stored["null"][0], observed[0], stored["p_value"])
     else:
-        left, right = panels(ax, (8.5 + name_room(names), 1.2 + room_for(len(names))), (3, 2))
-        draw_rows(left, names, stored["null"], observed, tests)
-        cluster_rows([left, right], names)
-    left.set(xlabel="Log Bayes factor, over all k")
-    if stored.params["calibration"] is None:
-        _draw_posteriors(right, stored)
-    else:
-        _draw_p_values(right, stored)
-    return [left, right]
+        draw_rows(ax, stored["null"], observed, tests)
+    ax.set(xlabel="Evidence for several clusters (log Bayes factor)")
 
 
 def _by_k(stored: Stored, column: str) -> Floats:
@@ -101,11 +121,10 @@ def _draw_p_values(ax: Axes, stored: Stored) -> None:
     legend_above(ax, dots, [f"k = {k}" for k in ks])
     ax.axvline(alpha, color=MUTED, linestyle="--", linewidth=0.8)
     ax.set(xscale="log", xlim=(lowest, 1.3), xlabel="p-value against one cluster, unadjusted")
-    place = ax.get_yaxis_transform()
     for row, test in tests[tests["n_tested"] > 0].iterrows():
         color = RED if test["significant"] else INK
         answer = "one cluster" if test["k"] == 1 else f"{test['k']} clusters"
-        ax.text(1.02, row, answer, transform=place, va="center", size=size, color=color)
+        note_rows(ax, {row: answer}, len(tests), color=color)
 
 
 def _draw_posteriors(ax: Axes, stored: Stored) -> None:

@@ -1,14 +1,26 @@
 """The scores of several embeddings, overall and by class."""
 
-from collections.abc import Sequence
-from pathlib import Path
-
 import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
 
 from .._adata import find_result
-from ._figure import FAINT, MUTED, cluster_rows, figure, legend, name_room, panels, room_for
+from ._colors import (
+    FAINT,
+    MUTED,
+    Palette,
+    recolor,
+)
+from ._figure import figure
+from ._layout import Panels, Where, choose_panels, make_axes
+from ._legends import legend_below
+from ._names import (
+    cluster_rows,
+    name_room,
+    room_for,
+)
+from ._request import FigSize
+from ._saving import Save
 
 _SCORES = {
     "tightness": "Tightness\n(high is good)",
@@ -25,36 +37,48 @@ def compare_embeddings(
     groupby: str | None = None,
     *,
     key: str | None = None,
-    ax: Axes | Sequence[Axes] | None = None,
+    panels: Panels = None,
+    palette: Palette = None,
+    figsize: FigSize | None = None,
+    title: str | None = None,
+    ax: Where = None,
     show: bool | None = None,
-    save: str | Path | None = None,
+    save: Save = None,
 ) -> list[Axes] | None:
     """Draw the scores from :func:`~scverdict.tl.compare_embeddings`, one marker per embedding.
 
     Parameters
     ----------
-    {adata, groupby, key, ax, show, save}
+    {adata, groupby, key}
+    panels
+        Any of "tightness", "hplus" and "pmc". By default all, or the last on a figure under 5
+        inches wide.
+    palette
+        The embeddings' colours: a list, the name of a colour map, or a dict by embedding.
+    {figsize, title, ax, show, save}
 
     Returns
     -------
-    The Axes of the three panels, unless the figure is shown.
+    The Axes of the panels, unless the figure is shown.
     """
     stored = find_result(adata, "compare_embeddings", groupby=groupby, key=key)
     table, clusters = stored["table"].set_index("rep"), stored["clusters"]
     names, reps = ["all cells", *dict.fromkeys(stored.names)], table.index.tolist()
-    size = (7.5 + name_room(names) + name_room(reps), 1.2 + room_for(len(names)))
-    axes, rows = panels(ax, size, (1, 1, 1)), np.arange(len(names))
+    scores = choose_panels(panels, list(_SCORES), ["pmc"])
+    size = 2.5 * len(scores) + 0.3 + name_room(names), 1.5 + room_for(names)
+    axes, rows = make_axes(ax, size, [1] * len(scores)), np.arange(len(names))
+    colors = recolor(reps, [_COLORS[i % len(_COLORS)] for i in range(len(reps))], palette)
     offsets = (np.arange(len(reps)) - (len(reps) - 1) / 2) * min(0.15, 0.6 / len(reps))
-    for panel, (score, label) in zip(axes, _SCORES.items(), strict=True):
-        panel.set(xlabel=label)
+    for panel, score in zip(axes, scores, strict=True):
+        panel.set(xlabel=_SCORES[score])
         for row in range(len(names)):
             panel.axhline(row, color=FAINT, linewidth=0.5, zorder=0)
         panel.axhline(0.5, color=MUTED, linewidth=0.8)
         handles = []
         for i, rep in enumerate(reps):
             values = [table.loc[rep, score], *clusters.loc[clusters["rep"] == rep, score]]
-            color, marker = _COLORS[i % len(_COLORS)], _MARKERS[i % len(_MARKERS)]
+            color, marker = colors[i], _MARKERS[i % len(_MARKERS)]
             handles += panel.plot(values, rows + offsets[i], marker, color=color, markersize=4.5)
     cluster_rows(axes, names)
-    legend(axes[-1], handles, reps, loc="upper left", bbox_to_anchor=(1, 1), handletextpad=0)
+    legend_below(axes, handles, reps, own_figure=ax is None)
     return axes

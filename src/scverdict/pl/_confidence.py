@@ -1,22 +1,51 @@
 """The verdicts and each cell's confidence, on an embedding."""
 
-from collections.abc import Sequence
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
-from matplotlib.patheffects import withStroke
+from matplotlib.patches import Patch
 
-from .._adata import find_result, read_basis
-from .._adata.colors import VERDICT_COLORS
+from .._adata import Stored, find_result, read_basis
 from .._types import Codes, Floats
-from ._figure import figure, font_size, panels, shorten, verdict_legend
-from ._maps import FREQUENCY, label_basis, point_area, thin
+from ._colors import (
+    ColorMap,
+    Palette,
+    cluster_palette,
+    color_map,
+    verdict_palette,
+)
+from ._figure import figure
+from ._layout import Panels, Where, choose_panels, grid
+from ._legends import color_bar, fit_entries, legend_above, legend_below, verdict_entries
+from ._maps import label_basis, map_labels, map_size, name_clusters, point_area, thin
+from ._names import (
+    n_lines,
+    note_size,
+)
+from ._request import FigSize, request
+from ._saving import Save
 
-_MOST_POINTS = 60_000
+_MOST_POINTS, _RARE = 60_000, 200
+_DEFAULT_PANELS = ("verdict", "confidence")
+_TITLES = {
+    "clusters": "Clusters",
+    "fine": "Indistinct clusters merged (fine)",
+    "coarse": "Adjacent clusters merged too (coarse)",
+}
+
+
+@dataclass(frozen=True)
+class _Groups:
+    """The named groups on one map: which each cluster is in (K,), and their colours."""
+
+    of_cluster: Codes
+    names: list[str]
+    colors: list[str]
 
 
 @figure
@@ -26,63 +55,109 @@ def confidence(
     *,
     key: str | None = None,
     basis: str | None = None,
-    ax: Axes | Sequence[Axes] | None = None,
+    panels: Panels = None,
+    palette: Palette = None,
+    cmap: ColorMap = None,
+    figsize: FigSize | None = None,
+    title: str | None = None,
+    ax: Where = None,
     show: bool | None = None,
-    save: str | Path | None = None,
+    save: Save = None,
 ) -> list[Axes] | None:
     """Draw the cells by their cluster's verdict, and by their own confidence, from the audit.
 
+    Confidence is the probability of a cell's own label, under a model that did not see that cell.
+    The least confident cells are drawn on top.
+
     Parameters
     ----------
-    {adata, groupby, key, basis, ax, show, save}
+    {adata, groupby, key, basis}
+    panels
+        The maps to draw: "verdict", "confidence", and also the "clusters" or the "fine" or "coarse"
+        labels in their own colours. By default the first two.
+    {palette, cmap, figsize, title, ax, show, save}
 
     Returns
     -------
-    The Axes of the two panels, unless the figure is shown.
+    The Axes of the panels, unless the figure is shown.
     """
     stored = find_result(adata, "audit", groupby=groupby, key=key)
+    chosen = choose_panels(panels or _DEFAULT_PANELS, [*_DEFAULT_PANELS, *_TITLES], ())
     name, points = read_basis(adata, basis)
-    values, codes = stored.obs("_confidence").to_numpy(float), stored.labels().codes
-    usable, names = np.isfinite(values) & np.isfinite(points).all(axis=1), stored.names
-    rows = thin(np.flatnonzero(usable), _MOST_POINTS)
-    left, right = axes = panels(ax, (9.5, 4.3), (1, 1))
-    style: dict[str, Any] = {"s": point_area(len(rows)), "linewidths": 0, "rasterized": True}
-    verdicts = stored["clusters"]["verdict"]
-    colors = to_rgba_array(verdicts.map(VERDICT_COLORS).tolist())
-    left.scatter(points[rows, 0], points[rows, 1], c=colors[codes[rows]], **style)
-    _name_clusters(left, points[usable], codes[usable], names)
-    verdict_legend(left, verdicts)
-    rows = rows[np.argsort(-values[rows], kind="stable")]
-    dots = right.scatter(
-        points[rows, 0],
-        points[rows, 1],
-        c=values[rows],
-        cmap=FREQUENCY.reversed(),
-        vmin=0,
-        vmax=1,
-        **style,
+    values = stored.obs("_confidence").to_numpy(float)
+    usable = np.isfinite(values) & np.isfinite(points).all(axis=1)
+    points, values, codes = points[usable], values[usable], stored.labels().codes[usable]
+    groups = {each: _groups(stored, each, palette) for each in chosen if each != "confidence"}
+
+    width, height = map_size()
+    area = 0.8 * (72 * min([width, *(request().figsize or ())[:1]]) / request().scale) ** 2
+    labels = {each: map_labels(its.names, area, 8) for each, its in groups.items()}
+    key_entries = {
+        f"{number}: {group}": color
+        for each, (numbers, numbered) in labels.items()
+        if numbered
+        for number, group, color in zip(
+            numbers, groups[each].names, groups[each].colors, strict=True
+        )
+    }
+    spare = (
+        0.9 * ("confidence" in chosen),
+        0.3 + _key_height(list(key_entries), len(chosen) * width),
     )
-    bar = right.figure.colorbar(dots, ax=right, shrink=0.7)
-    bar.set_label("Confidence in the cell's label", fontsize=10)
-    bar.ax.tick_params(labelsize=9)
+    axes = grid(ax, len(chosen), (width, height), columns=3, spare=spare, squeeze=0.55)
+    rows = _drawn_cells(codes)
+    for panel, each in zip(axes, chosen, strict=True):
+        if each == "confidence":
+            _draw_confidence(panel, points[rows], values[rows], cmap)
+            continue
+        in_group = groups[each].of_cluster[codes]
+        _scatter(panel, points[rows], c=to_rgba_array(groups[each].colors)[in_group[rows]])
+        if each == "verdict":
+            legend_above(
+                panel, *verdict_entries(stored["clusters"]["verdict"], verdict_palette(palette))
+            )
+        else:
+            panel.title.set_text(_TITLES[each])
+        name_clusters(panel, points, in_group, labels[each][0], note_size(len(groups[each].names)))
+    if key_entries:
+        handles = [Patch(color=color) for color in key_entries.values()]
+        legend_below(axes, handles, list(key_entries), own_figure=ax is None)
     label_basis(axes, name)
     return axes
 
 
-def _name_clusters(ax: Axes, points: Floats, codes: Codes, names: list[str]) -> None:
-    """Each name at its cluster's middle, or a line or two off it; left out if there is no room."""
-    ax.autoscale_view()
-    size, taken = font_size(len(names)) - 1, np.empty((0, 3))
-    for j in np.argsort(-np.bincount(codes))[: len(np.unique(codes))]:
-        name, middle = shorten(names[j], 20), np.median(points[codes == j], axis=0)
-        (x, y), half = ax.transData.transform(middle) / ax.figure.dpi * 72, 0.33 * size * len(name)
-        for lift in np.array([0, 1, -1, 2, -2]) * 1.1 * size:
-            beside = abs(taken[:, 0] - x) < taken[:, 2] + half
-            if not (beside & (abs(taken[:, 1] - y - lift) < size)).any():
-                taken = np.vstack([taken, (x, y + lift, half)])
-                text = ax.annotate(
-                    name, tuple(middle), (0, lift), textcoords="offset points", size=size
-                )
-                outline = withStroke(linewidth=2, foreground="white")
-                text.set(ha="center", va="center", parse_math=False, path_effects=[outline])
-                break
+def _groups(stored: Stored, panel: str, palette: Palette) -> _Groups:
+    """A merged group has the colour of its largest cluster."""
+    table = stored["clusters"].assign(color=cluster_palette(stored, palette))
+    if panel == "verdict":
+        table["color"] = table["verdict"].map(verdict_palette(palette))
+    of_cluster, names = pd.factorize(table[panel if panel in ("fine", "coarse") else "cluster"])
+    largest = table["n_cells"].groupby(of_cluster).idxmax()
+    return _Groups(of_cluster, names.tolist(), table["color"][largest].tolist())
+
+
+def _key_height(entries: list[str], inches: float) -> float:
+    """The design inches that a key of these entries takes under a figure of this width."""
+    if not entries:
+        return 0.0
+    figsize = request().figsize
+    wrapped, columns = fit_entries(entries, 72 * (inches if figsize is None else figsize[0]), 8)
+    return (sum(map(n_lines, wrapped)) / columns + 1) * 12 / 72
+
+
+def _drawn_cells(codes: Codes) -> Codes:
+    """A sample in a random order, so that no cluster lies on top, in which rare ones stay whole."""
+    rows = thin(np.arange(len(codes)), _MOST_POINTS)
+    of_rare = np.flatnonzero(np.bincount(codes)[codes] <= _RARE)
+    return np.random.default_rng(0).permutation(np.union1d(rows, of_rare))
+
+
+def _scatter(ax: Axes, points: Floats, **style: Any) -> Any:
+    area = point_area(ax, len(points))
+    return ax.scatter(points[:, 0], points[:, 1], s=area, linewidths=0, rasterized=True, **style)
+
+
+def _draw_confidence(ax: Axes, points: Floats, values: Floats, cmap: ColorMap) -> None:
+    order = np.argsort(-values, kind="stable")
+    dots = _scatter(ax, points[order], c=values[order], cmap=color_map(cmap), vmin=0, vmax=1)
+    color_bar(dots, [ax], "Confidence in the cell's label")

@@ -1,15 +1,32 @@
 """The PHM tree."""
 
-from pathlib import Path
-
 import numpy as np
 from anndata import AnnData
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.patches import Patch
 from matplotlib.ticker import ScalarFormatter
 
 from .._adata import Stored, find_result
 from .._types import Floats
-from ._figure import INK, MUTED, RED, figure, name_room, name_ticks, panels, room_for
+from ._colors import (
+    INK,
+    MUTED,
+    RED,
+    Palette,
+    cluster_palette,
+)
+from ._figure import figure
+from ._layout import make_axes
+from ._legends import legend_above
+from ._names import (
+    name_room,
+    name_ticks,
+    room_for,
+)
+from ._request import FigSize, later, pt
+from ._saving import Save
+from ._tree_layout import leaf_order, linkage_of
 
 _LINEAR_UP_TO = 6.0
 
@@ -21,9 +38,12 @@ def dendrogram(
     *,
     key: str | None = None,
     annotate: bool = True,
+    palette: Palette = None,
+    figsize: FigSize | None = None,
+    title: str | None = None,
     ax: Axes | None = None,
     show: bool | None = None,
-    save: str | Path | None = None,
+    save: Save = None,
 ) -> Axes | None:
     """Draw the tree of :func:`~scverdict.tl.phm`, with the drop in Pmc at each merge and the cut.
 
@@ -35,34 +55,28 @@ def dendrogram(
     {adata, groupby, key}
     annotate
         Write the drop in Pmc at each node that has room for it.
-    {ax, show, save}
+    {palette, figsize, title, ax, show, save}
 
     Returns
     -------
     The Axes, unless the figure is shown.
     """
     stored = find_result(adata, "phm", groupby=groupby, key=key)
-    (ax,) = panels(ax, (tree_width(stored), 4 + name_room(stored.names)))
-    draw_tree(ax, stored, annotate=annotate)
+    (ax,) = make_axes(ax, (tree_width(stored), 4.4 + name_room(stored.names)))
+    draw_tree(ax, stored, cluster_palette(stored, palette), annotate=annotate)
     return ax
 
 
 def tree_width(stored: Stored) -> float:
     """The inches that a tree needs."""
-    return max(5.0, 1.5 + 1.4 * room_for(len(stored.names)))
+    return max(5.0, 1.5 + 1.4 * room_for(stored.names))
 
 
-def leaf_order(stored: Stored) -> list[int]:
-    """The clusters from left to right."""
-    order = stored.entry.get("categories_idx_ordered")
-    return list(range(len(stored.names)) if order is None else order)
-
-
-def draw_tree(ax: Axes, stored: Stored, *, annotate: bool = True) -> None:
+def draw_tree(ax: Axes, stored: Stored, colors: list[str], *, annotate: bool = True) -> None:
     """Draw the tree with its leaves at 0, 1, 2 and so on."""
-    names, order, colors = stored.names, leaf_order(stored), stored.colors
+    names, order = stored.names, leaf_order(stored)
     k = len(names)
-    linkage = np.empty((0, 4)) if k == 1 else stored["linkage"]
+    linkage = linkage_of(stored)
     top = max(linkage[:, 2].max(initial=0), 0.5)
     if top > _LINEAR_UP_TO:
         ax.set_yscale("symlog", linthresh=1, linscale=0.7)
@@ -81,8 +95,14 @@ def draw_tree(ax: Axes, stored: Stored, *, annotate: bool = True) -> None:
         ax.plot(np.repeat(x[pair], 2), heights, color=color, linewidth=width)
     ax.scatter(x[:k], y[:k], c=colors, s=min(60, 2500 / k), marker="s", zorder=3, clip_on=False)
     ends = scale.transform(np.array([foot, *linkage[:, 2], head]))[n_merged : n_merged + 2]
-    ax.axhline(scale.inverted().transform(ends.mean()[None])[0], color=RED, ls="--", linewidth=1)
-    ax.set(xlim=(-0.5, k - 0.5), ylim=(foot, head), ylabel="log10 (Pmc at start / before merge)")
+    cut = ax.axhline(
+        scale.inverted().transform(ends.mean()[None])[0], color=RED, ls="--", linewidth=1
+    )
+    ax.set(
+        xlim=(-0.5, k - 0.5),
+        ylim=(foot, head),
+        ylabel="Fall in Pmc before the merge (powers of ten)",
+    )
     ax.set_yticks([tick for tick in ax.get_yticks() if 0 <= tick <= head])
     ax.spines["bottom"].set_visible(False)
     name_ticks(ax, "x", [names[i] for i in order])
@@ -92,8 +112,12 @@ def draw_tree(ax: Axes, stored: Stored, *, annotate: bool = True) -> None:
         f"Pmc {stored['pmc']:.2g}; cut to {stored['n_clusters']} "
         f"cluster{'s' if stored['n_clusters'] > 1 else ''} at Pmc {left:.2g}"
     )
+    entries: dict[str, Artist] = {"the cut: clusters that join below it are merged": cut}
     if annotate and k > 1:
-        _label_nodes(ax, x[k:], y[k:], stored["merges"]["log10_delta"].to_numpy())
+        box = Patch(facecolor="white", edgecolor=MUTED, linewidth=0.6)
+        entries["boxed: how much the merge lowers Pmc, the chance of misassigning a cell"] = box
+        later(lambda: _label_nodes(ax, x[k:], y[k:], stored["merges"]["log10_delta"].to_numpy()))
+    legend_above(ax, list(entries.values()), list(entries))
 
 
 def _label_nodes(ax: Axes, x: Floats, y: Floats, log10_drops: Floats) -> None:
@@ -101,12 +125,14 @@ def _label_nodes(ax: Axes, x: Floats, y: Floats, log10_drops: Floats) -> None:
     points = ax.transData.transform(np.column_stack([x, y])) / ax.figure.dpi * 72
     taken = np.empty((0, 2))
     for node in reversed(range(len(x))):
-        if (abs(taken - points[node]) < (32, 10)).all(axis=1).any():
+        if (abs(taken - points[node]) < (4.8 * pt(7), 1.8 * pt(7))).all(axis=1).any():
             continue
         taken = np.vstack([taken, points[node]])
         box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": MUTED, "lw": 0.4}
         text = _power_of_ten(log10_drops[node])
-        ax.text(x[node], y[node], text, ha="center", va="center", fontsize=7, bbox=box, zorder=4)
+        ax.text(
+            x[node], y[node], text, ha="center", va="center", fontsize=pt(7), bbox=box, zorder=4
+        )
 
 
 def _power_of_ten(exponent: float) -> str:

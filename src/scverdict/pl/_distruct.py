@@ -1,18 +1,32 @@
 """Each cell's posteriors as a stacked bar."""
 
-from collections.abc import Sequence
-from pathlib import Path
-
 import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from matplotlib.patches import Patch
+from matplotlib.transforms import offset_copy
 
-from .._adata import Labels, Stored, find_result, read_groups, result_keys
-from .._types import Floats
-from ._dendrogram import draw_tree, leaf_order, tree_width
-from ._figure import figure, legend, name_room, name_ticks, panels
+from .._adata import Labels, find_result, read_groups, result_keys
+from .._types import Array, Floats
+from ._colors import (
+    Palette,
+    cluster_palette,
+)
+from ._dendrogram import draw_tree, tree_width
+from ._figure import figure
+from ._layout import Where, extent, make_axes
+from ._legends import legend_below
+from ._names import (
+    name_room,
+    name_ticks,
+    note_size,
+    room_for,
+    text_width,
+)
+from ._request import FigSize
+from ._saving import Save
+from ._tree_layout import leaf_order
 
 _COLUMNS, _ROWS = 1600, 200
 
@@ -25,14 +39,18 @@ def distruct(
     key: str | None = None,
     by: str | None = None,
     dendrogram: bool = False,
-    ax: Axes | Sequence[Axes] | None = None,
+    palette: Palette = None,
+    figsize: FigSize | None = None,
+    title: str | None = None,
+    ax: Where = None,
     show: bool | None = None,
-    save: str | Path | None = None,
+    save: Save = None,
 ) -> Axes | list[Axes] | None:
     """Draw the posteriors from :func:`~scverdict.tl.phm` or :func:`~scverdict.tl.pmc`.
 
     Each cell is a thin bar, shared among the colours of the clusters that it could belong to.
-    Every group gets the same width; in large ones, a bar is the mean of similar cells.
+    Every group gets the same width, and has its number of cells above it. In a large one, a bar is
+    the mean of similar cells.
 
     Parameters
     ----------
@@ -42,7 +60,7 @@ def distruct(
         default `groupby`, or else the result's own clusters.
     dendrogram
         Draw the PHM tree above, as in Figure 6 of Turfah and Wen (2024).
-    {ax, show, save}
+    {palette, figsize, title, ax, show, save}
 
     Returns
     -------
@@ -59,41 +77,64 @@ def distruct(
         groups = Labels(codes, [stored.names[i] for i in order])
     else:
         groups = read_groups(adata, by)
-    posteriors = stored.obsm()
-    width = max(7.0, tree_width(stored), 0.15 * len(groups.names)) + (by != own) * 1.5
-    height = (
-        2.2 + name_room(groups.names) + dendrogram * (3 + (by != own) * name_room(stored.names))
-    )
-    axes = panels(ax, (width, height), (2, 1) if dendrogram else (1,), stack=True)
-    _draw_bars(axes[-1], stored, posteriors, groups, order)
+    colors, needs_key = cluster_palette(stored, palette), by != own and not dendrogram
+    width = max(7.0, tree_width(stored), 1.5 + room_for(groups.names))
+    height = 2.6 + name_room(groups.names) + needs_key * 0.06 * len(stored.names)
+    if dendrogram:
+        height += 3.4 + (by != own) * name_room(stored.names)
+    axes = make_axes(ax, (width, height), (2, 1) if dendrogram else (1,), stack=True)
+    _draw_bars(axes[-1], stored.obsm()[:, order], groups, [colors[i] for i in order])
     axes[-1].xaxis.label.set_text(by)
     if dendrogram:
-        draw_tree(axes[0], stored)
+        draw_tree(axes[0], stored, colors)
         axes[0].tick_params(labelbottom=by != own)
-    elif by != own:
-        handles = [Patch(color=color) for color in stored.colors]
-        place = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "handlelength": 0.8}
-        columns = -(-len(handles) // 12)
-        legend(axes[0], handles, stored.names, ncols=columns, fontsize=7, columnspacing=1, **place)
+    elif needs_key:
+        legend_below(axes, [Patch(color=color) for color in colors], stored.names, ax is None)
+    else:
+        _color_names(axes[0], [colors[i] for i in order])
     return axes if dendrogram else axes[0]
 
 
-def _draw_bars(
-    ax: Axes, stored: Stored, posteriors: Floats, groups: Labels, order: list[int]
-) -> None:
-    palette = np.vstack([to_rgba_array(stored.colors)[order], (1, 1, 1, 1)])
+def _color_names(ax: Axes, colors: list[str]) -> None:
+    """A square of each cluster's colour over its name, as the key."""
+    below = offset_copy(ax.get_xaxis_transform(), ax.figure.figure, y=-5, units="points")
+    ax.scatter(
+        range(len(colors)),
+        [0] * len(colors),
+        25,
+        colors,
+        marker="s",
+        transform=below,
+        clip_on=False,
+    )
+    ax.tick_params(axis="x", length=0, pad=11)
+
+
+def _draw_bars(ax: Axes, posteriors: Floats, groups: Labels, colors: list[str]) -> None:
+    palette = np.vstack([to_rgba_array(colors), (1, 1, 1, 1)])
     n_groups, used = len(groups.names), ~np.isnan(posteriors[:, 0])
     levels, strips = (np.arange(_ROWS) + 0.5) / _ROWS, []
     for group in range(n_groups):
-        cells = posteriors[(groups.codes == group) & used][:, order]
+        cells = posteriors[(groups.codes == group) & used]
         tops = _columns(cells, max(8, _COLUMNS // n_groups)).cumsum(axis=1)
         strips.append((levels[:, None, None] > tops).sum(axis=2))
     extent = (-0.5, n_groups - 0.5, 0, 1)
     image = palette[np.hstack(strips)]
     ax.imshow(image, origin="lower", extent=extent, aspect="auto", interpolation="nearest")
     ax.vlines(np.arange(1, n_groups) - 0.5, 0, 1, color="white", linewidth=min(2, 60 / n_groups))
-    ax.set(ylabel="Posterior", yticks=[0, 0.5, 1])
+    ax.set(ylabel="Probability of each cluster", yticks=[0, 0.5, 1])
     name_ticks(ax, "x", groups.names)
+    _count_cells(ax, np.bincount(groups.codes[used & (groups.codes >= 0)], minlength=n_groups))
+
+
+def _count_cells(ax: Axes, sizes: Array) -> None:
+    labels, size = [f"{n:,}" for n in sizes], note_size(len(sizes))
+    crowded = max(text_width(label, size) for label in labels) > 0.8 * extent(ax)[0] / len(sizes)
+    top = ax.secondary_xaxis("top")
+    top.set_xticks(range(len(sizes)), labels, fontsize=size, rotation=90 * crowded)
+    top.set_xlabel("Cells", fontsize=size)
+    top.tick_params(length=0)
+    top.spines["top"].set_visible(False)
 
 
 def _columns(cells: Floats, n: int) -> Floats:

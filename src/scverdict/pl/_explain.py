@@ -1,7 +1,6 @@
 """What sets each cluster apart from its nearest."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 from anndata import AnnData
 from matplotlib.axes import Axes
@@ -9,9 +8,15 @@ from matplotlib.axes import Axes
 from .._adata import find_result
 from .._adata.labels import find_clusters
 from .._checks import check_int
+from ._colors import (
+    Palette,
+)
 from ._explain_genes import draw_genes
 from ._explain_overview import draw_overview
 from ._figure import figure
+from ._layout import Panels, Where
+from ._request import FigSize, is_narrow
+from ._saving import Save
 
 
 @figure
@@ -22,11 +27,13 @@ def explain(
     *,
     n_genes: int | None = None,
     key: str | None = None,
-    figsize: tuple[float, float] | None = None,
+    panels: Panels = None,
+    palette: Palette = None,
+    figsize: FigSize | None = None,
     title: str | None = None,
-    ax: Axes | Sequence[Axes] | None = None,
+    ax: Where = None,
     show: bool | None = None,
-    save: str | Path | None = None,
+    save: Save = None,
 ) -> Axes | list[Axes] | None:
     """Draw the result of :func:`~scverdict.tl.explain`: every cluster in a row, or some in detail.
 
@@ -41,7 +48,14 @@ def explain(
         shares of cells that express them.
     n_genes
         How many genes to show in each direction: by default 3 in a row, and all in detail.
-    {key, figsize, title, ax, show, save}
+    {key}
+    panels
+        Without `clusters`, any of "nearest", "flags", "higher", "lower", "spread", "batches" and
+        "covariates". By default all that ran, or the flags and the higher genes on a figure under 5
+        inches wide.
+    palette
+        The colours of the batches, or with `clusters` of those: a list, a colour map or a dict.
+    {figsize, title, ax, show, save}
 
     Returns
     -------
@@ -50,8 +64,8 @@ def explain(
     stored = find_result(adata, "explain", groupby=groupby, key=key)
     n_genes = None if n_genes is None else check_int("n_genes", n_genes, 1)
     if clusters is None:
-        axes = draw_overview(stored, n_genes or 3, ax)
+        axes = draw_overview(stored, n_genes or (2 if is_narrow() else 3), panels, palette, ax)
     else:
         chosen = find_clusters(clusters, stored.names, stored.key)
-        axes = draw_genes(stored, chosen, n_genes or stored.params["n_genes"], ax)
+        axes = draw_genes(stored, chosen, n_genes or stored.params["n_genes"], palette, ax)
     return axes if len(axes) > 1 else axes[0]

@@ -1,8 +1,5 @@
 """The genes between a cluster and its nearest, as bars."""
 
-from collections.abc import Sequence
-
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -10,13 +7,24 @@ from matplotlib.colors import to_rgba
 from matplotlib.patches import Patch
 
 from .._adata import Stored
-from ._figure import INK, MUTED, legend, name_ticks, panels, room_for, shorten
+from ._colors import (
+    INK,
+    MUTED,
+    Palette,
+    cluster_palette,
+)
+from ._layout import Where, grid
+from ._legends import legend_above
+from ._names import (
+    name_ticks,
+)
+from ._request import pt
 
 _PALE = 0.3
 
 
 def draw_genes(
-    stored: Stored, clusters: list[int], n_genes: int, ax: Axes | Sequence[Axes] | None
+    stored: Stored, clusters: list[int], n_genes: int, palette: Palette, ax: Where
 ) -> list[Axes]:
     """One panel for each of the `clusters`."""
     genes = stored["genes"]
@@ -27,20 +35,24 @@ def draw_genes(
         )
     genes = genes.groupby(["cluster", "direction"]).head(n_genes)
     tables = [genes[genes["cluster"] == stored.names[cluster]] for cluster in clusters]
-    if ax is None:
-        columns = min(len(clusters), 3)
-        rows, height = -(-len(clusters) // columns), 1.2 + 0.8 * room_for(max(map(len, tables)))
-        fig = plt.figure(figsize=(4.2 * columns, height * rows), layout="constrained")
-        ax = [fig.add_subplot(rows, columns, i + 1) for i in range(len(clusters))]
-    axes = panels(ax, (0, 0), [1] * len(clusters))
+    height = 1.4 + 0.21 * max(map(len, tables))
+    axes, colors = (
+        grid(ax, len(clusters), (4.2, height), columns=3),
+        cluster_palette(stored, palette),
+    )
     for panel, cluster, table in zip(axes, clusters, tables, strict=True):
-        _draw(panel, stored, cluster, table.sort_values("effect_size", ascending=False))
+        _draw(
+            panel,
+            stored,
+            cluster,
+            table.sort_values("effect_size", ascending=False),
+            colors[cluster],
+        )
     return axes
 
 
-def _draw(ax: Axes, stored: Stored, cluster: int, genes: pd.DataFrame) -> None:
+def _draw(ax: Axes, stored: Stored, cluster: int, genes: pd.DataFrame, own: str) -> None:
     names = stored.names[cluster], stored["clusters"]["nearest"][cluster]
-    own = stored.colors[cluster]
     other = INK if to_rgba(own) == to_rgba(MUTED) else MUTED
     effects, rows = genes["effect_size"].to_numpy(), np.arange(len(genes))
     opacities = np.where(genes["above_noise"], 1, _PALE)
@@ -50,17 +62,16 @@ def _draw(ax: Axes, stored: Stored, cluster: int, genes: pd.DataFrame) -> None:
     ax.set(ylim=(max(len(genes), 1) - 0.4, -0.6), xlabel="Difference (SD within the clusters)")
     ax.locator_params(axis="x", nbins=4)
     name_ticks(ax, "y", genes["gene"].tolist())
-    labels = [f"higher in {shorten(name)}" for name in names]
+    labels = [f"higher in {name}" for name in names]
     handles = [Patch(color=own), Patch(color=other)]
     if not genes["above_noise"].all():
         handles.append(Patch(color=own, alpha=_PALE, linewidth=0))
         labels.append("pale: within noise")
-    place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1}
-    legend(ax, handles, labels, handlelength=1, **place)
+    legend_above(ax, handles, labels)
     if genes["share"].notna().any():
         shares = ax.secondary_yaxis("right")
         texts = [f"{gene.share:.0%} / {gene.share_versus:.0%}" for gene in genes.itertuples()]
-        shares.set_yticks(rows, texts, fontsize=7.5, color=MUTED)
-        shares.set_ylabel("Cells that express it: cluster / nearest", fontsize=8, color=MUTED)
+        shares.set_yticks(rows, texts, fontsize=pt(7.5), color=MUTED)
+        shares.set_ylabel("Cells that express it: cluster / nearest", fontsize=pt(8), color=MUTED)
         shares.tick_params(length=0)
         shares.spines["right"].set_visible(False)

@@ -12,19 +12,25 @@ from .._adata import Stored
 from .._adata.colors import cluster_colors
 from .._adata.explanations import top_genes
 from .._types import Mask
-from ._figure import (
+from ._colors import (
     FAINT,
     INK,
     MUTED,
     RED,
-    font_size,
-    legend,
+    Palette,
+    recolor,
+)
+from ._layout import Panels, Where, choose_panels, make_axes
+from ._legends import legend_above
+from ._names import (
+    as_labels,
     name_room,
     name_ticks,
-    panels,
+    note_rows,
     room_for,
-    shorten,
+    text_width,
 )
+from ._request import pt
 
 _PARTS = {"few_genes": "genes", "batch": "batches", "covariate": "covariates"}
 """The table of the part that raises each flag."""
@@ -34,31 +40,36 @@ _Panel = tuple[Callable[[Axes, Stored], None], float]
 """How to draw it, and its width in inches."""
 
 
-def draw_overview(stored: Stored, n_genes: int, ax: Axes | Sequence[Axes] | None) -> list[Axes]:
+def draw_overview(
+    stored: Stored, n_genes: int, panels: Panels, palette: Palette, ax: Where
+) -> list[Axes]:
     """A panel for the flags, and one or more for each part that ran."""
-    table, k = stored["clusters"], len(stored.names)
-    nearest = [name and f"vs {shorten(name)}" for name in table["nearest"]]
-    layout: list[_Panel] = [_text_panel("Nearest", nearest), (_draw_flags, 0.75)]
+    k = len(stored.names)
+    nearest = as_labels([name and f"vs {name}" for name in stored["clusters"]["nearest"]])
+    parts: dict[str, list[_Panel]] = {
+        "nearest": [_text_panel("Nearest", nearest)],
+        "flags": [(_draw_flags, 0.75)],
+    }
     if stored["genes"] is not None:
-        layout += [
-            _text_panel("Higher than in the nearest", top_genes(stored, "higher", n_genes)),
-            _text_panel("Lower", top_genes(stored, "lower", n_genes)),
-            (_draw_effective_genes, 1.5),
-        ]
+        parts["higher"] = [_text_panel("Higher genes", top_genes(stored, "higher", n_genes))]
+        parts["lower"] = [_text_panel("Lower genes", top_genes(stored, "lower", n_genes))]
+        parts["spread"] = [(_draw_effective_genes, 1.5)]
     if stored["batches"] is not None:
-        layout.append((_draw_batches, 1.5))
+        parts["batches"] = [(partial(_draw_batches, palette=palette), 1.5)]
     if stored["covariates"] is not None:
-        names = _covariate_texts(stored)
-        layout += [(_draw_covariates, 1.3), _text_panel("Best covariate", names)]
+        best = _text_panel("Best covariate", _covariate_texts(stored))
+        parts["covariates"] = [(_draw_covariates, 1.3), best]
+    chosen = choose_panels(panels, list(parts), ["flags", "higher"])
+    layout = [panel for name in chosen for panel in parts[name]]
     widths = [width for _, width in layout]
-    size = 0.3 + name_room(stored.names) + sum(widths) + 0.2 * len(widths), 1.5 + room_for(k)
-    axes = panels(ax, size, widths)
-    n_rows = k + (stored["batches"] is not None)
+    width = 0.3 + name_room(stored.names) + sum(widths) + 0.2 * len(widths)
+    axes = make_axes(ax, (width, 1.7 + room_for(stored.names, nearest)), widths)
+    n_rows = k + ("batches" in chosen)
     for panel, (draw, _) in zip(axes, layout, strict=True):
         panel.set(ylim=(n_rows - 0.4, -0.6), yticks=[])
         panel.spines["left"].set_visible(False)
-        panel.title.set_fontsize(9)
-        panel.xaxis.label.set_fontsize(8.5)
+        panel.title.set_fontsize(pt(9))
+        panel.xaxis.label.set_fontsize(pt(8.5))
         for row in range(1, k, 2):
             panel.axhspan(row - 0.5, row + 0.5, color="#f4f4f4", linewidth=0, zorder=0)
         draw(panel, stored)
@@ -68,16 +79,14 @@ def draw_overview(stored: Stored, n_genes: int, ax: Axes | Sequence[Axes] | None
 
 
 def _text_panel(heading: str, texts: list[str]) -> _Panel:
-    size = 0.9 * font_size(len(texts))
-    width = max(0.62 * size * max(map(len, texts)), 0.55 * 9 * len(heading)) / 72
-    return partial(_draw_texts, heading=heading, texts=texts, size=size), width
+    width = max(text_width(text, 8.5) for text in [heading, *texts]) / 72 + 0.1
+    return partial(_draw_texts, heading=heading, texts=texts), width
 
 
-def _draw_texts(ax: Axes, _: Stored, heading: str, texts: list[str], size: float) -> None:
-    for row, text in enumerate(texts):
-        ax.text(0.01, row, text, va="center", fontsize=size, parse_math=False, clip_on=True)
+def _draw_texts(ax: Axes, _: Stored, heading: str, texts: list[str]) -> None:
+    note_rows(ax, dict(enumerate(texts)), len(texts), x=0.01)
     ax.set(xlim=(0, 1), xticks=[])
-    ax.set_title(heading, loc="left", fontsize=9)
+    ax.set_title(heading, loc="left", fontsize=pt(9))
     ax.spines["bottom"].set_visible(False)
 
 
@@ -95,7 +104,7 @@ def _draw_flags(ax: Axes, stored: Stored) -> None:
             edges = [RED if each else FAINT for each in raised]
             ax.scatter(np.full(len(rows), place), rows, 36, fills, edgecolors=edges)
     labels = [flag.replace("_", " ") for flag in _PARTS]
-    ax.set_xticks(range(len(labels)), labels, rotation=90, fontsize=8.5)
+    ax.set_xticks(range(len(labels)), labels, rotation=90, fontsize=pt(8.5))
     ax.set_xlim(-0.6, len(labels) - 0.4)
     ax.title.set_text("Flags")
 
@@ -111,15 +120,15 @@ def _draw_effective_genes(ax: Axes, stored: Stored) -> None:
     ax.set(xscale="log", xlim=(0.8, 1.5 * max([30, *numbers.dropna()])))
     _draw_against_limit(ax, numbers, _flagged(stored, "few_genes"), limit)
     for row in np.flatnonzero(numbers.isna()).tolist():
-        ax.text(1.2 * limit, row, "none above noise", va="center", fontsize=7, color=MUTED)
+        ax.text(1.2 * limit, row, "none above noise", va="center", fontsize=pt(7), color=MUTED)
     ax.xaxis.set(
         major_formatter=FuncFormatter(lambda x, _: f"{x:,.0f}"), minor_locator=NullLocator()
     )
-    ax.set_xlabel("Effective number")
+    ax.set_xlabel("Genes that carry the difference")
     ax.title.set_text("Spread over genes")
 
 
-def _draw_batches(ax: Axes, stored: Stored) -> None:
+def _draw_batches(ax: Axes, stored: Stored, palette: Palette) -> None:
     """Stacked shares, with those of all cells in a last row."""
     table, k, batch_key = stored["batches"], len(stored.names), stored.params["batch_key"]
     counts = table["n_cells"].to_numpy().reshape(k, -1)
@@ -127,21 +136,17 @@ def _draw_batches(ax: Axes, stored: Stored) -> None:
     counts = np.vstack([counts, counts.sum(axis=0)])
     shares = 100 * counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
     starts = shares.cumsum(axis=1) - shares
-    colors = cluster_colors(stored.adata, batch_key, names)
+    colors = recolor(names, cluster_colors(stored.adata, batch_key, names), palette)
     for row in range(k + 1):
         spans = list(zip(starts[row], shares[row], strict=True))
         ax.broken_barh(spans, (row - 0.38, 0.76), facecolors=colors, linewidth=0)
-    ax.text(-2, k, "all cells", ha="right", va="center", fontsize=8, in_layout=False)
+    ax.text(-2, k, "all cells", ha="right", va="center", fontsize=pt(8), in_layout=False)
     ax.set(xlim=(0, 100), xticks=[0, 50, 100], xlabel="Cells (%)")
-    heading = shorten(batch_key)
     if len(names) > _MOST_NAMED_BATCHES:
-        ax.title.set_text(f"{heading} ({len(names)})")
+        ax.title.set_text(f"{batch_key} ({len(names)} batches)")
     else:
-        handles, labels = [Patch(color=c) for c in colors], [shorten(name, 20) for name in names]
-        place = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0}
-        columns = 2 if max(map(len, labels)) <= 8 else 1
-        style = {"fontsize": 8, "handlelength": 0.8, "columnspacing": 0.8, "labelspacing": 0.2}
-        legend(ax, handles, labels, title=heading, ncols=columns, **place, **style)
+        ax.title.set_text(batch_key)
+        legend_above(ax, [Patch(color=color) for color in colors], names)
 
 
 def _best_aucs(stored: Stored) -> list[tuple[float, str]]:
@@ -156,13 +161,13 @@ def _covariate_texts(stored: Stored) -> list[str]:
     texts = []
     for name, (auc, level) in zip(stored["clusters"]["covariate"], _best_aucs(stored), strict=True):
         words = (f"less {level}", f"more {level}") if level else ("lower", "higher")
-        texts.append(name and f"{shorten(name)}: {shorten(words[auc > 0.5])}")
+        texts.append(name and f"{name}: {words[auc > 0.5]}")
     return texts
 
 
 def _draw_covariates(ax: Axes, stored: Stored) -> None:
     strengths = [0.5 + abs(auc - 0.5) for auc, _ in _best_aucs(stored)]
     _draw_against_limit(ax, strengths, _flagged(stored, "covariate"), stored["thresholds"]["auc"])
-    ax.set(xlim=(0.5, 1.02), xticks=[0.5, 0.75, 1], xlabel="AUC (1: separates)")
+    ax.set(xlim=(0.5, 1.02), xticks=[0.5, 0.75, 1], xlabel="AUC (1: it alone separates the two)")
     ax.set_xticklabels(["0.5", "0.75", "1"])
     ax.title.set_text("Covariate alone")

@@ -1,27 +1,31 @@
 """The distances behind H+, and H+ by cluster."""
 
-from collections.abc import Sequence
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 from anndata import AnnData
 from matplotlib.axes import Axes
 
-from .._adata import find_result
-from ._figure import (
+from .._adata import Stored, find_result
+from ._colors import (
     BLUE,
     INK,
     MUTED,
     ORANGE,
+    Palette,
+    cluster_palette,
+    recolor,
+)
+from ._figure import figure
+from ._layout import Panels, Where, choose_panels, make_axes
+from ._legends import legend_above
+from ._names import (
     cluster_rows,
-    figure,
-    legend_above,
-    mark_rows,
     name_room,
-    panels,
+    note_rows,
     room_for,
 )
+from ._request import FigSize
+from ._saving import Save
 
 
 @figure
@@ -30,9 +34,13 @@ def hplus(
     groupby: str | None = None,
     *,
     key: str | None = None,
-    ax: Axes | Sequence[Axes] | None = None,
+    panels: Panels = None,
+    palette: Palette = None,
+    figsize: FigSize | None = None,
+    title: str | None = None,
+    ax: Where = None,
     show: bool | None = None,
-    save: str | Path | None = None,
+    save: Save = None,
 ) -> Axes | list[Axes] | None:
     """Draw the within- and between-cluster distances from :func:`~scverdict.tl.hplus`, and H+.
 
@@ -40,43 +48,59 @@ def hplus(
 
     Parameters
     ----------
-    {adata, groupby, key, ax, show, save}
+    {adata, groupby, key}
+    panels
+        "distances", "clusters" or both. By default both, or the second on a figure under 5 inches
+        wide.
+    {palette, figsize, title, ax, show, save}
 
     Returns
     -------
-    The Axes of the two panels, or the one of a comparison, unless the figure is shown.
+    The Axes of the panels, or the one of a comparison, unless the figure is shown.
     """
     stored = find_result(adata, "hplus", groupby=groupby, key=key)
     if "table" in stored.entry:
         table = stored["table"]
         varying = [name for name in ("groupby", "distance") if table[name].nunique() > 1]
         names = table[varying or ["groupby"]].agg(", ".join, axis=1).tolist()
-        (ax,) = panels(ax, (4 + name_room(names), 1.2 + room_for(len(names))))
-        _draw_bars(ax, names, table, [BLUE] * len(names))
+        (ax,) = make_axes(ax, (4 + name_room(names), 1.2 + room_for(names)))
+        _draw_bars(ax, names, table, recolor(names, [BLUE] * len(names), palette))
         return ax
-    names, histograms = stored.names, stored["distances"]
-    size = (7.5 + name_room(names), max(3.0, 1.2 + room_for(len(names))))
-    left, right = panels(ax, size, (4, 3))
+    chosen, names = choose_panels(panels, ["distances", "clusters"], ["clusters"]), stored.names
+    ratios, height = [4 if name == "distances" else 3.5 for name in chosen], 3.0
+    width = sum(ratios)
+    if "clusters" in chosen:
+        width, height = width + name_room(names), max(height, 1.2 + room_for(names))
+    axes = make_axes(ax, (width, height), ratios)
+    for panel, name in zip(axes, chosen, strict=True):
+        if name == "distances":
+            _draw_distances(panel, stored, square=height > 5)
+            continue
+        _draw_bars(panel, names, stored["clusters"], cluster_palette(stored, palette))
+        line = panel.axvline(stored["hplus"], color=INK, linewidth=1)
+        legend_above(panel, [line], [f"all cells: {stored['hplus']:.3f}"])
+    return axes
+
+
+def _draw_distances(ax: Axes, stored: Stored, square: bool) -> None:
+    histograms = stored["distances"]
     edges = np.append(histograms["left"], histograms["right"].iloc[-1])
     shapes = [
-        left.stairs(histograms[kind], edges, fill=True, alpha=0.6, color=color)
+        ax.stairs(histograms[kind], edges, fill=True, alpha=0.6, color=color)
         for kind, color in (("within", BLUE), ("between", ORANGE))
     ]
-    legend_above(left, shapes, ["within clusters", "between clusters"])
+    legend_above(ax, shapes, ["within clusters", "between clusters"])
     name = stored.params["obsp"] or stored.params["metric"]
-    left.set(xlabel=f"Distance ({name})", ylabel="Share of pairs")
-    if len(names) > 20:
-        left.set(box_aspect=1, anchor="N")
-    _draw_bars(right, names, stored["clusters"], stored.colors)
-    line = right.axvline(stored["hplus"], color=INK, linewidth=1)
-    legend_above(right, [line], [f"all cells: {stored['hplus']:.3f}"])
-    return [left, right]
+    ax.set(xlabel=f"Distance between two cells ({name})", ylabel="Share of pairs")
+    if square:
+        ax.set(box_aspect=1, anchor="N")
 
 
 def _draw_bars(ax: Axes, names: list[str], table: pd.DataFrame, colors: list[str]) -> None:
     values = table["hplus"].fillna(0)
     ax.barh(range(len(names)), values, height=0.7, color=colors)
-    mark_rows(ax, table["hplus"].isna(), "one cell")
+    single = dict.fromkeys(np.flatnonzero(table["hplus"].isna()).tolist(), "one cell")
+    note_rows(ax, single, len(names), x=0.02, color=MUTED)
     ax.axvline(0.5, color=MUTED, linestyle="--", linewidth=1)
-    ax.set(xlabel="H+ (0.5 is chance)", xlim=(0, 1.04 * max(0.5, values.max())))
+    ax.set(xlabel="H+ (0 is compact, 0.5 is chance)", xlim=(0, 1.04 * max(0.5, values.max())))
     cluster_rows([ax], names)

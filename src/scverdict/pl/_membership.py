@@ -1,20 +1,37 @@
 """Membership heat maps and covering point sets, on an embedding."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import Colormap, ListedColormap
 from matplotlib.lines import Line2D
 
 from .._adata import Stored, find_result, read_basis
 from .._adata.labels import find_clusters
 from .._types import Array
-from ._figure import FAINT, INK, RED, figure, grid, legend, shorten
-from ._maps import FREQUENCY, label_basis, point_area, thin
+from ._colors import (
+    FAINT,
+    INK,
+    MUTED,
+    RED,
+    ColorMap,
+    Palette,
+    color_map,
+    recolor,
+)
+from ._figure import figure
+from ._layout import Where, grid
+from ._legends import color_bar, legend_below
+from ._maps import label_basis, map_size, point_area, thin
+from ._names import (
+    n_lines,
+    wrap,
+)
+from ._request import FigSize, pt
+from ._saving import Save
 
 _MOST_POINTS = 120_000
 """In all panels together."""
@@ -28,9 +45,12 @@ def membership(
     key: str | None = None,
     clusters: str | Sequence[str] | None = None,
     basis: str | None = None,
-    ax: Axes | Sequence[Axes] | None = None,
+    cmap: ColorMap = None,
+    figsize: FigSize | None = None,
+    title: str | None = None,
+    ax: Where = None,
     show: bool | None = None,
-    save: str | Path | None = None,
+    save: Save = None,
 ) -> Axes | list[Axes] | None:
     """Draw how often each cell fell in a cluster during :func:`~scverdict.tl.cps`.
 
@@ -38,19 +58,19 @@ def membership(
 
     Parameters
     ----------
-    {adata, groupby, key, clusters, basis, ax, show, save}
+    {adata, groupby, key, clusters, basis, cmap, figsize, title, ax, show, save}
 
     Returns
     -------
     The Axes of one cluster, or a list for several, unless the figure is shown.
     """
     stored = find_result(adata, "cps", groupby=groupby, key=key)
-    axes = _maps(stored, stored.obsm(), clusters, basis, ax, FREQUENCY, "tightness {tightness:.2f}")
-    height = min(0.8, 2 / max(1, len(axes) // 4))
-    bar = axes[0].figure.colorbar(axes[0].collections[0], ax=axes, shrink=height, fraction=0.04)
-    bar.set_label("Frequency in the cluster", fontsize=10)
-    bar.ax.tick_params(labelsize=9)
-    _add_legend(axes, [("^", INK, "in the cluster"), ("o", INK, "outside it")])
+    colors = [color_map(cmap)] * len(stored.names)
+    axes = _maps(stored, stored.obsm(), clusters, basis, ax, colors, "tightness {tightness:.2f}")
+    color_bar(axes[0].collections[0], axes, "Share of re-clusterings that put the cell in it")
+    legend_below(
+        axes, [_marker("^", INK), _marker("o", INK)], ["its own cells", "other cells"], ax is None
+    )
     return axes if len(axes) > 1 else axes[0]
 
 
@@ -62,24 +82,42 @@ def cps(
     key: str | None = None,
     clusters: str | Sequence[str] | None = None,
     basis: str | None = None,
-    ax: Axes | Sequence[Axes] | None = None,
+    palette: Palette = None,
+    figsize: FigSize | None = None,
+    title: str | None = None,
+    ax: Where = None,
     show: bool | None = None,
-    save: str | Path | None = None,
+    save: Save = None,
 ) -> Axes | list[Axes] | None:
     """Draw the covering point sets from :func:`~scverdict.tl.cps`: how far a cluster may reach.
 
     Parameters
     ----------
-    {adata, groupby, key, clusters, basis, ax, show, save}
+    {adata, groupby, key, clusters, basis}
+    palette
+        The colour of each cluster's covering set: a list, a colour map or a dict; by default red.
+    {figsize, title, ax, show, save}
 
     Returns
     -------
     The Axes of one cluster, or a list for several, unless the figure is shown.
     """
     stored = find_result(adata, "cps", groupby=groupby, key=key)
-    colors, subtitle = ListedColormap([FAINT, RED]), "{cps_size:,} cells cover {n_cells:,}"
+    of_sets = recolor(stored.names, [RED] * len(stored.names), palette)
+    colors = [ListedColormap([FAINT, color]) for color in of_sets]
+    subtitle = "own cells: {n_cells:,}\ncovering set: {cps_size:,}"
     axes = _maps(stored, stored.obsm("_set"), clusters, basis, ax, colors, subtitle)
-    _add_legend(axes, [("s", RED, "covering set"), ("^", INK, "in the cluster")])
+    handles = [
+        _marker("^", INK),
+        _marker("s", RED if palette is None else MUTED),
+        _marker("s", FAINT),
+    ]
+    names = [
+        "its own cells",
+        "cells that re-clustering may put in it (the covering set)",
+        "all others",
+    ]
+    legend_below(axes, handles, names, own_figure=ax is None)
     return axes if len(axes) > 1 else axes[0]
 
 
@@ -88,8 +126,8 @@ def _maps(
     values: Array,
     clusters: Any,
     basis: str | None,
-    ax: Axes | Sequence[Axes] | None,
-    colors: Any,
+    ax: Where,
+    colors: Sequence[Colormap],
     subtitle: str,
 ) -> list[Axes]:
     chosen = find_clusters(stored.names if clusters is None else clusters, stored.names, stored.key)
@@ -99,30 +137,39 @@ def _maps(
         stored.obs("_stability").notna().to_numpy() & np.isfinite(points).all(axis=1)
     )
     budget = max(2_000, min(_MOST_POINTS // len(chosen), 40_000))
-    axes = grid(ax, len(chosen))
-    area = point_area(min(len(rows), budget), small_panel=len(axes) > 1)
-    for panel, j in zip(axes, chosen, strict=True):
+    titles = [
+        f"{wrap(stored.names[j], 24)}\n{subtitle.format(**stored['clusters'].iloc[j])}"
+        for j in chosen
+    ]
+    width, height = (
+        map_size() if len(chosen) == 1 else (2.2, 2.0) if len(chosen) <= 25 else (1.8, 1.6)
+    )
+    size = width, height + 0.16 * max(map(n_lines, titles))
+    columns = max(4, int(np.ceil(np.sqrt(len(chosen)))))
+    axes = grid(ax, len(chosen), size, columns=columns, spare=(0.8, 0.5), squeeze=0.55)
+    area = point_area(axes[0], min(len(rows), budget))
+    for panel, j, title in zip(axes, chosen, titles, strict=True):
         shade, own = values[rows, j].astype(np.float32), codes[rows] == j
         # Thin the cluster's surroundings apart from the rest, so that a rare one stays whole.
         near = own | (shade > 0)
         shown = np.concatenate([thin(np.flatnonzero(part), budget) for part in (~near, near)])
         shown = shown[np.argsort(shade[shown], kind="stable")]
         for marker, part in (("o", shown[~own[shown]]), ("^", shown[own[shown]])):
-            style = {"cmap": colors, "vmin": 0, "vmax": 1, "marker": marker, "rasterized": True}
+            style: dict[str, Any] = {
+                "cmap": colors[j],
+                "vmin": 0,
+                "vmax": 1,
+                "marker": marker,
+                "rasterized": True,
+            }
             if marker == "^":
                 style |= {"s": 1.8 * area, "edgecolors": INK, "linewidths": area / 90}
             x, y = points[rows[part]].T
             panel.scatter(x, y, c=shade[part], **{"s": area, "linewidths": 0, **style})
-        details = subtitle.format(**stored["clusters"].iloc[j])
-        panel.title.set(text=f"{shorten(stored.names[j], 24)}\n{details}", fontsize=9)
+        panel.title.set(text=title, fontsize=pt(9))
     label_basis(axes, name)
     return axes
 
 
-def _add_legend(axes: list[Axes], entries: list[tuple[str, str, str]]) -> None:
-    handles = [Line2D([], [], marker=m, color=c, linestyle="", markersize=4) for m, c, _ in entries]
-    place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.06 if len(axes) == 1 else 0)}
-    labels = [label for _, _, label in entries]
-    legend(
-        axes[-1], handles, labels, ncols=2, handletextpad=0, columnspacing=0.4, fontsize=8, **place
-    )
+def _marker(shape: str, color: str) -> Line2D:
+    return Line2D([], [], marker=shape, color=color, linestyle="", markersize=5)

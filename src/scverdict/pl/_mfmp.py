@@ -1,12 +1,19 @@
 """How often MF-MP found each number of clusters."""
 
-from pathlib import Path
-
 from anndata import AnnData
 from matplotlib.axes import Axes
 
 from .._adata import find_result
-from ._figure import BLUE, INK, RED, figure, k_axis, legend_above, panels
+from ._colors import (
+    BLUE,
+    INK,
+    RED,
+)
+from ._figure import figure
+from ._layout import k_axis, make_axes
+from ._legends import legend_above
+from ._request import FigSize
+from ._saving import Save
 
 
 @figure
@@ -15,29 +22,31 @@ def mfmp(
     groupby: str | None = None,
     *,
     key: str | None = None,
+    figsize: FigSize | None = None,
+    title: str | None = None,
     ax: Axes | None = None,
     show: bool | None = None,
-    save: str | Path | None = None,
+    save: Save = None,
 ) -> Axes | None:
     """Draw the frequencies from :func:`~scverdict.tl.mfmp`.
 
     Parameters
     ----------
-    {adata, groupby, key, ax, show, save}
+    {adata, groupby, key, figsize, title, ax, show, save}
 
     Returns
     -------
     The Axes, unless the figure is shown.
     """
     stored = find_result(adata, "mfmp", groupby=groupby, key=key)
-    table, (ax,) = stored["table"], panels(ax, (5, 3))
+    table, (ax,) = stored["table"], make_axes(ax, (5, 3.2))
     best = table["k"] == stored["k"]
     bars = ax.bar(table["k"], table["frequency"], color=[RED if it else BLUE for it in best])
-    handles, labels = [bars[best.argmax()]], [f"most frequent: {stored['k']}"]
+    handles, labels = [bars[best.argmax()]], [f"found most often: {stored['k']} clusters"]
     if stored.params["max_overlap"] is not None:
         handles += ax.plot(table["k"], table["frequency_published"], "o:", color=INK, markersize=3)
-        labels += [f"without joining: {stored['k_published']}"]
+        labels += [f"if clusters that mix are counted apart, as published: {stored['k_published']}"]
     legend_above(ax, handles, labels)
     k_axis(ax)
-    ax.set(ylabel=f"Repeats, of {stored.params['n_repeats']}", ylim=(0, None))
+    ax.set(ylabel=f"Times found in {stored.params['n_repeats']} repeats", ylim=(0, None))
     return ax

@@ -1,21 +1,41 @@
 """The overlap, or the separation, of every pair of clusters."""
 
-from pathlib import Path
-from typing import Literal
+from contextlib import suppress
+from typing import Any, Literal
 
 import numpy as np
 from anndata import AnnData
-from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import PowerNorm, to_rgba
+from matplotlib.colors import Colormap, PowerNorm, to_rgb
+from scipy.cluster import hierarchy
+from scipy.spatial.distance import squareform
 
 from .._adata import Stored, find_result
-from .._adata.colors import VERDICT_COLORS
 from .._checks import check_choice
-from ._dendrogram import leaf_order
-from ._figure import FAINT, INK, figure, name_room, name_ticks, panels, room_for, verdict_legend
+from ._colors import (
+    FAINT,
+    ColorMap,
+    Palette,
+    color_map,
+    ink_on,
+    verdict_palette,
+)
+from ._figure import figure
+from ._layout import extent, make_axes
+from ._legends import color_bar, legend_above, verdict_entries
+from ._names import (
+    name_room,
+    name_ticks,
+    room_for,
+    text_width,
+)
+from ._request import FigSize, is_narrow, later, pt
+from ._saving import Save
+from ._tree_layout import leaf_order
 
 _MOST_ANNOTATED = 16
+_LONGEST_IN_A_COLUMN = 12
+"""Characters. Longer names are written once, and numbered."""
 _PALE = 0.25
 """Most pairs are distinct, and should not hide the few that are not."""
 
@@ -27,11 +47,18 @@ def overlap(
     *,
     key: str | None = None,
     values: Literal["overlap", "delta", "separation"] = "overlap",
+    cmap: ColorMap = None,
+    palette: Palette = None,
+    figsize: FigSize | None = None,
+    title: str | None = None,
     ax: Axes | None = None,
     show: bool | None = None,
-    save: str | Path | None = None,
+    save: Save = None,
 ) -> Axes | None:
     """Draw the pair matrix of :func:`~scverdict.tl.pmc`, :func:`~scverdict.tl.phm` or the audit.
+
+    The clusters are in the order of the audit's tree, else of PHM's, so that those which belong
+    together form blocks. Without either, they are ordered by their overlaps.
 
     Parameters
     ----------
@@ -40,7 +67,10 @@ def overlap(
         Pmc's "overlap", or its "delta": the drop in Pmc from merging each pair, which grows with
         their size. Or the audit's "separation", in the colours of the verdicts; the `key` of an
         audit gives that too.
-    {ax, show, save}
+    {cmap}
+    palette
+        For the separation, a dict of colours by verdict.
+    {figsize, title, ax, show, save}
 
     Returns
     -------
@@ -49,41 +79,63 @@ def overlap(
     check_choice("values", values, ["overlap", "delta", "separation"])
     tools = {"overlap": ("pmc", "phm", "audit"), "delta": ("pmc", "phm"), "separation": ("audit",)}
     stored = find_result(adata, *tools[values], groupby=groupby, key=key)
-    order = leaf_order(stored)
+    order = _order(stored)
     names, k = [stored.names[i] for i in order], len(order)
-    side = max(2.5, room_for(k) * (1.5 if k <= _MOST_ANNOTATED else 1)) + name_room(names)
-    if stored["tool"] == "audit":
+    rows = columns = names
+    if is_narrow() and max(map(len, names)) > _LONGEST_IN_A_COLUMN:
+        columns = [str(i + 1) for i in range(k)]
+        rows = [f"{name} ({number})" for name, number in zip(names, columns, strict=True)]
+    side = max(2.5, room_for(rows), 0.4 * k * (k <= _MOST_ANNOTATED and not is_narrow()))
+    is_audit = stored["tool"] == "audit"
+    size = side + name_room(rows) + (0.6 if is_audit else 1.4), side + name_room(columns) + 0.8
+    if is_audit:
         stored.require_tree()
-        (ax,) = panels(ax, (side + 0.6, side + 0.7))
-        _draw_separations(ax, stored, order)
+    (ax,) = make_axes(ax, size)
+    if is_audit:
+        _draw_separations(ax, stored, order, verdict_palette(palette))
     else:
-        (ax,) = panels(ax, (side + 1.4, side + 0.5))
-        _draw_pmc(ax, stored, values, order, side)
-    name_ticks(ax, "x", names)
-    name_ticks(ax, "y", names)
+        _draw_pmc(ax, stored, values, order, color_map(cmap))
+    ax.set_aspect("auto")
+    name_ticks(ax, "x", columns)
+    name_ticks(ax, "y", rows)
     ax.spines[:].set_visible(False)
     return ax
 
 
-def _draw_pmc(ax: Axes, stored: Stored, values: str, order: list[int], side: float) -> None:
+def _order(stored: Stored) -> list[int]:
+    if stored["tool"] != "pmc" or len(stored.names) < 3:
+        return leaf_order(stored)
+    for tool in ("audit", "phm"):
+        with suppress(ValueError):  # There is none, or a stale one.
+            tree = find_result(stored.adata, tool, groupby=stored.groupby, key=None)
+            if "linkage" in tree.entry and sorted(tree.names) == sorted(stored.names):
+                return [stored.names.index(tree.names[i]) for i in leaf_order(tree)]
+    overlaps = squareform(stored["overlap"], checks=False)
+    return hierarchy.leaves_list(hierarchy.single(overlaps.max() - overlaps)).tolist()
+
+
+def _draw_pmc(ax: Axes, stored: Stored, values: str, order: list[int], colors: Colormap) -> None:
     k = len(order)
     matrix = np.ma.masked_array(stored[values][np.ix_(order, order)], np.eye(k, dtype=bool))
     top = max(stored[values].max(), 0.2 if values == "overlap" else 0.01)
-    colors, norm = colormaps["YlOrRd"].with_extremes(bad=FAINT), PowerNorm(0.5, 0, top)
-    image = ax.imshow(matrix, cmap=colors, norm=norm, interpolation="nearest")
-    bar = ax.figure.colorbar(image, ax=ax, shrink=min(0.7, 3 / side))
-    bar.set_label("Overlap" if values == "overlap" else "Drop in Pmc", fontsize=10)
-    bar.ax.tick_params(labelsize=9)
+    norm = PowerNorm(0.5, 0, top)
+    image = ax.imshow(
+        matrix, cmap=colors.with_extremes(bad=FAINT), norm=norm, interpolation="nearest"
+    )
+    color_bar(image, [ax], "Overlap (0: apart)" if values == "overlap" else "Drop in Pmc if merged")
     digits = 2 if values == "overlap" else 3
-    for i, j in np.argwhere(matrix.filled(0) >= 0.5 * 10**-digits) if k <= _MOST_ANNOTATED else []:
-        text = f"{matrix[i, j]:.{digits}f}".removeprefix("0")
-        color = "white" if norm(matrix[i, j]) > 0.7 else INK
-        ax.text(j, i, text, ha="center", va="center", fontsize=8, color=color)
-    held_out = " (held out)" if stored.params["method"] == "held_out" else ""
-    ax.title.set_text(f"Pmc {stored['pmc']:.2g}{held_out}")
+    numbers = {
+        (i, j): (f"{matrix[i, j]:.{digits}f}".removeprefix("0"), colors(norm(matrix[i, j])))
+        for i, j in np.argwhere(matrix.filled(0) >= 0.5 * 10**-digits)
+    }
+    _write_numbers(ax, numbers, k)
+    held_out = ", on held-out cells" if stored.params["method"] == "held_out" else ""
+    ax.title.set_text(f"Chance of misassigning a cell (Pmc{held_out}): {stored['pmc']:.2g}")
 
 
-def _draw_separations(ax: Axes, stored: Stored, order: list[int]) -> None:
+def _draw_separations(
+    ax: Axes, stored: Stored, order: list[int], by_verdict: dict[str, str]
+) -> None:
     """Each pair in the colour of its band; grey if either is too small to judge."""
     k, limits = len(order), stored["thresholds"]
     matrix = stored["separation"][np.ix_(order, order)]
@@ -94,15 +146,29 @@ def _draw_separations(ax: Axes, stored: Stored, order: list[int]) -> None:
         "distinct",
     )
     np.fill_diagonal(bands, "")
-    image = np.zeros((k, k, 4))
-    for band, color in VERDICT_COLORS.items():
-        image[bands == band] = to_rgba(color, _PALE if band == "distinct" else 1)
+    colors = {band: np.array(to_rgb(color)) for band, color in by_verdict.items()}
+    colors["distinct"] = 1 - _PALE * (1 - colors["distinct"])
+    image = np.ones((k, k, 3))
+    for band, color in colors.items():
+        image[bands == band] = color
     ax.imshow(image, interpolation="nearest")
-    for i, j in np.argwhere(bands != "") if k <= _MOST_ANNOTATED else []:
-        text = f"{matrix[i, j]:.1f}" if matrix[i, j] < 10 else f"{matrix[i, j]:.0f}"
-        color = "white" if bands[i, j] == "indistinct" else INK
-        ax.text(j, i, text, ha="center", va="center", fontsize=8, color=color)
-    for patch in verdict_legend(ax, bands.ravel()).get_patches():
-        if patch.get_facecolor() == to_rgba(VERDICT_COLORS["distinct"]):
-            patch.set_alpha(_PALE)
+    numbers = {
+        (i, j): (f"{matrix[i, j]:.{1 if matrix[i, j] < 10 else 0}f}", image[i, j])
+        for i, j in np.argwhere(bands != "")
+    }
+    _write_numbers(ax, numbers, k)
+    legend_above(ax, *verdict_entries(bands.ravel(), colors))
     ax.xaxis.label.set_text("Separation (SD), with merged clusters as one group")
+
+
+def _write_numbers(ax: Axes, numbers: dict[tuple[int, int], tuple[str, Any]], k: int) -> None:
+    """Each text on its square's colour, by row and column, if the squares are large enough."""
+
+    def draw() -> None:
+        widest = max((text_width(text, 1) for text, _ in numbers.values()), default=1)
+        size = min(pt(8), 0.85 * extent(ax)[0] / k / widest)
+        for (row, column), (text, color) in numbers.items() if size >= pt(6) else []:
+            ax.text(column, row, text, ha="center", va="center", fontsize=size, color=ink_on(color))
+
+    if k <= _MOST_ANNOTATED:
+        later(draw)

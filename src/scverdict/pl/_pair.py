@@ -1,7 +1,6 @@
 """The cells of two clusters along the axis between them."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 from anndata import AnnData
@@ -13,7 +12,17 @@ from matplotlib.ticker import MaxNLocator
 from .._adata import Stored, find_result
 from .._adata.labels import find_clusters
 from .._types import Floats
-from ._figure import FAINT, MUTED, figure, legend, shorten, wide_grid
+from ._colors import (
+    FAINT,
+    MUTED,
+    Palette,
+    cluster_palette,
+)
+from ._figure import figure
+from ._layout import Where, grid
+from ._legends import legend_above
+from ._request import FigSize, pt
+from ._saving import Save
 
 _MOST_PANELS = 60
 _FEW_CELLS = 600
@@ -30,9 +39,12 @@ def pair(
     clusters: str | int | Sequence[str | int] | None = None,
     *,
     key: str | None = None,
-    ax: Axes | Sequence[Axes] | None = None,
+    palette: Palette = None,
+    figsize: FigSize | None = None,
+    title: str | None = None,
+    ax: Where = None,
     show: bool | None = None,
-    save: str | Path | None = None,
+    save: Save = None,
 ) -> Axes | list[Axes] | None:
     """Draw the evidence of :func:`~scverdict.tl.audit`: two clusters' cells along their axis.
 
@@ -47,7 +59,7 @@ def pair(
     clusters
         Any two clusters; or one, to draw it against the partner that decided its verdict. By
         default there is a panel for every verdict, from the least separated, up to 60.
-    {key, ax, show, save}
+    {key, palette, figsize, title, ax, show, save}
 
     Returns
     -------
@@ -56,10 +68,12 @@ def pair(
     stored = find_result(adata, "audit", groupby=groupby, key=key)
     stored.require_tree()
     pairs = _every_deciding_pair(stored) if clusters is None else [_named_pair(stored, clusters)]
-    axes = wide_grid(ax, len(pairs))
-    palette = stored.colors
+    longest = max(len(_label(stored, _members(stored, node))) for nodes in pairs for node in nodes)
+    width, columns = 4.2 if len(pairs) == 1 else 3.5, 3 if len(pairs) <= 12 else 4
+    axes = grid(ax, len(pairs), (width, 2.9 + 0.3 * (longest // 45)), columns=columns)
+    colors = cluster_palette(stored, palette)
     for panel, nodes in zip(axes, pairs, strict=True):
-        _draw(panel, stored, nodes, palette)
+        _draw(panel, stored, nodes, colors)
     return axes if len(axes) > 1 else axes[0]
 
 
@@ -121,16 +135,15 @@ def _draw(ax: Axes, stored: Stored, nodes: Nodes, palette: list[str]) -> None:
         total = counts.sum(axis=0)
         shapes.append(ax.stairs(total, edges, baseline=first + second, fill=True, color=FAINT))
         labels.append(f"clusters between: {between.sum():,.0f} cells")
-    place = {"loc": "upper left", "borderaxespad": 0.1}
-    legend(ax, shapes, labels, fontsize=8, handlelength=1, **place)
+    legend_above(ax, shapes, labels)
     peak = counts.sum(axis=0).max()
     _draw_strips(ax, counts[[0, 2]], edges, colors, height=0.06 * peak)
     ax.set_yticks(
         [tick for tick in MaxNLocator(4, integer=True).tick_values(0, peak) if tick <= peak]
     )
     ax.set(xlabel="Position on the axis between them (SD)", ylabel="Cells")
-    ax.set(xlim=(edges[0], edges[-1]), ylim=(-0.17 * peak, (1 + 0.2 * len(labels)) * peak))
-    ax.xaxis.label.set_fontsize(9)
+    ax.set(xlim=(edges[0], edges[-1]), ylim=(-0.17 * peak, 1.05 * peak))
+    ax.xaxis.label.set_fontsize(pt(9))
     ax.title.set_text(_title(stored, groups, evidence["separation"][row]))
 
 
@@ -167,9 +180,9 @@ def _members(stored: Stored, node: int) -> list[int]:
 
 
 def _label(stored: Stored, group: list[int]) -> str:
-    names = [shorten(stored.names[cluster], 24) for cluster in group]
+    names = [stored.names[cluster] for cluster in group]
     text = " + ".join(names)
-    if len(text) > 32:
+    if len(text) > 32 and len(names) > 1:
         text = f"{names[0]} (+{len(names) - 1} merged)"
     return f"{text}: {stored['clusters']['n_cells'][group].sum():,} cells"
 
@@ -180,5 +193,7 @@ def _title(stored: Stored, groups: list[list[int]], separation: float) -> str:
     first, second = groups[0][0], groups[1][0]
     in_tree, fine = stored["separation"][first, second], stored["clusters"]["fine"]
     if fine[first] != fine[second] and in_tree != separation:
-        title += f" on their own;\n{in_tree:.1f} SD after the fine merges, which decides"
+        title += (
+            f" as drawn here; the verdict rests on\n{in_tree:.1f} SD, between their merged groups"
+        )
     return title

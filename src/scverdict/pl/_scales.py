@@ -1,18 +1,33 @@
 """Scores against the number of clusters."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter, StrMethodFormatter
 
-from .._adata import find_result
+from .._adata import Stored, find_result
 from .._checks import check_names, missing_key
-from ._figure import BLUE, FAINT, INK, MUTED, RED, figure, k_axis, legend_above, panels
+from ._colors import (
+    BLUE,
+    FAINT,
+    INK,
+    MUTED,
+    RED,
+)
+from ._figure import figure
+from ._layout import Panels, Where, choose_panels, grid, k_axis
+from ._legends import legend_above
+from ._request import FigSize, is_narrow
+from ._saving import Save
 
-_LABELS = {"gap": "Gap statistic", "pmc": "Pmc", "hplus": "H+", "dunn": "Dunn index"}
+_LABELS = {
+    "gap": "Gap statistic",
+    "pmc": "Chance of misassigning a cell (Pmc)",
+    "hplus": "H+",
+    "dunn": "Dunn index",
+}
 _RULES = {"fwer": "Family-wise p-value", "fdr": "FDR-adjusted p-value", "per_k": "p-value"}
 
 
@@ -22,49 +37,71 @@ def elbowsig(
     groupby: str | None = None,
     *,
     key: str | None = None,
-    ax: Axes | Sequence[Axes] | None = None,
+    panels: Panels = None,
+    figsize: FigSize | None = None,
+    title: str | None = None,
+    ax: Where = None,
     show: bool | None = None,
-    save: str | Path | None = None,
+    save: Save = None,
 ) -> list[Axes] | None:
     """Draw the curve of :func:`~scverdict.tl.elbowsig`, its elbows against the null, and p-values.
 
     Parameters
     ----------
-    {adata, groupby, key, ax, show, save}
+    {adata, groupby, key}
+    panels
+        Any of "curve", "elbow" and "p_value"; by default all.
+    {figsize, title, ax, show, save}
 
     Returns
     -------
-    The Axes of the three panels, unless the figure is shown.
+    The Axes of the panels, unless the figure is shown.
     """
     stored = find_result(adata, "elbowsig", groupby=groupby, key=key)
-    table, rule, curve = stored["table"], stored.params["rule"], stored["heterogeneity"]
-    axes = left, middle, right = panels(ax, (10.5, 3.2), (1, 1.15, 1))
-    k, found, p = (
-        table["k"],
-        table[table[f"sig_{rule}"]],
-        "p_value" if rule == "per_k" else f"p_{rule}",
-    )
-    left.plot(np.arange(1, len(curve) + 1), curve, "o-", color=INK, markersize=3)
-    scales = f"Structure at k = {', '.join(map(str, found['k']))}"
-    left.set(ylabel="Heterogeneity")
-    left.title.set_text(scales if len(found) else "No significant structure")
-    band = middle.fill_between(k, table["null_low"], table["null_high"], color=FAINT)
-    limit = middle.plot(k, table["null_fwer"], "--", color=MUTED, linewidth=1)
-    middle.plot(k, table["delta"], "o-", color=INK, markersize=3)
-    if table["delta"].max() > 10:
-        middle.set_yscale("symlog", linthresh=1)
-    middle.set(ylabel="Elbow statistic")
-    share = 1 - 2 * stored.params["alpha"]
-    legend_above(middle, [band, *limit], [f"{share:.0%} of references", "family-wise limit"])
-    right.plot(k, table[p], "o-", color=INK, markersize=3)
-    level = stored["p_threshold"] if rule == "per_k" else stored.params["alpha"]
-    right.axhline(level, color=MUTED, linestyle="--", linewidth=1)
-    right.set(yscale="log", ylabel=_RULES[rule], ylim=(0.7 / (stored.params["n_refs"] + 1), 1.3))
-    right.yaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
-    for panel, column in zip(axes, ("heterogeneity", "delta", p), strict=True):
-        panel.plot(found["k"], found[column], "o", color=RED, markersize=7)
+    drawers = {"curve": _draw_curve, "elbow": _draw_elbows, "p_value": _draw_p_values}
+    chosen = choose_panels(panels, list(drawers), list(drawers))
+    axes = grid(ax, len(chosen), (3.5, 2.6 if is_narrow() else 3.2), columns=3)
+    significant = stored["table"][stored["table"][f"sig_{stored.params['rule']}"]]
+    for panel, name in zip(axes, chosen, strict=True):
+        column = drawers[name](panel, stored)
+        panel.plot(significant["k"], significant[column], "o", color=RED, markersize=7)
         k_axis(panel)
+    scales = f"Structure at k = {', '.join(map(str, significant['k']))}"
+    axes[0].title.set_text(scales if len(significant) else "No significant structure")
     return axes
+
+
+def _draw_curve(ax: Axes, stored: Stored) -> str:
+    """Like the two below, it returns the column of the table that it has drawn."""
+    curve = stored["heterogeneity"]
+    ax.plot(np.arange(1, len(curve) + 1), curve, "o-", color=INK, markersize=3)
+    ax.set(ylabel="Spread within the clusters")
+    return "heterogeneity"
+
+
+def _draw_elbows(ax: Axes, stored: Stored) -> str:
+    table = stored["table"]
+    band = ax.fill_between(table["k"], table["null_low"], table["null_high"], color=FAINT)
+    limit = ax.plot(table["k"], table["null_fwer"], "--", color=MUTED, linewidth=1)
+    ax.plot(table["k"], table["delta"], "o-", color=INK, markersize=3)
+    if table["delta"].max() > 10:
+        ax.set_yscale("symlog", linthresh=1)
+    ax.set(ylabel="Sharpness of the elbow")
+    share = 1 - 2 * stored.params["alpha"]
+    names = [f"{share:.0%} of datasets without clusters", "limit, allowing for every k tried"]
+    legend_above(ax, [band, *limit], names)
+    return "delta"
+
+
+def _draw_p_values(ax: Axes, stored: Stored) -> str:
+    table, rule = stored["table"], stored.params["rule"]
+    column = "p_value" if rule == "per_k" else f"p_{rule}"
+    ax.plot(table["k"], table[column], "o-", color=INK, markersize=3)
+    level = stored["p_threshold"] if rule == "per_k" else stored.params["alpha"]
+    ax.axhline(level, color=MUTED, linestyle="--", linewidth=1)
+    ax.set(yscale="log", ylabel=_RULES[rule], ylim=(0.7 / (stored.params["n_refs"] + 1), 1.3))
+    ax.yaxis.set(major_formatter=StrMethodFormatter("{x:g}"), minor_formatter=NullFormatter())
+    return column
 
 
 @figure
@@ -74,9 +111,11 @@ def select_k(
     *,
     key: str | None = None,
     scores: Sequence[str] = ("gap", "pmc", "silhouette"),
-    ax: Axes | Sequence[Axes] | None = None,
+    figsize: FigSize | None = None,
+    title: str | None = None,
+    ax: Where = None,
     show: bool | None = None,
-    save: str | Path | None = None,
+    save: Save = None,
 ) -> list[Axes] | None:
     """Draw the scores from :func:`~scverdict.tl.select_k`, with the chosen k.
 
@@ -87,7 +126,7 @@ def select_k(
     {adata, groupby, key}
     scores
         The columns of the table to draw, one panel each.
-    {ax, show, save}
+    {figsize, title, ax, show, save}
 
     Returns
     -------
@@ -98,7 +137,7 @@ def select_k(
     for score in scores:
         if score not in table:
             raise missing_key(score, f"the table of {stored.key!r}", table.columns)
-    axes = panels(ax, (3.3 * len(scores), 3), [1] * len(scores))
+    axes = grid(ax, len(scores), (3.3, 2.4 if is_narrow() else 3.0), columns=len(scores))
     faces = np.where(table["pmc"] <= (1 if tau is None else tau), BLUE, "white")
     for panel, score in zip(axes, scores, strict=True):
         errors = table["gap_se"] if score == "gap" else None
@@ -107,9 +146,10 @@ def select_k(
         chosen = panel.axvline(stored["k"], color=RED, linewidth=1)
         panel.set(ylabel=_LABELS.get(score, score.replace("_", " ").capitalize()))
         k_axis(panel)
-        if panel is axes[0]:
-            legend_above(panel, [chosen], [f"chosen: k = {stored['k']}"])
+        entries = {f"chosen: k = {stored['k']}": chosen} if panel is axes[0] else {}
         if score == "pmc" and tau is not None:
             limit = panel.axhline(tau, color=MUTED, linestyle="--", linewidth=1)
-            legend_above(panel, [limit], [f"limit: {tau:g}"])
+            entries[f"limit: {tau:g} (hollow dots are above it)"] = limit
+        if entries:
+            legend_above(panel, list(entries.values()), list(entries))
     return axes

@@ -1,7 +1,6 @@
 """The evidence of a split test: cells along their axis, or a Pmc against its null."""
 
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,23 +13,25 @@ from matplotlib.ticker import MaxNLocator
 from .._adata import Stored, find_result
 from .._adata.labels import find_clusters
 from .._types import Floats
-from ._figure import (
+from ._colors import (
     BLUE,
     INK,
     MUTED,
     ORANGE,
+)
+from ._figure import figure
+from ._layout import Where, grid, make_axes
+from ._legends import legend_above
+from ._names import (
     cluster_rows,
-    figure,
-    font_size,
-    legend,
-    legend_above,
     name_room,
-    panels,
+    note_rows,
+    note_size,
     room_for,
-    shorten,
-    wide_grid,
 )
 from ._nulls import draw_histogram, draw_rows
+from ._request import FigSize, is_narrow, pt
+from ._saving import Save
 
 _GREYS = "#bbbbbb", "#888888"
 
@@ -42,9 +43,11 @@ def split_test(
     *,
     clusters: str | int | Sequence[str | int] | None = None,
     key: str | None = None,
-    ax: Axes | Sequence[Axes] | None = None,
+    figsize: FigSize | None = None,
+    title: str | None = None,
+    ax: Where = None,
     show: bool | None = None,
-    save: str | Path | None = None,
+    save: Save = None,
 ) -> Axes | list[Axes] | None:
     """Draw the evidence of :func:`~scverdict.tl.split_test`.
 
@@ -58,7 +61,7 @@ def split_test(
     clusters
         For the unimodal null, one cluster or several to draw in panels of their own. The line under
         the bars is the stretch that was tested.
-    {key, ax, show, save}
+    {key, figsize, title, ax, show, save}
 
     Returns
     -------
@@ -70,7 +73,7 @@ def split_test(
     if clusters is None and len(stored.names) > 1:
         return _draw_every_axis(stored, ax)
     chosen = [0] if clusters is None else find_clusters(clusters, stored.names, stored.key)
-    axes = wide_grid(ax, len(chosen))
+    axes = grid(ax, len(chosen), (4.2 if len(chosen) == 1 else 3.5, 3.0), columns=3)
     for panel, cluster in zip(axes, chosen, strict=True):
         _draw_axis(panel, stored, stored["clusters"].iloc[cluster])
     return axes if len(axes) > 1 else axes[0]
@@ -85,66 +88,66 @@ def _sides(stored: Stored, test: pd.Series) -> tuple[Floats, list[tuple[Floats, 
     return edges, [(counts * ~above, colors[0]), (counts * above, colors[1])]
 
 
-def _draw_every_axis(stored: Stored, ax: Axes | Sequence[Axes] | None) -> Axes:
+def _draw_every_axis(stored: Stored, ax: Where) -> Axes:
     """A row for each cluster, on its own scale, with the cuts in line."""
-    names, size = stored.names, font_size(len(stored.names)) - 1
-    (ax,) = panels(ax, (6.5 + name_room(names), 1 + 1.5 * room_for(len(names))))
-    for row, test in stored["clusters"].iterrows():
-        style: dict[str, Any] = {
-            "va": "center",
-            "size": size,
-            "color": INK if test["significant"] else MUTED,
-        }
+    names, tests = stored.names, stored["clusters"]
+    (ax,) = make_axes(ax, (6.5 + name_room(names), 1.2 + 1.3 * room_for(names)))
+    for row, test in tests.iterrows():
+        color = INK if test["significant"] else MUTED
         if not test["n_tested"]:
-            ax.text(1.45, row, "not tested", **style)
+            note_rows(ax, {row: "not tested"}, len(names), color=color)
             continue
+        note_rows(ax, {row: f"adj. p = {test['p_adj']:.2g}"}, len(names), color=color)
+        style: dict[str, Any] = {"va": "center", "size": note_size(len(names)), "color": color}
         edges, sides = _sides(stored, test)
         peak, floor = max(counts.max() for counts, _ in sides), row + 0.4
-        for counts, color in sides:
+        for counts, fill in sides:
             heights = floor - 0.85 * counts / peak
-            ax.stairs(heights, edges / abs(edges).max(), baseline=floor, fill=True, color=color)
+            ax.stairs(heights, edges / abs(edges).max(), baseline=floor, fill=True, color=fill)
         ax.text(-1.05, row, f"{test['n_cells'] - test['n_split_off']:,}", ha="right", **style)
         ax.text(1.05, row, f"{test['n_split_off']:,}", **style)
-        ax.text(1.45, row, f"adj. p = {test['p_adj']:.2g}", **style)
     cluster_rows([ax], names)
     ax.axvline(0, color=MUTED, linewidth=0.5)
-    ax.set_xticks([-1.15, 0, 1.15], ["cells on this side", "cut", "cells on this side"])
-    ax.set(
-        xlim=(-1.42, 1.42), xlabel="Held-out cells along the axis that best divides each cluster"
-    )
+    ax.set_xticks([-1.25, 0, 1.25], ["cells to\nthe left", "cut", "cells to\nthe right"])
+    reach = 1.9 if is_narrow() else 1.45
+    ax.set(xlim=(-reach, reach), xlabel="Position along the axis that best divides each cluster")
     ax.tick_params(axis="x", length=0)
     legend_above(ax, [Patch(color=BLUE), Patch(color=_GREYS[0])], ["two groups", "no gap found"])
     return ax
 
 
 def _draw_axis(ax: Axes, stored: Stored, test: pd.Series) -> None:
-    name = f"{shorten(test['cluster'])}: " if stored.groupby else ""
+    name = f"{test['cluster']}: " if stored.groupby else ""
     if not test["n_tested"]:
         ax.title.set_text(f"{name}too few cells to test")
         return
     edges, sides = _sides(stored, test)
     shapes = [ax.stairs(counts, edges, fill=True, color=color) for counts, color in sides]
     sizes = test["n_cells"] - test["n_split_off"], test["n_split_off"]
-    style = {"fontsize": 8, "handlelength": 1, "columnspacing": 1, "borderaxespad": 0.1}
-    legend(ax, shapes, [f"{n:,} cells" for n in sizes], loc="upper center", ncols=2, **style)
+    legend_above(ax, shapes, [f"{n:,} cells" for n in sizes])
     peak = max(counts.max() for counts, _ in sides)
     ax.hlines(-0.05 * peak, test["window_start"], test["window_stop"], color=MUTED, linewidth=1.5)
-    ax.set(xlim=(edges[0], edges[-1]), ylim=(-0.1 * peak, 1.25 * peak))
+    ax.set(xlim=(edges[0], edges[-1]), ylim=(-0.1 * peak, 1.05 * peak))
     ax.set(xlabel="Position on the axis (SD)", ylabel="Held-out cells")
     ax.set_yticks([y for y in MaxNLocator(4, integer=True).tick_values(0, peak) if y <= peak])
-    ax.xaxis.label.set_fontsize(9)
+    ax.xaxis.label.set_fontsize(pt(9))
     p = f"{'adj. ' if len(stored.names) > 1 else ''}p = {test['p_adj']:.2g}"
     ax.title.set_text(f"{name}{'two groups' if test['significant'] else 'no gap found'}\n{p}")
 
 
-def _draw_against_null(stored: Stored, ax: Axes | Sequence[Axes] | None) -> Axes:
-    table, names, label = stored["clusters"], stored.names, "Pmc of the first split"
+def _draw_against_null(stored: Stored, ax: Where) -> Axes:
+    table, names, label = (
+        stored["clusters"],
+        stored.names,
+        "Pmc (chance of misassigning a cell) of the best split",
+    )
     if len(names) == 1:
-        (ax,) = panels(ax, (4.8, 3))
+        (ax,) = make_axes(ax, (4.8, 3))
         draw_histogram(ax, stored["null"][0], stored["pmc"], stored["p_value"])
-        label += f" of {shorten(names[0])}" if stored.groupby else ""
+        label += f" of {names[0]}" if stored.groupby else ""
     else:
-        (ax,) = panels(ax, (5.5 + name_room(names), 1.2 + room_for(len(names))))
-        draw_rows(ax, names, stored["null"], table["pmc"].to_numpy(), table)
+        (ax,) = make_axes(ax, (5.5 + name_room(names), 1.2 + room_for(names)))
+        draw_rows(ax, stored["null"], table["pmc"].to_numpy(), table)
+        cluster_rows([ax], names)
     ax.set(xlabel=label)
     return ax

@@ -1,7 +1,6 @@
 """The scores of several clusterings, and the flow of cells between them."""
 
-from collections.abc import Sequence
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,22 +10,33 @@ from matplotlib.collections import LineCollection
 
 from .._adata import Stored, find_result
 from .._adata.colors import VERDICT_COLORS
-from ._figure import (
+from .._types import Floats
+from ._colors import (
     BLUE,
     FAINT,
     INK,
     MUTED,
-    figure,
-    legend_above,
-    name_ticks,
-    panels,
-    shorten,
-    verdict_legend,
+    Palette,
+    ink_on,
+    recolor,
 )
+from ._figure import figure
+from ._layout import Panels, Where, choose_panels, extent, make_axes
+from ._legends import legend_above, verdict_entries
+from ._names import (
+    LINE_HEIGHT,
+    n_lines,
+    name_room,
+    name_ticks,
+    text_width,
+    wrap_to,
+)
+from ._request import FigSize, later, pt
+from ._saving import Save
 
 _SCORES = {
-    "agreement": ("agreement (decides)", "D", BLUE),
-    "pmc": ("Pmc", "o", INK),
+    "agreement": ("agreement with the others (the highest is recommended)", "D", BLUE),
+    "pmc": ("misassigned cells (Pmc)", "o", INK),
     "hplus": ("H+", "s", "#009e73"),
     "silhouette": ("silhouette", "^", "#cc79a7"),
 }
@@ -40,9 +50,13 @@ def sweep(
     groupby: str | None = None,
     *,
     key: str | None = None,
-    ax: Axes | Sequence[Axes] | None = None,
+    panels: Panels = None,
+    palette: Palette = None,
+    figsize: FigSize | None = None,
+    title: str | None = None,
+    ax: Where = None,
     show: bool | None = None,
-    save: str | Path | None = None,
+    save: Save = None,
 ) -> list[Axes] | None:
     """Draw the scores of :func:`~scverdict.tl.sweep`, and the flow of cells between clusterings.
 
@@ -51,46 +65,58 @@ def sweep(
 
     Parameters
     ----------
-    {adata, groupby, key, ax, show, save}
+    {adata, groupby, key}
+    panels
+        "scores", "flows" or both; by default both.
+    palette
+        The verdicts' colours: a list, the name of a colour map, or a dict by verdict.
+    {figsize, title, ax, show, save}
 
     Returns
     -------
-    The Axes of the two panels, unless the figure is shown.
+    The Axes of the panels, unless the figure is shown.
     """
     stored = find_result(adata, "sweep", groupby=groupby, key=key)
     table, best = stored["table"], stored["recommended"]
-    height = float(np.clip(0.22 * table["n_clusters"].max(), 3, 13))
-    top, bottom = panels(
-        ax, (max(6, 1.5 + 0.75 * len(table)), height + 3), (1.8, height), stack=True
-    )
-    scores = {score: style for score, style in _SCORES.items() if score in table}
-    lines = [
-        top.plot(table[score], marker=marker, color=color, markersize=4, linewidth=1)[0]
-        for score, (_, marker, color) in scores.items()
-    ]
-    legend_above(top, lines, [label for label, _, _ in scores.values()])
-    top.set(xticks=[], ylabel="Score")
-    top.set_title(_title(stored), loc="left", pad=22, fontsize=10, parse_math=False)
-    _draw_flows(bottom, stored, height)
+    chosen = choose_panels(panels, ["scores", "flows"], ["scores", "flows"])
+    heights = {"scores": 1.8, "flows": float(np.clip(0.22 * table["n_clusters"].max(), 3, 13))}
     ran = "resolution" in table
-    name_ticks(
-        bottom, "x", [f"{x:g}" for x in table["resolution"]] if ran else table["groupby"].tolist()
-    )
-    bottom.set(xlabel="Resolution" if ran else "", yticks=[])
-    bottom.tick_params(axis="x", rotation=0 if ran else 90)
-    bottom.spines["left"].set_visible(False)
-    for panel in (top, bottom):
-        panel.set_xlim(-0.5, len(table) - 0.5)
+    columns = [f"{x:g}" for x in table["resolution"]] if ran else table["groupby"].tolist()
+    ratios = [heights[name] for name in chosen]
+    size = max(6, 1.5 + 0.75 * len(table)), sum(ratios) + 1.2 + name_room(columns)
+    axes = make_axes(ax, size, ratios, stack=True)
+    for panel, name in zip(axes, chosen, strict=True):
+        if name == "scores":
+            _draw_scores(panel, table)
+        else:
+            colors = recolor(list(VERDICT_COLORS), list(VERDICT_COLORS.values()), palette)
+            _draw_flows(panel, stored, dict(zip(VERDICT_COLORS, colors, strict=True)))
+        panel.set(xticks=[], xlim=(-0.5, len(table) - 0.5))
         for x in np.flatnonzero(table["groupby"] == best).tolist():
             panel.axvspan(x - 0.4, x + 0.4, color=FAINT, alpha=0.6, zorder=0, linewidth=0)
-    return [top, bottom]
+    axes[0].title.set_text(_title(stored))
+    name_ticks(axes[-1], "x", columns)
+    if ran:
+        axes[-1].set(xlabel="Resolution")
+        axes[-1].tick_params(axis="x", rotation=0)
+    return axes
+
+
+def _draw_scores(ax: Axes, table: pd.DataFrame) -> None:
+    scores = {score: style for score, style in _SCORES.items() if score in table}
+    lines = [
+        ax.plot(table[score], marker=marker, color=color, markersize=4, linewidth=1)[0]
+        for score, (_, marker, color) in scores.items()
+    ]
+    legend_above(ax, lines, [label for label, _, _ in scores.values()])
+    ax.set(ylabel="Score")
 
 
 def _title(stored: Stored) -> str:
     best, table = stored["recommended"], stored["table"]
     if best is None:
         return "Recommended: no clusters"
-    title = f"Recommended: {shorten(best)}"
+    title = f"Recommended: {best}"
     before = table.loc[table["groupby"] == best, "n_clusters"].iloc[0]
     after = stored.entry.get("n_clusters", before)  # Earlier releases recommended no merges.
     if after < before:
@@ -98,7 +124,7 @@ def _title(stored: Stored) -> str:
     return title
 
 
-def _draw_flows(ax: Axes, stored: Stored, height: float) -> None:
+def _draw_flows(ax: Axes, stored: Stored, colors: dict[str, str]) -> None:
     nodes, flows = stored["clusters"].set_index(["groupby", "cluster"]), stored["flows"]
     sizes, total = nodes["n_cells"].to_numpy(), stored.params["n_cells"]
     x = pd.Index(stored["table"]["groupby"]).get_indexer(nodes.index.get_level_values(0))
@@ -121,23 +147,35 @@ def _draw_flows(ax: Axes, stored: Stored, height: float) -> None:
     ax.add_collection(
         LineCollection(list(segments), linewidths=widths, color=MUTED, alpha=0.35, zorder=1)
     )
-    room = min(16.0, 0.9 * 72 * height / np.bincount(x).max())
-    areas = room**2 * (0.55 + 3 * sizes / total)
-    ax.scatter(
-        x, y, s=areas, c=nodes["verdict"].map(VERDICT_COLORS).tolist(), zorder=2, edgecolors="white"
-    )
-    for (_, name), place in zip(nodes.index, points, strict=True):
-        inside = len(name) <= 2
-        ax.annotate(
-            shorten(name, 16),
-            place,
-            xytext=(0, 0 if inside else -0.75 * room),
-            textcoords="offset points",
-            ha="center",
-            va="center_baseline",
-            fontsize=0.42 * room,
-            color="white" if inside else INK,
-            parse_math=False,
-        )
-    ax.set_ylim(1.02, -0.02)
-    verdict_legend(ax, nodes["verdict"])
+    ax.set(ylim=(1.02, -0.02), yticks=[], ylabel="Clusters; lines follow their cells")
+    ax.spines["left"].set_visible(False)
+    legend_above(ax, *verdict_entries(nodes["verdict"], colors))
+    later(lambda: _draw_nodes(ax, points, sizes / total, nodes["verdict"].map(colors)))
+
+
+def _draw_nodes(ax: Axes, points: Floats, shares: Floats, colors: pd.Series) -> None:
+    """`colors` is by clustering and cluster. A name is written only where there is room for it."""
+    width, height = extent(ax)
+    per_column = np.bincount(points[:, 0].astype(int))
+    diameter = min(pt(16), 0.9 * height / per_column.max(), 0.5 * width / len(per_column))
+    areas = diameter**2 * (0.55 + 3 * shares)
+    ax.scatter(points[:, 0], points[:, 1], s=areas, c=colors.tolist(), zorder=2, edgecolors="white")
+    size = pt(6.5)
+    style: dict[str, Any] = {
+        "ha": "center",
+        "fontsize": size,
+        "parse_math": False,
+        "in_layout": False,
+    }
+    for ((_, name), color), place, area in zip(colors.items(), points, areas, strict=True):
+        if text_width(name, size) < 0.9 * np.sqrt(area) and size < np.sqrt(area):
+            ax.text(place[0], place[1], name, va="center_baseline", color=ink_on(color), **style)
+            continue
+        label = wrap_to(name, 0.95 * width / len(per_column), size)
+        free = height / per_column[int(place[0])] - np.sqrt(area)
+        if LINE_HEIGHT * size * n_lines(label) < free:
+            below: dict[str, Any] = {
+                "xytext": (0, -np.sqrt(area) / 2),
+                "textcoords": "offset points",
+            }
+            ax.annotate(label, tuple(place), va="top", **below, **style)

@@ -1,29 +1,37 @@
 """Each cluster's tightness, and what re-clustering does to it."""
 
-from collections.abc import Sequence
-from pathlib import Path
-
 import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
 
-from .._adata import find_result
-from ._figure import (
+from .._adata import Stored, find_result
+from ._colors import (
     BLUE,
     INK,
     ORANGE,
     RED,
-    cluster_rows,
-    figure,
-    font_size,
-    legend_above,
-    name_room,
-    panels,
-    room_for,
-    shorten,
+    Palette,
+    cluster_palette,
 )
+from ._figure import figure
+from ._layout import Panels, Where, choose_panels, make_axes
+from ._legends import legend_above
+from ._names import (
+    cluster_rows,
+    name_room,
+    note_rows,
+    room_for,
+    wrap,
+)
+from ._request import FigSize, is_narrow
+from ._saving import Save
 
-_RELATION_COLORS = {"match": BLUE, "split": ORANGE, "merge": RED, "none": "#bbbbbb"}
+_FATES = {
+    "n_match": ("comes back", BLUE),
+    "n_split": ("splits", ORANGE),
+    "n_merge": ("merges", RED),
+    "n_none": ("is reshuffled", "#bbbbbb"),
+}
 
 
 @figure
@@ -32,44 +40,68 @@ def tightness(
     groupby: str | None = None,
     *,
     key: str | None = None,
-    ax: Axes | Sequence[Axes] | None = None,
+    panels: Panels = None,
+    palette: Palette = None,
+    figsize: FigSize | None = None,
+    title: str | None = None,
+    ax: Where = None,
     show: bool | None = None,
-    save: str | Path | None = None,
+    save: Save = None,
 ) -> list[Axes] | None:
-    """Draw tightness from :func:`~scverdict.tl.cps`, and the share of each relationship.
+    """Draw tightness from :func:`~scverdict.tl.cps`, and what re-clustering does to each cluster.
 
     A cluster that tends to merge has its partner named on the right. One that the clusterer does
     not give back even without noise is marked there as not reproduced.
 
     Parameters
     ----------
-    {adata, groupby, key, ax, show, save}
+    {adata, groupby, key}
+    panels
+        "tightness", "fates" or both. By default both, or the first on a figure under 5 inches wide.
+    {palette, figsize, title, ax, show, save}
 
     Returns
     -------
-    The Axes of the two panels, unless the figure is shown.
+    The Axes of the panels, unless the figure is shown.
     """
     stored = find_result(adata, "cps", groupby=groupby, key=key)
-    table, names = stored["clusters"], stored.names
-    rows, partners = np.arange(len(names)), table["merges_with"][table["fate"] == "merges"]
-    remarks = {row: f"with {shorten(partner)}" for row, partner in partners.items()}
+    chosen, names = choose_panels(panels, ["tightness", "fates"], ["tightness"]), stored.names
+    remarks = _remarks(stored, with_partners="fates" in chosen and not is_narrow())
+    width = 3.5 * len(chosen) + name_room(names) + name_room(list(remarks.values()))
+    ratios = [1.2 if name == "fates" else 1 for name in chosen]
+    axes = make_axes(ax, (width, 1.2 + room_for(names, list(remarks.values()))), ratios)
+    for panel, name in zip(axes, chosen, strict=True):
+        if name == "tightness":
+            _draw_tightness(panel, stored, cluster_palette(stored, palette))
+        else:
+            _draw_fates(panel, stored)
+    note_rows(axes[-1], remarks, len(names))
+    cluster_rows(axes, names)
+    return axes
+
+
+def _remarks(stored: Stored, with_partners: bool) -> dict[int, str]:
+    table = stored["clusters"]
+    partners = table["merges_with"][(table["fate"] == "merges") & with_partners]
+    remarks = {row: wrap(f"with {partner}", 36) for row, partner in partners.items()}
     if "reproduced" in table:
-        remarks |= dict.fromkeys(rows[~table["reproduced"]], "not reproduced")
-    width = 7 + name_room(names) + (name_room(list(remarks.values())) if remarks else 0)
-    left, right = panels(ax, (width, 1.2 + room_for(len(names))), (1, 1.2))
-    left.barh(rows, table["tightness"], height=0.7, color=stored.colors)
-    mean = left.axvline(stored["tightness"], color=INK, linewidth=1)
-    legend_above(left, [mean], [f"mean: {stored['tightness']:.2f}"])
-    left.set(xlabel="Tightness", xlim=(0, 1))
-    start, bars = np.zeros(len(names)), []
-    for relation, color in _RELATION_COLORS.items():
-        share = table[f"n_{relation}"].to_numpy() / len(stored["distances"])
-        bars.append(right.barh(rows, share, left=start, height=0.7, color=color)[0])
+        remarks |= dict.fromkeys(table.index[~table["reproduced"]], "not reproduced")
+    return remarks
+
+
+def _draw_tightness(ax: Axes, stored: Stored, colors: list[str]) -> None:
+    ax.barh(np.arange(len(colors)), stored["clusters"]["tightness"], height=0.7, color=colors)
+    mean = ax.axvline(stored["tightness"], color=INK, linewidth=1)
+    legend_above(ax, [mean], [f"mean: {stored['tightness']:.2f}"])
+    ax.set(xlabel="Tightness (1: the same cells every time)", xlim=(0, 1))
+
+
+def _draw_fates(ax: Axes, stored: Stored) -> None:
+    table, n_partitions = stored["clusters"], len(stored["distances"])
+    start, bars = np.zeros(len(table)), []
+    for column, (_, color) in _FATES.items():
+        share = table[column].to_numpy() / n_partitions
+        bars.append(ax.barh(np.arange(len(table)), share, left=start, height=0.7, color=color)[0])
         start += share
-    legend_above(right, bars, list(_RELATION_COLORS))
-    right.set(xlabel=f"Share of {len(stored['distances'])} partitions", xlim=(0, 1))
-    style = {"va": "center", "fontsize": font_size(len(names)) - 1, "parse_math": False}
-    for row, remark in remarks.items():
-        right.text(1.02, row, remark, **style)  # type: ignore[arg-type]
-    cluster_rows([left, right], names)
-    return [left, right]
+    legend_above(ax, bars, [label for label, _ in _FATES.values()])
+    ax.set(xlabel=f"Share of {n_partitions} re-clusterings", xlim=(0, 1))

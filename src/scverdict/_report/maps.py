@@ -1,0 +1,104 @@
+"""The cells by cluster and by merged labels, as two SVG maps that share their dots."""
+
+from collections.abc import Iterator, Sequence
+from html import escape
+
+import numpy as np
+
+from .._adata import Stored, read_basis
+from .._types import Codes, Floats
+from ..pl._label_places import place_labels, start_of_leader
+from ..pl._maps import label_sizes, map_labels, thin
+
+_WIDTH, _HEIGHT, _MARGIN = 600, 540, 12
+_MOST_DOTS, _LEAST_PER_CLUSTER = 30_000, 200
+_LINE = 1.15
+"""The height of a line of text, in font sizes."""
+
+
+def maps(
+    audit: Stored, basis: str | None, merged_colors: Sequence[str], merges: str
+) -> Iterator[str]:
+    """`merged_colors` has the colour of each cluster's group, and `merges` is the key to those."""
+    name, points = read_basis(audit.adata, basis)
+    used = audit.obs("_confidence").notna().to_numpy() & np.isfinite(points).all(axis=1)
+    if not used.any():
+        return
+    points, codes = _onto_the_page(points[used]), audit.labels().codes[used]
+    size = 18 if len(audit.names) <= 25 else 15
+    labels, numbered = map_labels(audit.names, _WIDTH * _HEIGHT, size)
+    text = _labels(points, codes, labels, size)
+    dots = "".join(_dots(points, codes, len(audit.names)))
+    drawn_on = escape(name.removeprefix("X_").upper())
+
+    yield f"<figure><h3>Your {counted(len(labels), 'cluster')}, on the {drawn_on}</h3>"
+    yield _svg("cluster-map", audit, audit.colors, f"<defs>{dots}</defs>", text)
+    if numbered:
+        entries = zip(labels, audit.names, audit.colors, strict=True)
+        yield key(
+            [(f"{number}: {cluster}", color) for number, cluster, color in entries], "numbers"
+        )
+    groups = counted(audit["clusters"]["fine"].nunique(), "group")
+    yield f'</figure><figure><h3>After merging: <span class="cut-count">{groups}</span></h3>'
+    yield _svg("merged-map", audit, merged_colors, "", text)
+    yield f"{merges}</figure>"
+
+
+def counted(n: int, noun: str) -> str:
+    return f"{n} {noun}{'s' if n > 1 else ''}"
+
+
+def key(entries: Sequence[tuple[str, str]], anchor: str) -> str:
+    """A list of texts, each beside its colour."""
+    rows = (f'<li style="border-color: {color}">{escape(text)}</li>' for text, color in entries)
+    return f'<ul class="key" id="{anchor}">{"".join(rows)}</ul>'
+
+
+def _onto_the_page(points: Floats) -> Floats:
+    """The vertical axis of a page points down."""
+    low, span = points.min(axis=0), np.ptp(points, axis=0)
+    shares = np.where(span > 0, (points - low) / np.where(span > 0, span, 1), 0.5)
+    shares[:, 1] = 1 - shares[:, 1]
+    return _MARGIN + shares * (np.array([_WIDTH, _HEIGHT]) - 2 * _MARGIN)
+
+
+def _dots(points: Floats, codes: Codes, k: int) -> Iterator[str]:
+    """A path for each cluster, in which a cell is a line of no length with round ends."""
+    share = min(1, _MOST_DOTS / len(points))
+    width = np.clip(300 / np.sqrt(share * len(points)), 2, 8)
+    for cluster in range(k):
+        rows = np.flatnonzero(codes == cluster)
+        rows = thin(rows, max(_LEAST_PER_CLUSTER, int(share * len(rows))))
+        steps = "".join(
+            f"M{x} {y}h0" for x, y in np.unique(points[rows].round().astype(int), axis=0)
+        )
+        yield f'<path id="dots-{cluster}" stroke-width="{width:.1f}" d="{steps}"/>'
+
+
+def _svg(anchor: str, audit: Stored, colors: Sequence[str], definitions: str, text: str) -> str:
+    """The smallest clusters lie on top."""
+    clusters = audit["clusters"].sort_values("n_cells", ascending=False, kind="stable")
+    layers = (
+        f'<use href="#dots-{i}" data-cluster="{i}" stroke="{colors[i]}">'
+        f"<title>{escape(name)}</title></use>"
+        for i, name in clusters["cluster"].items()
+    )
+    opening = (
+        f'<svg class="map" id="{anchor}" viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" '
+        'aria-label="A map of the cells">'
+    )
+    return f"{opening}{definitions}{''.join(layers)}{text}</svg>"
+
+
+def _labels(points: Floats, codes: Codes, labels: Sequence[str], size: float) -> str:
+    sizes, parts = label_sizes(labels, size), []
+    middles, centres = place_labels(points, codes, sizes, (_WIDTH, _HEIGHT))
+    for i in np.flatnonzero(np.isfinite(centres[:, 0])).tolist():
+        if (start := start_of_leader(middles[i], centres[i], sizes[i])) is not None:
+            (x1, y1), (x2, y2) = start, middles[i]
+            parts.append(f'<line x1="{x1:.0f}" y1="{y1:.0f}" x2="{x2:.0f}" y2="{y2:.0f}"/>')
+        lines, (x, y) = labels[i].split("\n"), centres[i]
+        for row, line in enumerate(lines):
+            baseline = y + size * (_LINE * (row - (len(lines) - 1) / 2) + 0.35)
+            parts.append(f'<text x="{x:.0f}" y="{baseline:.0f}">{escape(line)}</text>')
+    return f'<g font-size="{size}">{"".join(parts)}</g>'

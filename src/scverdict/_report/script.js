@@ -1,0 +1,104 @@
+// The page reads without this script. It holds no data: it takes numbers from attributes, and moves
+// names from one element to another as text, so that a name can never run as code.
+"use strict";
+
+const all = (selector, root = document) => [...root.querySelectorAll(selector)];
+
+function enableSorting(table) {
+  const headings = all("thead th", table);
+  const groups = [...table.tBodies]; // One for each row, together with the row of its evidence.
+  const collator = new Intl.Collator("en", { numeric: true });
+
+  function sortBy(column, direction) {
+    const cell = (group) => group.rows[0].cells[column];
+    function compare(first, second) {
+      const [a, b] = [cell(first), cell(second)];
+      if (a.dataset.value === undefined) {
+        return direction * collator.compare(a.textContent, b.textContent);
+      }
+      const [x, y] = [parseFloat(a.dataset.value), parseFloat(b.dataset.value)];
+      if (isNaN(x) || isNaN(y)) return isNaN(x) - isNaN(y); // Missing values go last either way.
+      return direction * (x - y);
+    }
+    table.append(...[...groups].sort(compare));
+  }
+
+  headings.forEach((heading, column) => {
+    const button = document.createElement("button");
+    button.type = "button";
+    button.append(...heading.childNodes);
+    heading.append(button);
+    heading.addEventListener("click", () => {
+      const ascending = heading.getAttribute("aria-sort") !== "ascending";
+      headings.forEach((each) => each.removeAttribute("aria-sort"));
+      heading.setAttribute("aria-sort", ascending ? "ascending" : "descending");
+      sortBy(column, ascending ? 1 : -1);
+    });
+  });
+}
+
+// The clusters in each group after the merges up to a separation, the largest cluster first.
+function groupsAt(separation, merges, sizes) {
+  const members = sizes.map((_, cluster) => [cluster]);
+  for (const [left, right, height] of merges) {
+    if (height > separation) break;
+    members.push([...members[left], ...members[right]]);
+    members[left] = members[right] = null;
+  }
+  const largestFirst = (a, b) => sizes[b] - sizes[a] || a - b;
+  return members.filter(Boolean).map((group) => group.sort(largestFirst));
+}
+
+function enableSlider(tree) {
+  const { merges, sizes, colors, separations } = JSON.parse(tree.dataset.tree);
+  const slider = document.getElementById("cut");
+  const ofCluster = (selector, cluster) => all(`${selector}[data-cluster="${cluster}"]`);
+  const names = sizes.map((_, cluster) => ofCluster(".leaf", cluster)[0].textContent);
+
+  function listItem(group) {
+    const item = document.createElement("li");
+    item.style.borderColor = colors[group[0]];
+    item.textContent = group.map((cluster) => names[cluster]).join(" + ");
+    return item;
+  }
+
+  function show() {
+    const separation = separations[slider.value];
+    const groups = groupsAt(separation, merges, sizes);
+    for (const group of groups) {
+      for (const cluster of group) {
+        const color = colors[group[0]];
+        ofCluster("#merged-map use", cluster).forEach((dots) => dots.setAttribute("stroke", color));
+        ofCluster(".leaf", cluster).forEach((leaf) => (leaf.style.borderColor = color));
+      }
+    }
+    const merged = groups.filter((group) => group.length > 1).sort((a, b) => a[0] - b[0]);
+    document.getElementById("merges").replaceChildren(...merged.map(listItem));
+    document.getElementById("cut-line").style.left = `${(100 * slider.value) / slider.max}%`;
+    all(".cut-separation").forEach((span) => (span.textContent = separation));
+    const count = `${groups.length} group${groups.length > 1 ? "s" : ""}`;
+    all(".cut-count").forEach((span) => (span.textContent = count));
+    slider.setAttribute("aria-valuetext", `${separation} SD, ${count}`);
+  }
+
+  slider.addEventListener("input", show);
+  for (const button of all("button[data-step]")) {
+    button.addEventListener("click", () => {
+      slider.value = button.dataset.step;
+      show();
+    });
+  }
+  show();
+}
+
+// A link to a cluster opens its evidence.
+function openTarget() {
+  const target = document.getElementById(location.hash.slice(1));
+  if (target?.tagName === "TBODY") target.querySelector("details").open = true;
+}
+
+all("table.sortable").forEach(enableSorting);
+all("[data-tree]").forEach(enableSlider);
+all(".needs-script").forEach((element) => (element.hidden = false));
+addEventListener("hashchange", openTarget);
+openTarget();

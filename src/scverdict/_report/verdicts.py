@@ -1,0 +1,138 @@
+"""The table of clusters, in which each row opens to its evidence."""
+
+from collections.abc import Iterator
+from html import escape
+from typing import Any
+
+import pandas as pd
+
+from .. import pl
+from .._adata import Stored
+from .._adata.explanations import FLAGS, Explanation
+from .._summary import merged_members
+from .document import definitions, items
+from .explanation import gene_table
+from .images import picture
+from .tables import Score, score_help, table_opening
+
+_MEANINGS = {
+    "distinct": "It stands apart from every other cluster.",
+    "adjacent": "It touches another: neighbouring states, or part of a continuum.",
+    "indistinct": "The data does not tell it from another. Merge them, or find other evidence.",
+    "too_small": "It has too few cells to judge.",
+}
+_MARKS = {
+    "borderline": "The 95% interval of its separation reaches into another verdict.",
+    "hides_two": "There is a gap among its own cells, so it is more than one cluster.",
+}
+_SCORES = {
+    "n_cells": Score("Cells", "{:,}", "The number of cells in the cluster."),
+    "separation": Score(
+        "Separation",
+        "{:.1f}",
+        "How far it is from its nearest cluster, in standard deviations (SD). This decides the "
+        "verdict. One population cut in two gives about 2.7.",
+    ),
+    "overlap": Score(
+        "Overlap", "{:.2f}", "How much it shares with its nearest cluster: 0 if they are far apart."
+    ),
+    "hplus": Score(
+        "H+",
+        "{:.2f}",
+        "How often two of its cells are farther apart than one of them and an outside cell: 0 is "
+        "compact, and 0.5 is chance.",
+    ),
+    "tightness": Score(
+        "Tightness",
+        "{:.2f}",
+        "Whether the same cells come back as one cluster when noisy data is clustered again: from "
+        "0.8 is stable, and below 0.5 unstable.",
+    ),
+}
+_PAIR_CAPTION = (
+    "Two populations show two humps with a dip between them; one population cut in two shows one "
+    "hump. The strips below show where each side's cells lie."
+)
+_MOST_PAIR_PLOTS = 100
+
+
+def cluster_anchor(cluster: int) -> str:
+    return f"cluster-{cluster}"
+
+
+def verdict_section(audit: Stored, explained: Explanation | None) -> Iterator[str]:
+    table = audit["clusters"]
+    scores = {name: score for name, score in _SCORES.items() if name in table}
+    yield (
+        '<p class="quiet">Click a cluster&#39;s reason to see its evidence. <span '
+        'class="needs-script" hidden>Click a heading to sort.</span></p>'
+    )
+    yield score_help(scores)
+    yield table_opening(["Cluster", "Verdict"], scores)
+    with_plots = _clusters_to_plot(audit)
+    for cluster, row in enumerate(table.to_dict("records")):
+        flags = None if explained is None else explained.flags.loc[row["cluster"]]
+        yield f'<tbody id="{cluster_anchor(cluster)}">'
+        yield f'<tr><th scope="row">{escape(row["cluster"])}</th>'
+        yield _verdict_cell(row, flags)
+        yield from (score.cell(row[name]) for name, score in scores.items())
+        yield f'</tr><tr><td class="reason" colspan="{2 + len(scores)}"><details>'
+        yield f'<summary>{escape(row["reason"])}</summary><div class="evidence">'
+        if cluster in with_plots:
+            alt = f"The cells of {row['cluster']} and of its nearest cluster"
+            plot = picture(alt, pl.pair, audit, clusters=row["cluster"])
+            yield f"<figure>{plot}<figcaption>{_PAIR_CAPTION}</figcaption></figure>"
+        yield f"<div>{''.join(_genes_and_flags(row['cluster'], explained))}</div>"
+        yield "</div></details></td></tr></tbody>"
+    yield "</table>"
+    meanings = {badge(verdict): text for verdict, text in _MEANINGS.items()}
+    meanings |= {_mark(mark): text for mark, text in _MARKS.items() if mark in table}
+    if explained is not None:
+        meanings |= {_flag(flag): text for flag, text in FLAGS.items()}
+    yield definitions(meanings, "help")
+    for level, which in (("fine", "indistinct"), ("coarse", "indistinct and the adjacent")):
+        if merges := merged_members(table, level):
+            yield f"<h3>The {level} labels merge the {which} clusters</h3>{items(merges, 'merges')}"
+
+
+def _clusters_to_plot(audit: Stored) -> set[int]:
+    """Those that have a partner; of very many, the least separated."""
+    if audit["format"] == 1:
+        return set()
+    partnered = audit["clusters"][audit["clusters"]["nearest"] != ""]
+    return set(partnered.nsmallest(_MOST_PAIR_PLOTS, "separation").index)
+
+
+def _verdict_cell(row: dict[str, Any], flags: pd.Series | None) -> str:
+    words = [badge(row["verdict"]), *(_mark(mark) for mark in _MARKS if row.get(mark))]
+    if flags is not None and flags["flags"]:
+        words += map(_flag, flags["flags"].split(","))
+    return f'<td data-value="{list(_MEANINGS).index(row["verdict"])}">{" ".join(words)}</td>'
+
+
+def _genes_and_flags(cluster: str, explained: Explanation | None) -> Iterator[str]:
+    if explained is None:
+        yield (
+            '<p class="quiet">For its genes and flags, run <code>vd.tl.explain</code> first, or '
+            "add <code>--explain</code> to the command.</p>"
+        )
+        return
+    own = explained.flags.loc[cluster]
+    if own["flags"]:
+        yield f'<p class="flagged">{escape(own["reason"])}</p>'
+    else:
+        yield "<p>It has no flag.</p>"
+    if explained.stored["genes"] is not None:
+        yield from gene_table(explained.stored, own["group"])
+
+
+def badge(verdict: str) -> str:
+    return f'<span class="verdict {escape(verdict)}">{escape(verdict.replace("_", " "))}</span>'
+
+
+def _mark(column: str) -> str:
+    return f'<span class="borderline">{column.replace("_", " ")}</span>'
+
+
+def _flag(flag: str) -> str:
+    return f'<span class="flag">{escape(flag.replace("_", " "))}</span>'
