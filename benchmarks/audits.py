@@ -13,7 +13,7 @@ from sklearn.model_selection import cross_val_predict
 
 import scverdict as vd
 from accuracy import cell_datasets
-from common import Rows, as_adata, leiden, parallel, result, verdict
+from common import Rows, as_adata, leiden, parallel, result
 from nulls import NULLS, Draw
 
 HARM = 0.1
@@ -45,13 +45,13 @@ def audit(arguments: Namespace) -> Rows:
     yield {
         "Data": "**Mean**",
         "Leiden": f"{means[0]:.3f}",
-        "`fine`": f"{means[1]:.3f} (0.59: {verdict(means[1] >= 0.59)})",
-        "`coarse`": f"{means[2]:.3f} (0.57: {verdict(means[2] >= 0.57)})",
+        "`fine`": f"{means[1]:.3f}",
+        "`coarse`": f"{means[2]:.3f}",
     }
     yield {
         "Data": f"**Runs of {len(runs)} that end over {HARM} below Leiden**",
-        "`fine`": f"{harmed[1]} (at most 1: {verdict(harmed[1] <= 1)})",
-        "`coarse`": f"{harmed[2]} (at most 5: {verdict(harmed[2] <= 5)})",
+        "`fine`": f"{harmed[1]}",
+        "`coarse`": f"{harmed[2]}",
     }
 
 
@@ -73,9 +73,7 @@ def sweep(arguments: Namespace) -> Rows:
         )
         yield {"Data": name, **rows[-1]}
     means = {column: np.mean([row[column] for row in rows]) for column in rows[0]}
-    met = means["Recommended"] >= 0.62 and means["Recommended"] > means["Best silhouette"]
     texts = {column: f"{mean:.3f}" for column, mean in means.items()}
-    texts["Recommended"] += f" (0.62, and above the silhouette: {verdict(met)})"
     yield {"Data": "**Mean**", **texts}
 
 

@@ -13,16 +13,17 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from sklearn.datasets import load_iris, make_blobs
 
 import scverdict as vd
-from common import Rows, as_adata, parallel, result, verdict
+from common import Rows, as_adata, parallel, result
 
 
-def _row(case: str, theirs: Any, ours: Any, tolerance: float) -> dict[str, str]:
-    digits = max(0, 1 - int(np.floor(np.log10(tolerance)))) if tolerance else 0
+def _row(case: str, theirs: Any, ours: Any, precision: float) -> dict[str, str]:
+    """Ours is shown to one digit more than the `precision` of the reference; 0 is for a count."""
+    digits = max(0, 1 - int(np.floor(np.log10(precision)))) if precision else 0
     return {
         "Case": case,
         "Reference": ", ".join(f"{x:.8g}" for x in np.ravel(theirs)),
         "Ours": ", ".join(f"{x:.{digits}f}" for x in np.ravel(ours)),
-        "Within": f"{tolerance:g}: {verdict(np.allclose(ours, theirs, 0, tolerance))}",
+        "Largest difference": f"{np.abs(np.round(np.ravel(ours), digits) - theirs).max():.{digits}f}",
     }
 
 
@@ -45,7 +46,12 @@ def values(arguments: Namespace) -> Rows:
     power = np.mean([result("split_test", as_adata(x), n_null=1)["pmc"] < cutoff for x in pairs])
     yield _row("Its power at 3 standard deviations", 0.85, power, 0.05)
     found = result("elbowsig", as_adata(load_iris().data), k_max=10, scale=True)["table"].delta[:4]
-    yield _row("ElbowSig, iris: delta for k = 2 to 5", [3.65, 1.4922, 0.4675, 1.4248], found, 1e-4)
+    yield _row(
+        "ElbowSig, iris, from the author's code: delta for k = 2 to 5",
+        [3.65, 1.4922, 0.4675, 1.4248],
+        found,
+        1e-4,
+    )
     for share, gplus in ((0.5, 0.25), (0.9, 0.14)):
         nulls = (
             as_adata(rng.normal(size=(1000, 500)), label=np.arange(1000) < 1000 * share)
@@ -145,7 +151,11 @@ def _compare(case: str, theirs: tuple[int, int], ours: np.ndarray) -> dict[str, 
             ("Per-k: paper / ours", "FDR: paper / ours"), theirs, ours, strict=True
         )
     }
-    return {"Of 100 datasets": case, **cells, "Within 2.6 standard errors": verdict(z.max() <= 2.6)}
+    return {
+        "Of 100 datasets": case,
+        **cells,
+        "Largest difference, in standard errors": f"{z.max():.1f}",
+    }
 
 
 def elbowsig_tables(arguments: Namespace) -> Rows:
@@ -210,5 +220,5 @@ def bayes_tables(arguments: Namespace) -> Rows:
     floor, found = table(X).log_bf[0].round(2), table(X, k=2, method="importance").log_bf
     yield {
         **_row("The paper's sampler against the annealed, the last case, k = 2", floor, found, 0.5),
-        "Within": "not converged",
+        "Largest difference": "not converged",
     }

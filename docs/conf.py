@@ -1,4 +1,4 @@
-"""Sphinx settings. The build needs no network, and runs the tutorials."""
+"""Sphinx settings. The build needs no network, and runs the tutorials and the gallery."""
 
 import shutil
 from pathlib import Path

@@ -1,6 +1,7 @@
 """The command line from R's files and back: what it takes, and what it writes for R."""
 
 import inspect
+import json
 import os
 import re
 import shutil
@@ -205,7 +206,11 @@ def test_the_r_code_in_the_docs_runs():
     pbmc <- RunPCA(pbmc, features = rownames(pbmc), npcs = 12, approx = FALSE)"""
     check = """stopifnot(all(pbmc$audit_seurat_clusters_verdict == "distinct"))
     stopifnot(pbmc$audit_seurat_clusters_fine == as.character(pbmc$seurat_clusters))"""
-    blocks = re.findall(r"```r\n(.*?)```", page, re.DOTALL)
+    notebook = json.loads((ROOT / "tutorials" / "seurat.ipynb").read_text(encoding="utf-8"))
+    tutorial = "".join(notebook["cells"][0]["source"])
+    in_docs, in_tutorial = (re.findall(r"```r\n(.*?)```", x, re.DOTALL) for x in (page, tutorial))
+    assert in_tutorial[0] == in_docs[0]
+    blocks = [*in_docs, *in_tutorial[1:]]
     Path("trip.R").write_text("\n".join([setup, *blocks, check]), encoding="utf-8")
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     ran = subprocess.run(
@@ -213,5 +218,3 @@ def test_the_r_code_in_the_docs_runs():
     )
     assert ran.returncode == 0, ran.stderr.decode()
     assert ran.stdout.count(b"in 10 dimensions of X_pca") == 2
-    tutorial = (ROOT / "tutorials" / "seurat.ipynb").read_text(encoding="utf-8")
-    assert all(line.replace('"', '\\"') in tutorial for line in blocks[0].splitlines())

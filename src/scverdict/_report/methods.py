@@ -15,7 +15,7 @@ _REFERENCES = {
     "hplus": "Dyjack N, Baker DN, Braverman V, Langmead B, Hicks SC (2022). A scalable and "
     "unbiased discordance metric with H+. Biostatistics. doi:10.1093/biostatistics/kxac035.",
     "cps": "Zhang L, Lin L, Li J (2020). CPS analysis: self-contained validation of biomedical "
-    "data clustering. Bioinformatics.",
+    "data clustering. Bioinformatics. doi:10.1093/bioinformatics/btaa165.",
 }
 
 

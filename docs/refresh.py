@@ -1,0 +1,46 @@
+"""Store the tutorials' outputs, and draw the pictures of the README and of the report's page."""
+
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+import nbformat
+import scanpy as sc
+from nbclient import NotebookClient
+
+import scverdict as vd
+
+DOCS = Path(__file__).resolve().parent
+
+
+def run_tutorials() -> None:
+    """In place, without the times of the run."""
+    for path in sorted((DOCS.parent / "tutorials").glob("*.ipynb")):
+        notebook = nbformat.read(path, as_version=4)
+        NotebookClient(notebook, timeout=900, record_timing=False, coalesce_streams=True).execute()
+        notebook.metadata = {
+            "kernelspec": notebook.metadata["kernelspec"],
+            "language_info": {"name": "python"},
+        }
+        nbformat.write(notebook, path)
+
+
+def draw_pictures() -> None:
+    """The screenshot needs Chromium."""
+    adata = sc.datasets.pbmc68k_reduced()
+    vd.tl.audit(adata, "louvain")
+    vd.pl.audit(adata, "louvain", save=DOCS / "audit.png")
+    vd.pl.confidence(adata, "louvain", panels=["clusters", "fine"], save=DOCS / "map.png")
+    with tempfile.TemporaryDirectory() as folder:
+        page = Path(folder, "audit.html")
+        vd.report(adata, "louvain", page, source="pbmc68k_reduced")
+        options = ["--headless", "--no-sandbox", "--hide-scrollbars", "--window-size=1280,800"]
+        screenshot = f"--screenshot={DOCS / 'report.png'}"
+        chromium = shutil.which("chromium") or "chrome"
+        subprocess.run([chromium, *options, screenshot, page.as_uri()], check=True)
+
+
+if __name__ == "__main__":
+    draw_pictures()
+    run_tutorials()
