@@ -25,7 +25,6 @@ from ._legends import color_bar, fit_entries, legend_above, legend_below, verdic
 from ._maps import label_basis, map_labels, map_size, name_clusters, point_area, thin
 from ._names import (
     n_lines,
-    note_size,
 )
 from ._request import FigSize, request
 from ._saving import Save
@@ -91,7 +90,7 @@ def confidence(
 
     width, height = map_size()
     area = 0.8 * (72 * min([width, *(request().figsize or ())[:1]]) / request().scale) ** 2
-    labels = {each: map_labels(its.names, area, 8) for each, its in groups.items()}
+    labels = {each: map_labels(its.names, area, 9) for each, its in groups.items()}
     key_entries = {
         f"{number}: {group}": color
         for each, (numbers, numbered) in labels.items()
@@ -118,7 +117,7 @@ def confidence(
             )
         else:
             panel.title.set_text(_TITLES[each])
-        name_clusters(panel, points, in_group, labels[each][0], note_size(len(groups[each].names)))
+        name_clusters(panel, points, in_group, labels[each][0], font_size(len(groups[each].names)))
     if key_entries:
         handles = [Patch(color=color) for color in key_entries.values()]
         legend_below(axes, handles, list(key_entries), own_figure=ax is None)

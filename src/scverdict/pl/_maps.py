@@ -73,7 +73,7 @@ def name_clusters(
         ax.autoscale_view()
         on_panel = ax.transLimits.transform(points) * frame
         middles, centres = place_labels(on_panel, codes, sizes, frame)
-        box = {"boxstyle": "round,pad=0.1", "facecolor": "white", "alpha": 0.7, "linewidth": 0}
+        box = {"boxstyle": "round,pad=0.1", "facecolor": "white", "alpha": 0.85, "linewidth": 0}
         style: dict[str, Any] = {"transform": ax.transAxes, "in_layout": False}
         for i in np.flatnonzero(np.isfinite(centres[:, 0])).tolist():
             x, y = centres[i] / frame
