@@ -19,11 +19,12 @@ from common import Rows, as_adata, parallel, result
 def _row(case: str, theirs: Any, ours: Any, precision: float) -> dict[str, str]:
     """Ours is shown to one digit more than the `precision` of the reference; 0 is for a count."""
     digits = max(0, 1 - int(np.floor(np.log10(precision)))) if precision else 0
+    difference = np.abs(np.round(np.ravel(ours), digits) - theirs).max()
     return {
         "Case": case,
         "Reference": ", ".join(f"{x:.8g}" for x in np.ravel(theirs)),
         "Ours": ", ".join(f"{x:.{digits}f}" for x in np.ravel(ours)),
-        "Largest difference": f"{np.abs(np.round(np.ravel(ours), digits) - theirs).max():.{digits}f}",
+        "Largest difference": f"{difference:.{digits}f}",
     }
 
 

@@ -24,6 +24,7 @@ from ._layout import Panels, Where, choose_panels, grid
 from ._legends import color_bar, fit_entries, legend_above, legend_below, verdict_entries
 from ._maps import label_basis, map_labels, map_size, name_clusters, point_area, thin
 from ._names import (
+    font_size,
     n_lines,
 )
 from ._request import FigSize, request

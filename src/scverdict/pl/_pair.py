@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from .._adata import Stored, find_result
 from .._adata.labels import find_clusters
+from .._adata.merged_names import mention
 from .._types import Floats
 from ._colors import (
     FAINT,
@@ -184,7 +185,7 @@ def _label(stored: Stored, group: list[int]) -> str:
     text = " + ".join(names)
     if len(text) > 32 and len(names) > 1:
         text = f"{names[0]} (+{len(names) - 1} merged)"
-    return f"{text}: {stored['clusters']['n_cells'][group].sum():,} cells"
+    return f"{mention(text)}: {stored['clusters']['n_cells'][group].sum():,} cells"
 
 
 def _title(stored: Stored, groups: list[list[int]], separation: float) -> str:

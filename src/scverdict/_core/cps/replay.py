@@ -1,6 +1,6 @@
 """Finding the way to cluster a graph that gives the user's labels back."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
@@ -8,12 +8,12 @@ from typing import Literal
 
 import numpy as np
 
-from ..._types import Codes, Floats
+from ..._types import Codes, Floats, Mask
 from ..clusterers.graph import Graph
 from ..clusterers.on_graph import GraphClusterer, Refinement
 from ..partition import best_jaccard, compact, members
 from ..seeds import stream
-from .reproduction import Reproduction, reproduce
+from .reproduction import SAME_CLUSTER, Reproduction, reproduce
 
 _RESOLUTIONS = np.geomspace(0.01, 10, 13)
 
@@ -87,22 +87,29 @@ def first_that_fits(attempts: Iterable[Replay]) -> Replay:
 def _search(graph: Graph, clusterer: GraphClusterer, codes: Codes, seed: int) -> float:
     """Go over a wide grid of resolutions, and then over a fine one around the best."""
 
-    def agreement(resolution: float, use: str, n_runs: int) -> float:
-        rngs = (stream(seed, use, index) for index in range(n_runs))
-        runs = (clusterer.communities(graph, resolution, rng) for rng in rngs)
-        return float(np.mean([best_jaccard(codes, labels) for labels in runs]))
+    def jaccards(resolutions: Floats, use: str, n_runs: int) -> Floats:
+        """(resolutions, K): how well each cluster comes back, as a mean over the runs."""
+        runs = [
+            [clusterer.communities(graph, float(each), stream(seed, use, i)) for i in range(n_runs)]
+            for each in resolutions
+        ]
+        return np.mean([[best_jaccard(codes, labels) for labels in own] for own in runs], axis=1)
 
-    best = _best(_RESOLUTIONS, partial(agreement, use="search", n_runs=1))
+    best = _middle(_RESOLUTIONS, _tie_for_best(jaccards(_RESOLUTIONS, "search", 1)))
     nearby = best * (_RESOLUTIONS[1] / _RESOLUTIONS[0]) ** np.linspace(-0.75, 0.75, 7)
-    return float(f"{_best(nearby, partial(agreement, use='refine', n_runs=2)):.3g}")
+    scores = jaccards(nearby, "refine", 2)
+    # Any resolution that gives every cluster back could be the one that made them.
+    plausible = (scores.min(axis=1) >= SAME_CLUSTER) | _tie_for_best(scores)
+    return float(f"{_middle(nearby, plausible):.3g}")
 
 
-def _best(resolutions: Floats, agreement: Callable[[float], float]) -> float:
-    """Of those that tie for best, the middle one: at an end of the run, noise would tip it over.
-
-    The worse the best run fits, the more runs differ by luck alone, and so the wider a tie is.
-    """
-    scores = np.array([agreement(float(resolution)) for resolution in resolutions])
+def _tie_for_best(jaccards: Floats) -> Mask:
+    """The worse the best run fits, the more runs differ by luck alone, and the wider a tie is."""
+    scores = jaccards.mean(axis=1)
     luck = 0.002 + 0.1 * (1 - scores.max())
-    tied = np.flatnonzero(scores >= scores.max() - luck)
-    return float(resolutions[tied[(len(tied) - 1) // 2]])
+    return scores >= scores.max() - luck
+
+
+def _middle(resolutions: Floats, chosen: Mask) -> float:
+    """The middle one of the `chosen`. At an end of their range, noise would tip clusters over."""
+    return float(resolutions[chosen][(chosen.sum() - 1) // 2])

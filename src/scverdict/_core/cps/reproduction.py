@@ -15,7 +15,7 @@ POOR = 0.6
 """An adjusted Rand index below which the clusterer is not the one that made the labels."""
 
 _RUNS, _RUNS_IN_DOUBT = 3, 10
-_SAME_CLUSTER = 0.8
+SAME_CLUSTER = 0.8
 """A Jaccard index, or a share of a cluster's cells."""
 _CLEARLY_BETTER = 0.15
 """A difference of mean Jaccard indices."""
@@ -48,7 +48,7 @@ class Reproduction:
     def of(cls, runs: list[Codes], codes: Codes) -> "Reproduction":
         ari = np.mean([adjusted_rand(labels, codes) for labels in runs])
         jaccard = np.array([best_jaccard(codes, labels) for labels in runs])
-        reproduced = jaccard.max(axis=0) >= _SAME_CLUSTER
+        reproduced = jaccard.max(axis=0) >= SAME_CLUSTER
         cut_up = np.all([_is_a_union(codes, labels) for labels in runs], axis=0)
         joined = np.all([_is_joined(codes, labels) for labels in runs], axis=0)
         return cls(float(ari), float(jaccard.mean()), reproduced, (cut_up | joined) & ~reproduced)
@@ -67,13 +67,13 @@ class Reproduction:
 
 def _is_a_union(codes: Codes, labels: Codes) -> Mask:
     """(K,), whether each cluster of `codes` is nearly a union of clusters of `labels`."""
-    return best_jaccard(codes, contingency(codes, labels).argmax(axis=0)[labels]) >= _SAME_CLUSTER
+    return best_jaccard(codes, contingency(codes, labels).argmax(axis=0)[labels]) >= SAME_CLUSTER
 
 
 def _is_joined(codes: Codes, labels: Codes) -> Mask:
     """(K,), whether each cluster of `codes` lies in one of `labels` that is a union of its kind."""
     shared = contingency(codes, labels)
-    lies_in_one = shared.max(axis=1) >= _SAME_CLUSTER * shared.sum(axis=1)
+    lies_in_one = shared.max(axis=1) >= SAME_CLUSTER * shared.sum(axis=1)
     return lies_in_one & _is_a_union(labels, codes)[shared.argmax(axis=1)]
 
 
