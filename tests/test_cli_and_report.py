@@ -65,11 +65,10 @@ def test_audit_with_every_output(folder, capsys):
     assert [row["cluster"] for row in rows] == [NAMES[0], "'=SUM(A1)", NAMES[2]]
     assert not any(cell.startswith("=") for row in rows for cell in row.values())
     page = Page(folder / "r.html")
-    assert "script" not in page.tags
+    assert page.tags.count("script") == 1  # Our own.
     assert NAMES[0] in page.text
-    assert len(page.links) == 4
-    assert all(link.startswith("data:image/png") for link in page.links)
-    assert page.tags.index("table") < page.tags.index("img") < page.tags.index("details")
+    assert all(link.startswith(("data:image/png", "#")) for link in page.links)
+    assert "in.h5ad" in page.text
     assert all(word in page.text for word in ("Turfah", "Dyjack", "100 partitions", vd.__version__))
     direct = vd.tl.audit(ad.read_h5ad("in.h5ad"), "label", copy=True)
     tables = (vd.get.clusters(adata, "audit_label") for adata in (ad.read_h5ad("o.h5ad"), direct))

@@ -28,3 +28,8 @@ def test_every_argument_is_described():
     for name, func in PUBLIC.items():
         headings = re.findall(r"^[\w, ]+$", inspect.getdoc(func), re.MULTILINE)
         assert set(inspect.signature(func).parameters) <= set(", ".join(headings).split(", ")), name
+
+
+def test_the_gallery_draws_every_plot():
+    page = (Path(__file__).parents[1] / "docs" / "gallery.md").read_text(encoding="utf-8")
+    assert set(re.findall(r"^vd\.pl\.(\w+)\(", page, re.MULTILINE)) == set(vd.pl.__all__)

@@ -112,7 +112,9 @@ def summarize(stored: Stored) -> Summary:
         below = [*_merges(stored["clusters"]), *below]
         explained = default_key(stored.adata, "explain", stored.groupby)
         if "flags" not in table and explained in stored.adata.uns:
-            below.append(f"The flags of {explained!r} are left out, as they are for other cells.")
+            below.append(
+                f"The flags of {explained!r} are left out, as they are for other cells or labels."
+            )
     elif stored["tool"] == "explain":
         table, above = _explain_table(stored), [explain_headline(stored)]
     elif stored["tool"] == "sweep":

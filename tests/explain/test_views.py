@@ -34,6 +34,9 @@ def test_flags_stand_beside_the_verdicts_and_change_none(counted, few_draws):
     vd.tl.explain(counted, "label", mask_obs=np.arange(270) > 5)
     summary = vd.get.summary(counted, "label")
     assert ("flags" in summary, "for other cells" in summary.below[-1]) == (False, True)
+    for mask, joined in ((np.arange(270) < 264, False), (np.arange(270) > 5, True)):
+        vd.tl.audit(counted, "label", stability=False, mask_obs=mask)
+        assert ("flags" in vd.get.summary(counted, "label")) == joined
 
 
 def test_the_flags_of_merged_labels_go_to_their_members(counted, few_draws):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from .fingerprint import selection_digests
 from .merged_names import mention
 from .stored import Stored, embedding_text, find_result
 
@@ -61,8 +62,9 @@ def _flags_by_cluster(audit: Stored, explained: Stored) -> pd.DataFrame | None:
     group_of = np.zeros(len(audit.names) + 1, dtype=np.intp)  # The last is for the unlabelled, -1.
     group_of[clusters] = groups
     same_cells = np.array_equal(clusters >= 0, groups >= 0)
-    same_count = audit.params["n_cells"] == explained.params["n_cells"]
-    if not (same_cells and same_count and np.array_equal(group_of[clusters], groups)):
+    if not (
+        same_cells and _same_mask(audit, explained) and np.array_equal(group_of[clusters], groups)
+    ):
         return None
     rows = explained["clusters"].iloc[group_of[:-1]]
     elsewhere = (
@@ -74,6 +76,16 @@ def _flags_by_cluster(audit: Stored, explained: Stored) -> pd.DataFrame | None:
     ]
     columns = {"flags": rows["flags"].to_numpy(), "group": rows["cluster"].to_numpy()}
     return pd.DataFrame({**columns, "reason": reasons}, index=audit.names)
+
+
+def _same_mask(audit: Stored, explained: Stored) -> bool:
+    if audit.params["n_cells"] != explained.params["n_cells"]:
+        return False
+    digests = explained.params.get("mask_digests")
+    if digests is None:  # It has no mask, or is from a release that stored none.
+        return True
+    audited = audit.obs("_confidence").notna().to_numpy()
+    return bool(set(digests) & set(selection_digests(audit.adata, audited)))
 
 
 def _with_what_differs(own: pd.Series, group: pd.Series, elsewhere: str) -> str:

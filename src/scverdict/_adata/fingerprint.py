@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._types import Array
+from .._types import Array, Mask
 from .access import obs_column
 from .labels import Labels, encode
 
@@ -34,6 +34,11 @@ def fingerprint(adata: AnnData, columns: Sequence[str]) -> dict[str, Any]:
     }
     digests = _digests(_label_hashes(labelings, adata.n_obs), cells["by_name"])
     return {"n_obs": adata.n_obs, "columns": list(columns), **digests, "members": members}
+
+
+def selection_digests(adata: AnnData, mask: Mask) -> list[str]:
+    """Of some cells, by name and by position. If either is the same, so are the cells."""
+    return [f"{int(hashes[mask].sum()):016x}" for hashes in _cell_hashes(adata).values()]
 
 
 def find_renames(

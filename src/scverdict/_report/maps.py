@@ -26,7 +26,8 @@ def maps(
         return
     points, codes = _onto_the_page(points[used]), audit.labels().codes[used]
     size = 18 if len(audit.names) <= 25 else 15
-    labels, numbered = map_labels(audit.names, _WIDTH * _HEIGHT, size)
+    numbers = [str(i + 1) for i in range(len(audit.names))]
+    labels, numbered = map_labels(audit.names, numbers, _WIDTH * _HEIGHT, size)
     text = _labels(points, codes, labels, size)
     dots = "".join(_dots(points, codes, len(audit.names)))
     drawn_on = escape(name.removeprefix("X_").upper())

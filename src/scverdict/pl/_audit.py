@@ -165,7 +165,7 @@ def _partners(table: pd.DataFrame) -> dict[int, str]:
             text += f" from {cluster.nearest}"
             if cluster.n_partners > 1:
                 text += f" (+{cluster.n_partners - 1} merged)"
-        notes[row] = wrap(text, 44 if len(table) <= 25 else 70)
+        notes[row] = wrap(text, 44 if len(table) <= 25 else 90)
     return notes
 
 

@@ -1,5 +1,6 @@
 """The verdicts and each cell's confidence, on an embedding."""
 
+from collections import ChainMap
 from dataclasses import dataclass
 from typing import Any
 
@@ -40,12 +41,16 @@ _TITLES = {
 
 
 @dataclass(frozen=True)
-class _Groups:
-    """The named groups on one map: which each cluster is in (K,), and their colours."""
+class _Map:
+    """The groups on one map: which each cluster is in (K,), their colours and their `labels`.
 
-    of_cluster: Codes
-    names: list[str]
+    If the labels are numbers, the `key` has the colour of each, by its number and name.
+    """
+
+    group_of: Codes
     colors: list[str]
+    labels: list[str]
+    key: dict[str, str]
 
 
 @figure
@@ -87,53 +92,46 @@ def confidence(
     values = stored.obs("_confidence").to_numpy(float)
     usable = np.isfinite(values) & np.isfinite(points).all(axis=1)
     points, values, codes = points[usable], values[usable], stored.labels().codes[usable]
-    groups = {each: _groups(stored, each, palette) for each in chosen if each != "confidence"}
+    maps = {each: _plan_map(stored, each, palette) for each in chosen if each != "confidence"}
+    legend = dict(ChainMap(*(each.key for each in maps.values())))
 
     width, height = map_size()
-    area = 0.8 * (72 * min([width, *(request().figsize or ())[:1]]) / request().scale) ** 2
-    labels = {each: map_labels(its.names, area, 9) for each, its in groups.items()}
-    key_entries = {
-        f"{number}: {group}": color
-        for each, (numbers, numbered) in labels.items()
-        if numbered
-        for number, group, color in zip(
-            numbers, groups[each].names, groups[each].colors, strict=True
-        )
-    }
-    spare = (
-        0.9 * ("confidence" in chosen),
-        0.3 + _key_height(list(key_entries), len(chosen) * width),
-    )
+    spare = 0.9 * ("confidence" in chosen), 0.3 + _key_height(list(legend), len(chosen) * width)
     axes = grid(ax, len(chosen), (width, height), columns=3, spare=spare, squeeze=0.55)
     rows = _drawn_cells(codes)
     for panel, each in zip(axes, chosen, strict=True):
         if each == "confidence":
             _draw_confidence(panel, points[rows], values[rows], cmap)
             continue
-        in_group = groups[each].of_cluster[codes]
-        _scatter(panel, points[rows], c=to_rgba_array(groups[each].colors)[in_group[rows]])
+        groups, labels = maps[each].group_of[codes], maps[each].labels
+        _scatter(panel, points[rows], c=to_rgba_array(maps[each].colors)[groups[rows]])
+        name_clusters(panel, points, groups, labels, font_size(len(labels)))
         if each == "verdict":
-            legend_above(
-                panel, *verdict_entries(stored["clusters"]["verdict"], verdict_palette(palette))
-            )
+            verdicts = stored["clusters"]["verdict"]
+            legend_above(panel, *verdict_entries(verdicts, verdict_palette(palette)))
         else:
             panel.title.set_text(_TITLES[each])
-        name_clusters(panel, points, in_group, labels[each][0], font_size(len(groups[each].names)))
-    if key_entries:
-        handles = [Patch(color=color) for color in key_entries.values()]
-        legend_below(axes, handles, list(key_entries), own_figure=ax is None)
+    if legend:
+        handles = [Patch(color=color) for color in legend.values()]
+        legend_below(axes, handles, list(legend), own_figure=ax is None)
     label_basis(axes, name)
     return axes
 
 
-def _groups(stored: Stored, panel: str, palette: Palette) -> _Groups:
-    """A merged group has the colour of its largest cluster."""
+def _plan_map(stored: Stored, panel: str, palette: Palette) -> _Map:
+    """A merged group has the colour of its largest cluster, and that one's number with a plus."""
     table = stored["clusters"].assign(color=cluster_palette(stored, palette))
     if panel == "verdict":
         table["color"] = table["verdict"].map(verdict_palette(palette))
-    of_cluster, names = pd.factorize(table[panel if panel in ("fine", "coarse") else "cluster"])
-    largest = table["n_cells"].groupby(of_cluster).idxmax()
-    return _Groups(of_cluster, names.tolist(), table["color"][largest].tolist())
+    group_of, names = pd.factorize(table[panel if panel in ("fine", "coarse") else "cluster"])
+    largest, n_members = table["n_cells"].groupby(group_of).idxmax(), np.bincount(group_of)
+    colors = table["color"][largest].tolist()
+    numbers = [f"{i + 1}{'+' * int(n > 1)}" for i, n in zip(largest, n_members, strict=True)]
+    figsize = request().figsize
+    inches = min(map_size()[0], np.inf if figsize is None else figsize[0])
+    labels, numbered = map_labels(names.tolist(), numbers, 0.8 * (72 * inches) ** 2, 9)
+    key = {f"{x}: {name}": color for x, name, color in zip(numbers, names, colors, strict=True)}
+    return _Map(group_of, colors, labels, key if numbered else {})
 
 
 def _key_height(entries: list[str], inches: float) -> float:

@@ -121,20 +121,27 @@ def room_beside(ax: Axes) -> tuple[float, float]:
 
 
 def finish(axes: Sequence[Axes], own_figure: bool) -> None:
-    """Place the panels, wrap the text that is too long for them, and take the steps left over."""
-    fig = axes[0].figure.figure
+    """Fit the labels and legends to the panels; as those take room, place the panels again."""
+    fig, steps = axes[0].figure.figure, request()
     engine = fig.get_layout_engine() if own_figure else None
     if engine is not None:
         engine.execute(fig)
     for ax in axes:
-        width, height = extent(ax)
-        centred_room = width + 2 * min(room_beside(ax))
-        rooms = {
-            ax.title: centred_room,
-            ax.xaxis.label: centred_room,
-            ax.yaxis.label: 1.15 * height,
-        }
-        for text, room in rooms.items():
-            text.set_text(wrap_to(text.get_text(), room, float(text.get_fontsize())))
-    for step in request().finishing:
+        _wrap_labels(ax)
+    for step in steps.legend_steps:
         step()
+    if engine is not None and steps.last_steps:
+        engine.execute(fig)
+    for step in steps.last_steps:
+        step()
+
+
+def _wrap_labels(ax: Axes) -> None:
+    width, height = extent(ax)
+    across = width + 2 * min(room_beside(ax))
+    for text, room in (
+        (ax.title, across),
+        (ax.xaxis.label, across),
+        (ax.yaxis.label, 1.1 * height),
+    ):
+        text.set_text(wrap_to(text.get_text(), room, float(text.get_fontsize())))

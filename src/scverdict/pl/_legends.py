@@ -12,7 +12,7 @@ from matplotlib.transforms import offset_copy
 
 from ._layout import extent, room_beside
 from ._names import text_width, wrap_to
-from ._request import later, pt
+from ._request import pt, request
 
 _HANDLE, _GAP = 1.5, 1.0
 """The widths of a handle with its padding, and between two columns, in font sizes."""
@@ -54,7 +54,7 @@ def legend_above(
             height = box.get_window_extent().height * 72 / ax.figure.dpi
             ax.set_title(ax.get_title(), pad=lift + height + 8, fontsize=ax.title.get_fontsize())
 
-    later(draw)
+    request().legend_steps.append(draw)
 
 
 def legend_below(

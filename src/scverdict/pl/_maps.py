@@ -52,12 +52,14 @@ def label_sizes(labels: Sequence[str], size: float) -> Floats:
     return np.array(sizes) + _PADDING
 
 
-def map_labels(names: Sequence[str], area: float, size: float) -> tuple[list[str], bool]:
-    """What to write on a map of this `area` in points, and whether those are numbers for a key."""
+def map_labels(
+    names: Sequence[str], numbers: Sequence[str], area: float, size: float
+) -> tuple[list[str], bool]:
+    """What to write on a map of this `area` in points, and whether that is the `numbers`."""
     labels = [wrap(name, 18) for name in names]
-    numbers = [str(i + 1) for i in range(len(names))]
     needed, least = (label_sizes(each, size).prod(axis=1).sum() for each in (labels, numbers))
-    return (numbers, True) if needed > max(_MOST_COVERED * area, 1.5 * least) else (labels, False)
+    numbered = needed > max(_MOST_COVERED * area, 1.5 * least)
+    return list(numbers) if numbered else labels, bool(numbered)
 
 
 def name_clusters(
@@ -66,9 +68,6 @@ def name_clusters(
     """Write each label on its cluster, or beside it with a line if it would hide too much."""
 
     def draw() -> None:
-        fig = ax.figure.figure
-        if (engine := fig.get_layout_engine()) is not None:  # Legends have taken room since.
-            engine.execute(fig)
         frame, sizes = extent(ax), label_sizes(labels, size)
         ax.autoscale_view()
         on_panel = ax.transLimits.transform(points) * frame

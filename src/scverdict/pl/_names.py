@@ -59,7 +59,7 @@ def n_lines(text: str) -> int:
 
 def as_labels(names: Sequence[str]) -> list[str]:
     """The names wrapped for an axis. Many get longer lines, as they have less room between them."""
-    most = 22 if is_narrow() else 30 if len(names) <= _FEW_NAMES else 48
+    most = 22 if is_narrow() else 30 if len(names) <= _FEW_NAMES else 64
     return [wrap(name, most) for name in names]
 
 

@@ -19,11 +19,12 @@ _NARROW = 5.0
 
 @dataclass
 class Request:
-    """`scale` multiplies the size of all text. `finishing` has what :func:`later` was given."""
+    """`scale` multiplies the size of all text. The lists hold the steps that are left over."""
 
     figsize: FigSize | None
     scale: float
-    finishing: list[Callable[[], object]] = field(default_factory=list)
+    legend_steps: list[Callable[[], object]] = field(default_factory=list)
+    last_steps: list[Callable[[], object]] = field(default_factory=list)
 
 
 _current: ContextVar[Request] = ContextVar("request")
@@ -55,4 +56,4 @@ def pt(size: float) -> float:
 
 def later(step: Callable[[], object]) -> None:
     """Take this step once the panels have their places, as it depends on how large they are."""
-    request().finishing.append(step)
+    request().last_steps.append(step)

@@ -10,6 +10,7 @@ from anndata import AnnData
 from ..._adata import Cells, Result, select_cells
 from ..._adata.covariates import read_covariates, read_levels
 from ..._adata.expression import find_expression
+from ..._adata.fingerprint import selection_digests
 from ..._checks import check_choice, check_int
 from ..._core.explain.covariates import NEARLY_SEPARATES
 from ..._core.explain.genes import FEW_GENES
@@ -125,6 +126,8 @@ def explain(
     by_flag = {"few_genes": of_genes, "batch": of_batches, "covariate": of_covariates}
     params = {"layer": None, "use_raw": None, "values": None, **of_genes.params}
     params |= {"n_genes": n_genes, "gene_symbols": gene_symbols, "batch_key": batch_key}
+    if cells.params["n_masked"]:  # So that its flags are shown only with an audit of these cells.
+        params["mask_digests"] = selection_digests(adata, cells.mask)
     result.store(
         {**params, "covariates": list(measured), "random_state": seed},
         clusters=_table(cells, pairs, by_flag),

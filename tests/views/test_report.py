@@ -1,0 +1,147 @@
+"""The report: as a file, and in a browser."""
+
+import json
+import re
+import shutil
+import subprocess
+from datetime import date
+from html import unescape
+
+import numpy as np
+import pytest
+
+import scverdict as vd
+from helpers import blobs, make_adata
+
+NAMES = np.array(["</script><script>document.title='x'</script>", "10", "9", 'a "b" & $c', "<b>"])
+KEY = "it's <i>"
+
+
+@pytest.fixture(scope="module")
+def adata():
+    """On a line: two halves of one cloud, a neighbour, and two clusters ever farther off."""
+    X, labels = blobs((200, 150, 180, 60, 30), dims=2, gap=0)
+    X[:, 0] += np.array([0, 0.5, 4.1, 12, 40])[labels]
+    adata = make_adata(X, NAMES[labels])
+    vd.tl.audit(adata, "label", n_replicates=3, key_added=KEY)
+    return adata
+
+
+@pytest.fixture(scope="module")
+def page(adata, tmp_path_factory):
+    path = tmp_path_factory.mktemp("report") / "audit.html"
+    vd.report(adata, None, path, key=KEY, source="<donor 1>.h5ad")
+    return path
+
+
+def in_browser(page, script, width=1280):
+    """What the body of a function returns when it runs in the page, in a frame of this width."""
+    chromium = next(filter(None, map(shutil.which, ["chromium", "google-chrome"])), None)
+    if chromium is None:
+        pytest.skip("Chromium is not installed")
+    probe = (
+        "<script>const $ = (s) => document.querySelector(s);"
+        "const $$ = (s) => [...document.querySelectorAll(s)];"
+        f"parent.postMessage(JSON.stringify((() => {{ {script} }})()), '*');</script></body>"
+    )
+    page.with_name("inner.html").write_text(
+        page.read_text("utf-8").replace("</body>", probe), "utf-8"
+    )
+    outer = page.with_name("outer.html")
+    outer.write_text(
+        "<pre></pre>"
+        "<script>onmessage = (e) => document.querySelector('pre').append(e.data)</script>"
+        f'<iframe src="inner.html" width="{width}" height="800"></iframe>'
+    )
+    options = ["--headless", "--no-sandbox", "--virtual-time-budget=5000", "--dump-dom"]
+    profile = f"--user-data-dir={page.parent / 'profile'}"
+    dom = subprocess.run(
+        [chromium, *options, profile, outer.as_uri()], capture_output=True, timeout=120
+    )
+    return json.loads(unescape(re.search("<pre>(.*)</pre>", dom.stdout.decode(), re.DOTALL)[1]))
+
+
+def test_it_is_one_file_that_reads_without_scripts(adata, page):
+    html = page.read_text(encoding="utf-8")
+    (script,) = re.findall(r"<script>.*?</script>", html, re.DOTALL)
+    assert not any(name in script for name in (NAMES[0], NAMES[3], KEY))
+    assert all(x.startswith(("#", "data:")) for x in re.findall(r'(?:src|href)="([^"]*)"', html))
+    assert set(re.findall(r'href="#([^"]*)"', html)) <= set(re.findall(r' id="([^"]*)"', html))
+    text = unescape(re.sub(r"<[^>]*>", "", html.replace(script, "")))
+    expected = [*NAMES, *vd.get.clusters(adata, KEY)["reason"], "<donor 1>.h5ad"]
+    expected += ["After merging: 4 groups", "Separate is not the same as biological"]
+    assert [each for each in expected if each not in text] == []
+    stamp = date.fromisoformat(re.search(r"\d{4}-\d\d-\d\d", text)[0])
+    assert abs((date.today() - stamp).days) <= 1
+    assert f"Merge{NAMES[0]} + 10. " in text
+    assert html.count('alt="The cells of') == len(NAMES)
+
+
+def test_the_slider_shows_the_merges_that_its_line_of_python_makes(adata, page):
+    states = in_browser(
+        page,
+        """const slider = $('#cut');
+        const state = () => ({
+            code: $('#cut-code').textContent,
+            count: $('.cut-count').textContent,
+            merges: $$('#merges li').map((item) => item.textContent),
+            colors: Object.fromEntries(
+                $$('#merged-map use').map((x) => [x.textContent, x.getAttribute('stroke')])),
+        });
+        const states = [state()];
+        for (const button of $$('button[data-step]')) { button.click(); states.push(state()); }
+        for (let step = 0; step <= slider.max; step += 20) {
+            slider.value = step;
+            slider.dispatchEvent(new Event('input'));
+            states.push(state());
+        }
+        return states;""",
+    )
+    adata, counts = adata.copy(), []
+    for state in states:
+        exec(state["code"], {"vd": vd, "adata": adata})
+        groups = vd.get.clusters(adata, f"{KEY}_cut").groupby("merged").groups.values()
+        colors = state["colors"]
+        shown = {frozenset(x for x in colors if colors[x] == color) for color in colors.values()}
+        assert shown == set(map(frozenset, groups))
+        assert {frozenset(x.split(" + ")) for x in state["merges"]} == {
+            x for x in shown if len(x) > 1
+        }
+        counts.append(int(state["count"].split()[0]))
+        assert counts[-1] == len(groups)
+    table = vd.get.clusters(adata, KEY)
+    assert counts[:3] == [table[level].nunique() for level in ("fine", "fine", "coarse")]
+    assert set(counts) == {1, 2, 3, 4, 5}
+
+
+def test_the_table_sorts_and_each_row_keeps_its_evidence(adata, page):
+    found = in_browser(
+        page,
+        """const rows = () => $$('.sortable > tbody').map(
+            (x) => [x.querySelector('th').textContent, x.querySelector('summary').textContent]);
+        const sorted = (label) => {
+            $$('.sortable > thead button').find((button) => button.textContent === label).click();
+            return rows();
+        };
+        return {
+            orders: ['Cells', 'Cells', 'Separation', 'Cluster'].map(sorted),
+            title: document.title,
+        };""",
+    )
+    table = vd.get.clusters(adata, KEY)
+    up, down, by_separation, by_name = ([name for name, _ in x] for x in found["orders"])
+    assert up == down[::-1] == table.sort_values("n_cells").index.tolist()
+    assert table["separation"][by_separation].is_monotonic_increasing
+    assert by_name.index("9") < by_name.index("10")
+    assert dict(found["orders"][-1]) == table["reason"].to_dict()
+    assert found["title"] == "Cluster audit: label"
+
+
+def test_the_first_screen_has_the_answer_and_a_phone_needs_no_sideways_scrolling(page):
+    bottoms = (
+        "return ['.advice', '#merged-map', '#cut'].map((s) => $(s).getBoundingClientRect().bottom)"
+    )
+    assert 0 < max(in_browser(page, bottoms)) < 800
+    overflow = """$$('details').forEach((each) => (each.open = true));
+        return document.documentElement.scrollWidth - document.documentElement.clientWidth"""
+    assert in_browser(page, overflow, width=375) == 0
