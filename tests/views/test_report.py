@@ -9,6 +9,7 @@ from html import unescape
 
 import numpy as np
 import pytest
+from anndata import AnnData
 
 import scverdict as vd
 from helpers import blobs, make_adata
@@ -22,8 +23,11 @@ def adata():
     """On a line: two halves of one cloud, a neighbour, and two clusters ever farther off."""
     X, labels = blobs((200, 150, 180, 60, 30), dims=2, gap=0)
     X[:, 0] += np.array([0, 0.5, 4.1, 12, 40])[labels]
-    adata = make_adata(X, NAMES[labels])
+    cells = make_adata(X, NAMES[labels])
+    counts = np.random.default_rng(0).poisson(1 + np.outer(labels, np.arange(4)))
+    adata = AnnData(counts, cells.obs, obsm=dict(cells.obsm))
     vd.tl.audit(adata, "label", n_replicates=3, key_added=KEY)
+    vd.tl.explain(adata, "label")
     return adata
 
 
@@ -126,6 +130,7 @@ def test_the_table_sorts_and_each_row_keeps_its_evidence(adata, page):
         return {
             orders: ['Cells', 'Cells', 'Separation', 'Cluster'].map(sorted),
             title: document.title,
+            inEvidence: $$('.evidence button').length,
         };""",
     )
     table = vd.get.clusters(adata, KEY)
@@ -134,7 +139,7 @@ def test_the_table_sorts_and_each_row_keeps_its_evidence(adata, page):
     assert table["separation"][by_separation].is_monotonic_increasing
     assert by_name.index("9") < by_name.index("10")
     assert dict(found["orders"][-1]) == table["reason"].to_dict()
-    assert found["title"] == "Cluster audit: label"
+    assert (found["title"], found["inEvidence"]) == ("Cluster audit: label", 0)
 
 
 def test_the_first_screen_has_the_answer_and_a_phone_needs_no_sideways_scrolling(page):

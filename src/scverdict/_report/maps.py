@@ -25,7 +25,7 @@ def maps(
     if not used.any():
         return
     points, codes = _onto_the_page(points[used]), audit.labels().codes[used]
-    size = 18 if len(audit.names) <= 25 else 15
+    size = 20 if len(audit.names) <= 25 else 16
     numbers = [str(i + 1) for i in range(len(audit.names))]
     labels, numbered = map_labels(audit.names, numbers, _WIDTH * _HEIGHT, size)
     text = _labels(points, codes, labels, size)

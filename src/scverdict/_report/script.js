@@ -5,7 +5,7 @@
 const all = (selector, root = document) => [...root.querySelectorAll(selector)];
 
 function enableSorting(table) {
-  const headings = all("thead th", table);
+  const headings = [...table.tHead.rows[0].cells];
   const groups = [...table.tBodies]; // One for each row, together with the row of its evidence.
   const collator = new Intl.Collator("en", { numeric: true });
 

@@ -65,7 +65,7 @@ def bayes_test(
     ratios = [4.8 if name == "evidence" else 3.2 for name in chosen]
     size = sum(ratios), 3.0
     if len(names) > 1:
-        size = sum(ratios) + 0.5 + name_room(names), 1.4 + room_for(names)
+        size = sum(ratios) + 0.5 + name_room(names), 1.6 + room_for(names)
     axes = make_axes(ax, size, ratios)
     for panel, name in zip(axes, chosen, strict=True):
         if name == "evidence":

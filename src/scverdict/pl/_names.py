@@ -80,7 +80,7 @@ def note_size(n_names: int) -> float:
 def room_for(names: Sequence[str], beside: Sequence[str] = ()) -> float:
     """The inches that the names take along an axis, in rows that also fit the texts `beside`."""
     lines = max(map(n_lines, [*as_labels(names), *beside]), default=1)
-    spacing = max(2.1 if len(names) <= _FEW_NAMES else 1.5, LINE_HEIGHT * lines + 0.4)
+    spacing = max(2.1 if len(names) <= _FEW_NAMES else 1.5, (LINE_HEIGHT + 0.2) * lines)
     return len(names) * _design_size(len(names)) * spacing / 72
 
 
@@ -101,10 +101,12 @@ def name_ticks(ax: Axes, axis: Literal["x", "y"], names: Sequence[str]) -> None:
 
     def keep_apart() -> None:
         first, second = ax.transData.transform([(0, 0), (1, 1)])
-        pitch = abs(second - first)["xy".index(axis)] * 72 / ax.figure.dpi
-        lines = np.array([n_lines(label) for label in labels])
-        most_lines = ((lines[1:] + lines[:-1]) / 2).max(initial=1)
-        target.set_tick_params(labelsize=min(size, pitch / (LINE_HEIGHT * most_lines - 0.1)))
+        along = "xy".index(axis)
+        extents = np.array(
+            [text.get_window_extent().size[along] for text in target.get_ticklabels()]
+        )
+        needed = ((extents[1:] + extents[:-1]) / 2).max(initial=1)
+        target.set_tick_params(labelsize=size * min(1, abs(second - first)[along] / needed))
 
     later(keep_apart)
 
