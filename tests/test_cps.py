@@ -9,8 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 from scipy.optimize import linprog
+from scipy.spatial.distance import pdist, squareform
 from sklearn.cluster import KMeans
 from sklearn.metrics import adjusted_rand_score
+from sklearn.neighbors import KNeighborsClassifier
 
 import scverdict as vd
 from helpers import blobs, leiden, make_adata, real_csv, real_file, real_h5ad, texts
@@ -272,3 +274,46 @@ def test_a_clusterer_that_is_written_for_an_anndata():
         vd.tl.cps(adata, "label", clusterer=lambda data: data.obs["leiden"], n_replicates=1)
     with pytest.raises(ValueError, match="returned None"):
         vd.tl.cps(adata, "label", clusterer=lambda data: None, n_replicates=1)
+
+
+def test_cap_is_the_jaccard_distance_of_the_covering_sets():
+    adata = make_adata(*blobs(gap=3))
+    vd.tl.cps(adata, "label", clusterer="knn", n_replicates=10)
+    cap = vd.get.matrix(adata, "cps_label", "cap").to_numpy()
+    np.testing.assert_allclose(cap, squareform(pdist(adata.obsm["cps_label_set"].T, "jaccard")))
+    assert cap[0, 1] < 1
+    drawn = texts(vd.pl.overlap(adata, "label", values="cap", show=False))
+    assert f"{cap[0, 1]:.2f}".removeprefix("0") in drawn
+
+
+def test_a_bootstrap_sample_is_drawn_with_replacement():
+    X, labels = blobs((300, 200))
+    shares = []
+
+    def by_sign(sample):
+        shares.append((len(sample), len(np.unique(sample, axis=0)) / 500))
+        return sample[:, 0] > sample[:, 1]
+
+    adata = make_adata(X, labels)
+    vd.tl.cps(adata, "label", clusterer=by_sign, perturb="bootstrap", n_replicates=20)
+    assert np.mean(shares[-20:], axis=0) == pytest.approx([500, 1 - np.exp(-1)], abs=0.02)
+    vd.tl.cps(adata, "label", perturb="bootstrap", n_replicates=5)
+    assert adata.uns["cps_label"]["tightness"] > 0.95
+
+
+@pytest.mark.parametrize("dims", [2, 8])
+def test_several_neighbours_vote_as_in_scikit_learn(dims):
+    X, labels = blobs((80, 60), dims=dims, gap=1.5)
+    adata = make_adata(X, labels)
+    vd.tl.cps(
+        adata,
+        "label",
+        clusterer="knn",
+        n_neighbors=7,
+        noise=0,
+        held_out=False,
+        n_replicates=1,
+        zeta=0.6,
+    )
+    expected = KNeighborsClassifier(7).fit(X, labels).predict(X)
+    assert adata.obsm["cps_label"][:, 1].tolist() == expected.tolist() != labels.tolist()

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.optimize import minimize
 from scipy.stats import binom, false_discovery_control
 from sklearn.cluster import AgglomerativeClustering
 from sklearn.datasets import load_iris, make_blobs
@@ -154,3 +155,29 @@ def test_references_have_the_extent_of_the_cells():
     assert abs(np.corrcoef(box.T)[0, 1]) < 0.06
     np.testing.assert_allclose(np.cov(pca.T), np.cov(X.T), rtol=0.08)
     np.testing.assert_allclose(np.cov(exact.T), np.cov(X.T))
+
+
+@pytest.mark.parametrize("fuzzifier", [1.05, 1.5, 3])
+def test_the_fuzzy_objective_is_the_least_that_an_optimiser_finds(fuzzifier):
+    X = blobs((30, 20), dims=2)[0]
+
+    def objective(centres):
+        squares = ((X[:, None] - centres.reshape(2, 2)) ** 2).sum(axis=2)
+        return ((squares ** (1 / (1 - fuzzifier))).sum(axis=1) ** (1 - fuzzifier)).sum()
+
+    adata = make_adata(X)
+    vd.tl.elbowsig(adata, clusterer="fcm", fuzzifier=fuzzifier, k_max=2, n_refs=40)
+    best = minimize(objective, np.array([5.0, 0, 0, 5])).fun
+    assert adata.uns["elbowsig"]["heterogeneity"][1] == pytest.approx(best, rel=1e-4)
+    with pytest.raises(ValueError, match="`fuzzifier` is for"):
+        vd.tl.elbowsig(adata, fuzzifier=fuzzifier)
+
+
+def test_the_per_k_rule_fires_exactly_above_its_curve():
+    adata = make_adata(blobs(gap=4)[0])
+    vd.tl.elbowsig(adata, k_max=8)
+    table = adata.uns["elbowsig"]["table"]
+    assert table["sig_per_k"].any()
+    assert table["sig_per_k"].tolist() == (table["delta"] > table["null_per_k"]).tolist()
+    (ax,) = vd.pl.elbowsig(adata, panels="elbow", show=False)
+    assert table["null_per_k"].tolist() in [line.get_ydata().tolist() for line in ax.lines]

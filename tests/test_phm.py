@@ -1,3 +1,5 @@
+from itertools import combinations
+
 import numpy as np
 import pytest
 import scanpy as sc
@@ -170,3 +172,28 @@ def test_distruct_uses_the_users_colours(tree):
     column = int((ticks.index("G2/M") + 0.5) / 4 * image.shape[1])
     assert tree.obs["label"].cat.categories[2] == "G2/M"
     assert (image[:, column, :3] == (0, 0, 1)).all()
+
+
+@pytest.mark.parametrize("scaling", [None, "size", "average"])
+def test_scaled_merges_against_a_search_of_all_pairs(scaling):
+    rng, sizes = np.random.default_rng(0), np.array([400, 300, 200, 25, 20, 15, 100])
+    labels = np.repeat(np.arange(7), sizes)
+    adata = make_adata(
+        rng.normal(size=(sizes.sum(), 2)) + rng.uniform(0, 7, (7, 2))[labels], labels
+    )
+    vd.tl.phm(adata, "label", scaling=scaling)
+    result, groups = adata.uns["phm_label"], {i: [i] for i in range(7)}
+
+    def delta(pair):
+        return result["delta"][np.ix_(*(groups[node] for node in pair))].sum()
+
+    def score(pair):
+        weights = {None: lambda _: 1, "size": lambda x: sizes[x].sum(), "average": len}[scaling]
+        return delta(pair) / np.prod([weights(groups[node]) for node in pair])
+
+    for step, merged in enumerate(result["linkage"][:, :2]):
+        best = max(combinations(groups, 2), key=score)
+        assert tuple(merged) == best
+        assert result["merges"]["delta"][step] == pytest.approx(delta(best))
+        groups[7 + step] = groups.pop(best[0]) + groups.pop(best[1])
+    assert (np.diff(result["linkage"][:, 2]) >= 0).all()

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.integrate import trapezoid
 from scipy.special import logsumexp, softmax
 from sklearn.datasets import make_moons
 
@@ -246,3 +247,23 @@ def test_a_fixed_number_of_components():
     X, labels = blobs((80, 80, 80), dims=1, gap=10)
     result = run(X, labels % 2, n_components=2)
     assert result["pmc"] < 1e-3 < 0.1 < run(X, labels % 2)["pmc"]
+
+
+@pytest.mark.parametrize(("d", "width"), [(1, 0.0005), (2, 0.01), (2, 0.05), (3, 0.05), (3, 0.2)])
+def test_a_rare_narrow_component_inside_a_wide_one(d, width):
+    """Both are round and have one centre, so the truth is an integral over the radius."""
+    weights, radii = np.array([0.998, 0.002]), np.geomspace(1e-6, 12, 200_001)
+    wide, narrow = (
+        w * stats.chi.pdf(radii, d, scale=s) for w, s in zip(weights, (1, width), strict=True)
+    )
+    truths = {
+        "randomized": 2 * wide * narrow / (wide + narrow),
+        "optimal": np.minimum(wide, narrow),
+    }
+    mixture = weights, np.zeros((2, d)), np.array([np.eye(d), width**2 * np.eye(d)])
+    for rule, tolerance in (("randomized", 0.02), ("optimal", 0.2)):
+        truth = trapezoid(truths[rule], radii)
+        found = vd.metrics.pmc(
+            *mixture, rule=rule, n_samples=100_000 if rule == "randomized" else 2_000_000
+        )
+        assert found == pytest.approx(truth, rel=tolerance)

@@ -33,13 +33,20 @@ def self_neighbors(X: Floats, k: int) -> tuple[Array, Floats]:
 
 def nearest(queries: Floats, points: Floats, n_jobs: int | None = 1) -> Array:
     """The row of `points` that is nearest to each query."""
+    return several_nearest(queries, points, 1, n_jobs)[:, 0]
+
+
+def several_nearest(queries: Floats, points: Floats, k: int, n_jobs: int | None = 1) -> Array:
+    """The (n, k) rows of `points` that are nearest to each query, the nearest first."""
     centre = points.mean(axis=0)
     points = points - centre
     tree = KDTree(points) if points.shape[1] <= _MOST_TREE_DIMS else None
 
     def find(part: slice) -> Array:
         block = queries[part] - centre
-        return _search(block, points, 1)[0][:, 0] if tree is None else tree.query(block)[1]
+        return (
+            _search(block, points, k)[0] if tree is None else tree.query(block, k)[1].reshape(-1, k)
+        )
 
     parts = row_chunks(len(queries), 8192)
     return np.concatenate(list(map_chunks(find, parts, n_jobs=n_jobs, desc="nearest cells")))

@@ -98,7 +98,8 @@ def _stability(q: dict[str, Any], reproduction: float | None) -> str:
     if q["clusterer"] == "given":
         return f"{text}."
     name = _clusterer(q)
-    source = "subsamples" if q["perturb"] == "subsample" else f"noisy copies of the {q['perturb']}"
+    samples = {"subsample": "subsamples", "bootstrap": "bootstrap samples"}
+    source = samples.get(q["perturb"], f"noisy copies of the {q['perturb']}")
     if q.get("graph") == "stored":
         source += " of the original neighbour graph"
     if q.get("subcluster_resolutions") is not None:

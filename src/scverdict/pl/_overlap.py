@@ -6,12 +6,13 @@ from typing import Any, Literal
 import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
-from matplotlib.colors import Colormap, PowerNorm, to_rgb
+from matplotlib.colors import Colormap, Normalize, PowerNorm, to_rgb
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
 from .._adata import Stored, find_result
 from .._checks import check_choice
+from .._types import Floats
 from ._colors import (
     FAINT,
     ColorMap,
@@ -33,6 +34,12 @@ from ._request import FigSize, is_narrow, later, pt
 from ._saving import Save
 from ._tree_layout import leaf_order
 
+_TOOLS = {
+    "overlap": ("pmc", "phm", "audit"),
+    "delta": ("pmc", "phm"),
+    "separation": ("audit",),
+    "cap": ("cps",),
+}
 _MOST_ANNOTATED = 16
 _LONGEST_IN_A_COLUMN = 12
 """Characters. Longer names are written once, and numbered."""
@@ -46,7 +53,7 @@ def overlap(
     groupby: str | None = None,
     *,
     key: str | None = None,
-    values: Literal["overlap", "delta", "separation"] = "overlap",
+    values: Literal["overlap", "delta", "separation", "cap"] = "overlap",
     cmap: ColorMap = None,
     palette: Palette = None,
     figsize: FigSize | None = None,
@@ -66,7 +73,8 @@ def overlap(
     values
         Pmc's "overlap", or its "delta": the drop in Pmc from merging each pair, which grows with
         their size. Or the audit's "separation", in the colours of the verdicts; the `key` of an
-        audit gives that too.
+        audit gives that too. Or the "cap" of :func:`~scverdict.tl.cps`: the Jaccard distance
+        between covering sets.
     {cmap}
     palette
         For the separation, a dict of colours by verdict.
@@ -76,9 +84,8 @@ def overlap(
     -------
     The Axes, unless the figure is shown.
     """
-    check_choice("values", values, ["overlap", "delta", "separation"])
-    tools = {"overlap": ("pmc", "phm", "audit"), "delta": ("pmc", "phm"), "separation": ("audit",)}
-    stored = find_result(adata, *tools[values], groupby=groupby, key=key)
+    check_choice("values", values, _TOOLS)
+    stored = find_result(adata, *_TOOLS[values], groupby=groupby, key=key)
     order = _order(stored)
     names, k = [stored.names[i] for i in order], len(order)
     rows = columns = names
@@ -93,6 +100,8 @@ def overlap(
     (ax,) = make_axes(ax, size)
     if is_audit:
         _draw_separations(ax, stored, order, verdict_palette(palette))
+    elif values == "cap":
+        _draw_cap(ax, stored, order, color_map(cmap))
     else:
         _draw_pmc(ax, stored, values, order, color_map(cmap))
     ax.set_aspect("auto")
@@ -103,15 +112,43 @@ def overlap(
 
 
 def _order(stored: Stored) -> list[int]:
-    if stored["tool"] != "pmc" or len(stored.names) < 3:
+    if stored["tool"] in ("audit", "phm") or len(stored.names) < 3:
         return leaf_order(stored)
     for tool in ("audit", "phm"):
         with suppress(ValueError):  # There is none, or a stale one.
             tree = find_result(stored.adata, tool, groupby=stored.groupby, key=None)
             if "linkage" in tree.entry and sorted(tree.names) == sorted(stored.names):
                 return [stored.names.index(tree.names[i]) for i in leaf_order(tree)]
-    overlaps = squareform(stored["overlap"], checks=False)
-    return hierarchy.leaves_list(hierarchy.single(overlaps.max() - overlaps)).tolist()
+    distances = (
+        _cap(stored) if stored["tool"] == "cps" else stored["overlap"].max() - stored["overlap"]
+    )
+    return hierarchy.leaves_list(hierarchy.single(squareform(distances, checks=False))).tolist()
+
+
+def _cap(stored: Stored) -> Floats:
+    if "cap" not in stored.entry:
+        raise ValueError(
+            f"The result {stored.key!r} is from an earlier scverdict, and has no `cap`. Run "
+            f"`{stored.call}` again."
+        )
+    return stored["cap"]
+
+
+def _draw_cap(ax: Axes, stored: Stored, order: list[int], colors: Colormap) -> None:
+    """The scale is turned over, so that clusters which mix stand out as they do by overlap."""
+    k, colors = len(order), colors.reversed()
+    matrix = np.ma.masked_array(_cap(stored)[np.ix_(order, order)], np.eye(k, dtype=bool))
+    norm = Normalize(min(matrix.filled(1).min(), 0.8), 1)
+    image = ax.imshow(
+        matrix, cmap=colors.with_extremes(bad=FAINT), norm=norm, interpolation="nearest"
+    )
+    color_bar(image, [ax], "Jaccard distance (1: no cell in common)")
+    numbers = {
+        (i, j): (f"{matrix[i, j]:.2f}".removeprefix("0"), colors(norm(matrix[i, j])))
+        for i, j in np.argwhere(matrix.filled(1) < 0.995)
+    }
+    _write_numbers(ax, numbers, k)
+    ax.title.set_text("Distance between the clusters' covering sets")
 
 
 def _draw_pmc(ax: Axes, stored: Stored, values: str, order: list[int], colors: Colormap) -> None:

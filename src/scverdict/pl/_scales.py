@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from anndata import AnnData
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter, StrMethodFormatter
 
@@ -27,6 +28,10 @@ _LABELS = {
     "pmc": "Chance of misassigning a cell (Pmc)",
     "hplus": "H+",
     "dunn": "Dunn index",
+}
+_LIMITS = {
+    "null_per_k": ("limit for each k by itself", "s:"),
+    "null_fwer": ("limit, allowing for every k tried", "--"),
 }
 _RULES = {"fwer": "Family-wise p-value", "fdr": "FDR-adjusted p-value", "per_k": "p-value"}
 
@@ -82,14 +87,16 @@ def _draw_curve(ax: Axes, stored: Stored) -> str:
 def _draw_elbows(ax: Axes, stored: Stored) -> str:
     table = stored["table"]
     band = ax.fill_between(table["k"], table["null_low"], table["null_high"], color=FAINT)
-    limit = ax.plot(table["k"], table["null_fwer"], "--", color=MUTED, linewidth=1)
+    share = 1 - 2 * stored.params["alpha"]
+    entries: dict[str, Artist] = {f"{share:.0%} of datasets without clusters": band}
+    for column, (label, style) in _LIMITS.items():
+        if column in table:
+            (entries[label],) = ax.plot(table["k"], table[column], style, color=MUTED, lw=1, ms=2.5)
     ax.plot(table["k"], table["delta"], "o-", color=INK, markersize=3)
     if table["delta"].max() > 10:
         ax.set_yscale("symlog", linthresh=1)
     ax.set(ylabel="Sharpness of the elbow")
-    share = 1 - 2 * stored.params["alpha"]
-    names = [f"{share:.0%} of datasets without clusters", "limit, allowing for every k tried"]
-    legend_above(ax, [band, *limit], names)
+    legend_above(ax, list(entries.values()), list(entries))
     return "delta"
 
 

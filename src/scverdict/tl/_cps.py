@@ -66,7 +66,7 @@ def cps(
     clusterer: str | Callable[..., Any] = "auto",
     partitions: Sequence[str] | Array | pd.DataFrame | None = None,
     n_replicates: int = 100,
-    perturb: Literal["embedding", "expression", "subsample"] = "embedding",
+    perturb: Literal["embedding", "expression", "subsample", "bootstrap"] = "embedding",
     noise: float | None = None,
     fraction: float = 0.8,
     alpha: float = 0.1,
@@ -106,7 +106,7 @@ def cps(
         The number of re-clusterings.
     perturb
         Add noise to the "embedding"; add it to the "expression" in ``X`` and redo the PCA; or
-        cluster a "subsample".
+        cluster a "subsample", or a "bootstrap" sample that is drawn with replacement.
     noise
         The variance of the noise: by default 0.1 of the mean within-cluster variance, or for "knn"
         0.01 of the mean variance.
@@ -117,7 +117,8 @@ def cps(
     zeta
         The share of each of two clusters that must map to the other for them to match.
     resolution, n_neighbors
-        For "leiden" or "seurat", in place of the recorded or the found ones.
+        For "leiden" or "seurat", in place of the recorded or the found ones. For "knn",
+        `n_neighbors` original cells vote on each label; by default one.
     {n_init}
     held_out
         For "knn", label each half of the cells from the other. By default, above 3 dimensions.
@@ -141,6 +142,8 @@ def cps(
         "not_reproduced" takes the place of "splits" and "merges".
     ``uns[key]["merged"]``
         K x K: how many partitions merge each pair.
+    ``uns[key]["cap"]``
+        K x K: the Jaccard distance between two clusters' covering sets; 1 if they share no cell.
     ``obsm[key]``, ``obsm[f"{key}_set"]``
         Cells x K: how often a cell is in each cluster's match, and whether in its covering set.
     ``obs[f"{key}_stability"]``
@@ -217,6 +220,7 @@ def store_cps(result: Result, cells: Cells, stability: Stability, seed: int) -> 
         distances=coverage.distances,
         reproduction=None if reproduction is None else reproduction.ari,
         merged=coverage.merged,
+        cap=coverage.set_distances(),
         clusters=table,
     )
     _log.info(f"the mean tightness is {coverage.tightness.mean():.2f}")

@@ -1,6 +1,7 @@
 """The scales at which the cells have significant structure."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, Literal
 
 import pandas as pd
@@ -10,6 +11,7 @@ from .. import _log
 from .._adata import Result, select_cells
 from .._checks import check_choice, check_float, check_int
 from .._core.clusterers.choice import choose_clusterer, clusterer_name
+from .._core.clusterers.soft import FuzzyCMeans
 from .._core.scales.elbow import find_elbows, null_curves
 from .._core.scales.references import Reference, check_reference
 from .._core.seeds import resolve_seed, stream
@@ -27,6 +29,7 @@ def elbowsig(
     k_max: int = 15,
     clusterer: str | Callable[..., Any] = "ward",
     n_init: int = 1,
+    fuzzifier: float | None = None,
     reference: Literal["pca", "box", "gaussian"] = "pca",
     n_refs: int | None = None,
     scale: bool = False,
@@ -48,7 +51,10 @@ def elbowsig(
 
     Parameters
     ----------
-    {adata, k_max, clusterer, n_init, reference}
+    {adata, k_max, clusterer, n_init}
+    fuzzifier
+        For ``clusterer="fcm"``, the exponent m of the memberships: above 1, and by default 2.
+    {reference}
     n_refs
         The number of reference datasets: by default 200, or as many as every rule needs.
     {scale}
@@ -66,7 +72,8 @@ def elbowsig(
 
     ``uns[key]["table"]``
         For k from 2: ``k``, ``heterogeneity``, ``delta``, ``p_value``, ``p_fdr``, ``p_fwer``,
-        ``sig_per_k``, ``sig_fdr``, ``sig_fwer``, the null's quantiles, and ``decreasing``.
+        ``sig_per_k``, ``sig_fdr``, ``sig_fwer``, the null's quantiles, ``decreasing``, and the
+        limits that ``delta`` must exceed: ``null_per_k`` and ``null_fwer``.
     ``uns[key]["significant"]``
         The k that `rule` finds; None for no structure.
     ``uns[key]["heterogeneity"]``, ``["p_threshold"]``
@@ -81,6 +88,11 @@ def elbowsig(
     check_choice("rule", rule, ["fwer", "fdr", "per_k"])
     check_reference(reference)
     method = choose_clusterer(clusterer, n_init)
+    if isinstance(method, FuzzyCMeans):
+        fuzzifier = method.fuzzifier if fuzzifier is None else fuzzifier
+        method = replace(method, fuzzifier=check_float("fuzzifier", fuzzifier, 1, 20, ends="(]"))
+    elif fuzzifier is not None:
+        raise ValueError("`fuzzifier` is for `clusterer='fcm'` alone.")
     cells = select_cells(
         adata, None, use_rep=use_rep, n_pcs=n_pcs, neighbors_key=neighbors_key, mask_obs=mask_obs
     )
@@ -106,6 +118,7 @@ def elbowsig(
         "scale": scale,
         "alpha": alpha,
         "rule": rule,
+        "fuzzifier": fuzzifier,
     }
     result.store(
         {**params, "max_cells": max_cells, "n_sampled": len(rows), "random_state": seed},

@@ -10,11 +10,11 @@ from anndata import AnnData
 from .. import _log
 from .._adata import Cells, Result, cluster_colors, select_cells
 from .._adata.merged_names import branch_names
-from .._checks import check_float, check_int
+from .._checks import check_choice, check_float, check_int
 from .._core.mixture.analysis import Analysis, analyse, analyse_unlabelled
 from .._core.mixture.fitting import MAX_CELLS_FOR_EM, Model
 from .._core.mixture.integrate import Integration
-from .._core.mixture.merging import cut_tree, merges_needed
+from .._core.mixture.merging import SCALINGS, cut_tree, merges_needed
 from .._core.seeds import resolve_seed
 from .._types import Codes, Columns, Mask, RandomState
 from ._merged import add_merged_labels, dendrogram_fields
@@ -32,6 +32,7 @@ def phm(
     *,
     tau: float = TAU,
     n_clusters: int | None = None,
+    scaling: Literal["size", "average"] | None = None,
     covariance: Covariance = "shrunk",
     n_components: int | Literal["bic"] = 1,
     max_components: int = 20,
@@ -63,6 +64,10 @@ def phm(
         Merge until Pmc is at most this.
     n_clusters
         Merge until this many clusters are left, whatever `tau`.
+    scaling
+        The drop in Pmc grows with the size of the two groups, so small clusters merge last. "size"
+        orders the merges by that drop over the product of the two groups' shares of the cells, and
+        "average" over the product of their numbers of leaves.
     {covariance, n_components, max_components, rule, method, n_samples}
     {use_rep, n_pcs, neighbors_key, mask_obs, random_state, n_jobs, key_added, copy}
 
@@ -84,6 +89,7 @@ def phm(
     """
     model = Model(covariance, n_components, max_components)
     how, seed = Integration(rule, method, n_samples), resolve_seed(random_state)
+    check_choice("scaling", scaling, SCALINGS)
     if groupby is None and (method == "held_out" or n_components != 1):
         raise ValueError("`method='held_out'` and `n_components` need labels: pass `groupby`.")
     cells = select_cells(
@@ -94,14 +100,25 @@ def phm(
     result = Result(adata, "phm", cells, key_added=key_added)
     result.check_obsm_fits(n_leaves)
     if groupby is not None:
-        found = analyse(cells.X, cells.codes, model, how, seed=seed, n_jobs=n_jobs, with_tree=True)
-        store_phm(adata, result, cells, found, model, how, seed, tau, n_clusters)
+        found = analyse(
+            cells.X,
+            cells.codes,
+            model,
+            how,
+            seed=seed,
+            n_jobs=n_jobs,
+            with_tree=True,
+            scaling=scaling,
+        )
+        store_phm(adata, result, cells, found, model, how, seed, tau, n_clusters, scaling)
         return adata
-    found, chosen, tried = analyse_unlabelled(cells.X, model, how, seed=seed, n_jobs=n_jobs)
+    found, chosen, tried = analyse_unlabelled(
+        cells.X, model, how, scaling=scaling, seed=seed, n_jobs=n_jobs
+    )
     names = [str(i) for i in range(len(found.n_components))]
     _explain_mixture(result, cells, chosen, len(names), max_components)
     column = result.add_labels(COMPONENTS, found.codes, names, described=True)
-    params = {**pmc_params(found, model, how, seed), "covariance": chosen}
+    params = {**pmc_params(found, model, how, seed), "covariance": chosen, "scaling": scaling}
     fields = {"bic": pd.DataFrame(tried, columns=["covariance", "n_components", "bic"])}
     fields |= pmc_fields(found, names, how) | _tree_fields(found, names, column)
     result.add_obsm("", found.posteriors)
@@ -120,6 +137,7 @@ def store_phm(
     seed: int,
     tau: float = TAU,
     n_clusters: int | None = None,
+    scaling: str | None = None,
 ) -> None:
     """Store the tree over labelled clusters as :func:`phm` does."""
     warn_of_overfitting(result, cells, found, model)
@@ -127,7 +145,7 @@ def store_phm(
     fields = pmc_fields(found, names, how) | _tree_fields(found, names, str(cells.groupby))
     result.add_obsm("", found.posteriors)
     colors = cluster_colors(adata, cells.groupby, names)
-    params = pmc_params(found, model, how, seed)
+    params = {**pmc_params(found, model, how, seed), "scaling": scaling}
     store_cut(result, params, fields, found.codes, colors, tau, n_clusters)
 
 

@@ -42,25 +42,29 @@ class Recipe:
     def __post_init__(self) -> None:
         if self.clusterer not in _OWN_CLUSTERERS:
             choose_clusterer(self.clusterer, self.n_init, also=_OWN_CLUSTERERS)
-        check_choice("perturb", self.perturb, ["embedding", "expression", "subsample"])
+        check_choice("perturb", self.perturb, ["embedding", "expression", "subsample", "bootstrap"])
         check_int("n_init", self.n_init, 1)
         check_float("noise", self.noise or 0, 0)
         check_float("fraction", self.fraction, 0, 1, ends="()")
         if self.resolution is not None:
             check_float("resolution", self.resolution, 0, ends="()")
         if self.n_neighbors is not None:
-            check_int("n_neighbors", self.n_neighbors, 2, 1000)
-        if self.clusterer not in _ON_GRAPHS and (self.resolution or self.n_neighbors):
-            raise ValueError(
-                "`resolution` and `n_neighbors` are for `clusterer='leiden'` or 'seurat' alone."
-            )
+            check_int("n_neighbors", self.n_neighbors, 1 if self.clusterer == "knn" else 2, 1000)
+        if self.resolution and self.clusterer not in _ON_GRAPHS:
+            raise ValueError("`resolution` is for `clusterer='leiden'` or 'seurat' alone.")
+        if self.n_neighbors and self.clusterer not in _OWN_CLUSTERERS:
+            raise ValueError("`n_neighbors` is for `clusterer='leiden'`, 'seurat' or 'knn' alone.")
         if self.clusterer == "knn" and self.perturb != "embedding":
             raise ValueError("`clusterer='knn'` works with `perturb='embedding'` alone.")
 
     @property
     def suits_any_graph(self) -> bool:
         """Whether it asks for nothing that needs a graph built from the coordinates."""
-        return self.perturb != "expression" and self.noise is None and self.n_neighbors is None
+        return (
+            self.perturb in ("embedding", "subsample")
+            and self.noise is None
+            and self.n_neighbors is None
+        )
 
 
 def build_ensemble(
@@ -82,11 +86,9 @@ def build_ensemble(
     }
     if recipe.clusterer == "knn":
         held_out = X.shape[1] > MOST_DIMS_IN_SAMPLE if recipe.held_out is None else recipe.held_out
-        return (
-            ensembles.NearestLabel(X, codes, noise, held_out),
-            params | {"held_out": held_out},
-            None,
-        )
+        n_voters = recipe.n_neighbors or 1
+        params |= {"held_out": held_out, "n_neighbors": n_voters}
+        return ensembles.NearestLabel(X, codes, noise, held_out, n_voters), params, None
     perturbed = X
     if recipe.perturb == "expression":
         mask = np.zeros(adata.n_obs, dtype=bool)
@@ -115,6 +117,8 @@ def build_ensemble(
     if recipe.perturb == "subsample":
         params |= {"noise": None, "fraction": recipe.fraction}
         return ensembles.Subsamples(X, clusterer, k, recipe.fraction), params, score
+    if recipe.perturb == "bootstrap":
+        return ensembles.Bootstrap(X, clusterer, k), params | {"noise": None}, score
     deviation = ensembles.within_deviation(perturbed, codes, noise)
     if recipe.perturb == "expression":
         return (

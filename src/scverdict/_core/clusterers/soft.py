@@ -56,8 +56,11 @@ class GaussianMixture(_Soft):
         return np.inf if found.collapsed else -found.log_likelihood, found.posteriors.argmax(axis=0)
 
 
+@dataclass(frozen=True)
 class FuzzyCMeans(_Soft):
-    """Fuzzy c-means with the fuzzifier m = 2, started from k-means."""
+    """Fuzzy c-means, started from k-means. A `fuzzifier` near 1 gives nearly hard clusters."""
+
+    fuzzifier: float = 2.0
 
     def fit(self, X: Floats, k: int, rng: np.random.Generator) -> tuple[float, Codes]:
         centres = cluster_means(X, compact(KMeans(self.n_init).partition(X, k, rng)))
@@ -65,11 +68,13 @@ class FuzzyCMeans(_Soft):
         for _ in range(_FUZZY_STEPS):
             checkpoint()
             squares = (centres**2).sum(axis=1)[:, None] - 2 * centres @ X.T + norms
-            closeness = 1 / np.maximum(squares, 1e-14 * norms.mean())
-            total = closeness.sum(axis=0)
-            previous, objective = objective, float((1 / total).sum())
+            squares = np.maximum(squares, 1e-14 * norms.mean())
+            # Relative to each cell's nearest centre, so that the power cannot overflow.
+            closeness = (squares.min(axis=0) / squares) ** (1 / (self.fuzzifier - 1))
+            weights = (closeness / closeness.sum(axis=0)) ** self.fuzzifier
+            previous, objective = objective, float((weights * squares).sum())
             if previous - objective <= _FUZZY_TOLERANCE * objective:
                 break
-            weights = (closeness / total) ** 2
-            centres = weights @ X / weights.sum(axis=1)[:, None]
+            totals = weights.sum(axis=1)[:, None]
+            centres = np.divide(weights @ X, totals, out=centres, where=totals > 0)
         return objective, closeness.argmax(axis=0)

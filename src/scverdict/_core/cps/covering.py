@@ -39,6 +39,13 @@ class Coverage:
     frequencies: Floats
     sets: Array
 
+    def set_distances(self) -> Floats:
+        """(K, K), the Jaccard distances between the covering sets: the CAP of Li et al. (2019)."""
+        blocks = (self.sets[part].astype(np.float64) for part in row_chunks(len(self.sets), 65_536))
+        shared = np.sum([block.T @ block for block in blocks], axis=0)
+        sizes = np.diag(shared)
+        return 1 - shared / (sizes[:, None] + sizes - shared)
+
 
 def cover(
     reference: Codes, partitions: Array, alpha: float, zeta: float, n_jobs: int | None

@@ -12,7 +12,7 @@ from ..._types import Array, Codes, Floats
 from ..clusterers.base import Clusterer, sums_of_squares
 from ..clusterers.graph import Graph
 from ..clusterers.on_graph import GraphClusterer
-from ..neighbors import nearest
+from ..neighbors import nearest, several_nearest
 from ..partition import compact, first_copies, random_halves, subsample
 from ..replicates import run_replicates
 from ..seeds import draw_seed
@@ -104,12 +104,39 @@ class Subsamples(_Reclustering):
     fraction: float
 
     def __call__(self, rng: np.random.Generator) -> Codes:
-        n = len(self.X)
-        rows = _share_of(n, self.fraction, max(self.k, 2), rng)
-        rest, labels = np.delete(np.arange(n), rows), np.empty(n, dtype=np.intp)
-        labels[rows] = self.clusterer.for_cells(rows).partition(self.X[rows], self.k, rng)
-        labels[rest] = labels[rows][nearest(self.X[rest], self.X[rows])]
-        return labels
+        rows = _share_of(len(self.X), self.fraction, max(self.k, 2), rng)
+        return _cluster_and_extend(self.X, rows, self.clusterer, self.k, rng)
+
+
+@dataclass(frozen=True)
+class Bootstrap(_Reclustering):
+    """As :class:`Subsamples`, on as many cells as there are, drawn with replacement.
+
+    A neighbour graph gets each drawn cell once, or a cell's copies would crowd out its neighbours.
+    """
+
+    X: Floats
+    clusterer: Clusterer
+    k: int
+
+    def __call__(self, rng: np.random.Generator) -> Codes:
+        rows = np.sort(rng.integers(len(self.X), size=len(self.X)))
+        if isinstance(self.clusterer, GraphClusterer):
+            rows = np.unique(rows)
+        if rows[0] == rows[-1]:  # One cell is one cluster.
+            return np.zeros(len(self.X), dtype=np.intp)
+        return _cluster_and_extend(self.X, rows, self.clusterer, self.k, rng)
+
+
+def _cluster_and_extend(
+    X: Floats, rows: Array, clusterer: Clusterer, k: int, rng: np.random.Generator
+) -> Codes:
+    """Cluster these rows, and give each other cell the label of its nearest among them."""
+    rest, labels = np.delete(np.arange(len(X)), rows), np.empty(len(X), dtype=np.intp)
+    labels[rows] = clusterer.for_cells(rows).partition(X[rows], k, rng)
+    if len(rest):
+        labels[rest] = labels[rows][nearest(X[rest], X[rows])]
+    return labels
 
 
 @dataclass(frozen=True)
@@ -142,9 +169,9 @@ def _share_of(n: int, fraction: float, at_least: int, rng: np.random.Generator) 
 
 @dataclass(frozen=True)
 class NearestLabel(Ensemble):
-    """Give each noisy cell the class of the nearest original one.
+    """Give each noisy cell the class that most of the `n_voters` nearest original ones have.
 
-    Beyond a few dimensions that is always the cell itself, and even random classes look perfectly
+    Beyond a few dimensions the nearest is the cell itself, and even random classes look perfectly
     tight. With `held_out`, each random half of the cells is labelled from the other half.
     """
 
@@ -152,6 +179,7 @@ class NearestLabel(Ensemble):
     codes: Codes
     noise: float
     held_out: bool
+    n_voters: int = 1
 
     @cached_property
     def deviation(self) -> float:
@@ -164,11 +192,20 @@ class NearestLabel(Ensemble):
     def __call__(self, rng: np.random.Generator) -> Codes:
         noisy = _jitter(self.X, self.deviation, rng)
         if not self.held_out:
-            return self.codes[nearest(noisy, self.X)]
+            return self._vote(noisy, slice(None))
         labels, halves = np.empty_like(self.codes), random_halves(self.originals, rng)
         for asked, known in (halves, halves[::-1]):
-            labels[asked] = self.codes[known][nearest(noisy[asked], self.X[known])]
+            labels[asked] = self._vote(noisy[asked], known)
         return labels
+
+    def _vote(self, queries: Floats, known: Array | slice) -> Codes:
+        """A tie goes to the class of the nearest voter, which no order of the classes changes."""
+        points, classes = self.X[known], self.codes[known]
+        votes = classes[several_nearest(queries, points, min(self.n_voters, len(points)))]
+        cells = np.arange(len(votes))[:, None]
+        tally = np.zeros((len(votes), classes.max() + 1), dtype=np.int32)
+        np.add.at(tally, (cells, votes), 1)
+        return np.take_along_axis(votes, tally[cells, votes].argmax(axis=1)[:, None], 1).ravel()
 
 
 def draw_partitions(ensemble: Ensemble, m: int, *, seed: int, n_jobs: int | None) -> Array:

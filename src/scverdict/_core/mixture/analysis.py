@@ -57,9 +57,12 @@ def analyse(
     seed: int,
     n_jobs: int | None,
     with_tree: bool = False,
+    scaling: str | None = None,
 ) -> Analysis:
     """Model each labelled cluster, and estimate Pmc."""
-    return FittedClusters(X, codes, model, seed, n_jobs).analyse(how, with_tree=with_tree)
+    return FittedClusters(X, codes, model, seed, n_jobs).analyse(
+        how, with_tree=with_tree, scaling=scaling
+    )
 
 
 class FittedClusters:
@@ -76,7 +79,9 @@ class FittedClusters:
         )
         self._held_out_pmc: dict[str, float] = {}
 
-    def analyse(self, how: Integration, *, with_tree: bool = False) -> Analysis:
+    def analyse(
+        self, how: Integration, *, with_tree: bool = False, scaling: str | None = None
+    ) -> Analysis:
         held = check = None
         if how.method == "held_out":
             held = self._held_out()
@@ -98,7 +103,7 @@ class FittedClusters:
             self._ordered, estimate, posteriors, n_components, degenerate, held, check
         )
         if with_tree:
-            result = _with_tree(result, self._mixture, how, self._seed, self._n_jobs)
+            result = _with_tree(result, self._mixture, how, scaling, self._seed, self._n_jobs)
         return _reordered(result, self._codes, self._back)
 
     def _held_out(self) -> HeldOut:
@@ -123,7 +128,7 @@ class FittedClusters:
 
 
 def analyse_unlabelled(
-    X: Floats, model: Model, how: Integration, *, seed: int, n_jobs: int | None
+    X: Floats, model: Model, how: Integration, *, scaling: str | None, seed: int, n_jobs: int | None
 ) -> tuple[Analysis, str, list[tuple[str, int, float]]]:
     """The tree over the components of a mixture chosen by BIC, its model, and all the BICs."""
     X = prepare(X, model.max_components)
@@ -140,7 +145,7 @@ def analyse_unlabelled(
     posteriors, ones = in_sample(X, mixture, n_jobs), np.ones(len(order), dtype=int)
     estimate = integrate(mixture, how, seed=seed, n_jobs=n_jobs)
     result = Analysis(posteriors.argmax(axis=1), estimate, posteriors, ones, ones == 0)
-    return _with_tree(result, mixture, how, seed, n_jobs), fit.model, tried
+    return _with_tree(result, mixture, how, scaling, seed, n_jobs), fit.model, tried
 
 
 def partition_pmc(X: Floats, codes: Codes, model: Model, how: Integration, *, seed: int) -> float:
@@ -155,10 +160,17 @@ def partition_pmc(X: Floats, codes: Codes, model: Model, how: Integration, *, se
 
 
 def _with_tree(
-    result: Analysis, mixture: Mixture, how: Integration, seed: int, n_jobs: int | None
+    result: Analysis,
+    mixture: Mixture,
+    how: Integration,
+    scaling: str | None,
+    seed: int,
+    n_jobs: int | None,
 ) -> Analysis:
     """The optimal rule has no merging property, so its Pmc is evaluated again at every level."""
-    tree = build_tree(result.estimate.log_delta)
+    shares = result.estimate.weights
+    weights = {None: None, "size": shares, "average": np.ones(len(shares))}[scaling]
+    tree = build_tree(result.estimate.log_delta, weights)
 
     def risks(batch: Batch) -> Floats:
         return optimal_losses(mixture.by_cluster(batch.posteriors), tree.linkage) @ batch.weights

@@ -1,6 +1,6 @@
 """The Pmc of a given mixture, by quadrature or Monte Carlo (the paper's section 4.5)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,8 @@ METHODS = ("auto", "quadrature", "monte_carlo")
 _MOST_AUTO_QUADRATURE = {1: 200, 2: 60, 3: 20}
 """By dimension, the most components for which "auto" means quadrature."""
 _BEYOND_THE_GRID = 1e-7
+_GRIDS_AGREE = 0.02
+"""A relative difference."""
 _PILOT_SHARE = 8
 _COMMON = 0.05
 """A pair with a smaller relative error in the pilot run needs no bridge."""
@@ -51,18 +53,34 @@ class Integration:
 class _Totals:
     products: Floats
     """(M, M), E[pi_m pi_n]."""
+    one_sided: Floats
+    """(M, M), the same from the points of m alone: its weight times their mean of pi_n."""
     lost: Floats
     """(K,), the weight of each cluster that the optimal rule gives to others."""
     risk: float
     variance: float
 
+    @property
+    def unresolved(self) -> Array:
+        """(M, M), the pairs of components for which a grid is too coarse.
+
+        The grids of the two must agree on their overlap. They do not where one component is so
+        narrow that it falls between the points of the other.
+        """
+        first, second = self.one_sided, self.one_sided.T
+        differ = abs(first - second) > _GRIDS_AGREE * np.maximum(first, second)
+        return differ & (np.maximum(first, second) >= _BEYOND_THE_GRID)
+
 
 def total_pmc(
     mixture: Mixture, how: Integration, *, seed: int, n_jobs: int | None
 ) -> tuple[float, float]:
-    """Pmc and its error, without the work of resolving each pair."""
+    """Pmc and its error, without the work of resolving each pair unless the total depends on it."""
     nodes, apart = how.nodes(mixture, seed), mixture.owners[:, None] != mixture.owners
     totals = _totals(nodes, how.rule, apart, n_jobs)
+    if nodes.grid is not None and (apart & totals.unresolved).any():
+        estimate = integrate(mixture, how, seed=seed, n_jobs=n_jobs)
+        return estimate.pmc, estimate.se
     return totals.risk, _error(nodes, totals, how.rule, apart, n_jobs)
 
 
@@ -78,7 +96,14 @@ def integrate(mixture: Mixture, how: Integration, *, seed: int, n_jobs: int | No
         totals = _totals(nodes, how.rule, apart & ~rare, n_jobs)
     else:
         totals = _totals(nodes, how.rule, apart, n_jobs)
-        rare, seed = apart & (totals.products < _BEYOND_THE_GRID), 0  # Quadrature has no seed.
+        unresolved = apart & totals.unresolved
+        if unresolved.any() and how.rule == "optimal" and how.method == "auto":
+            # That rule's risk is no sum over pairs, so no single pair of it can be mended.
+            return integrate(mixture, replace(how, method="monte_carlo"), seed=seed, n_jobs=n_jobs)
+        rare = unresolved | (apart & (totals.products < _BEYOND_THE_GRID))
+        seed = 0  # Quadrature has no seed.
+        if unresolved.any():
+            totals = _totals(nodes, how.rule, apart & ~rare, n_jobs)
     log_c = np.where(apart, np.log(totals.products), -np.inf)
     log_c, errors = fill_rare_pairs(
         mixture, log_c, rare, n_samples=how.n_samples, seed=seed, n_jobs=n_jobs
@@ -87,7 +112,7 @@ def integrate(mixture: Mixture, how: Integration, *, seed: int, n_jobs: int | No
     log_c = np.maximum(log_c, log_c.T)  # They differ by rounding alone.
     weights, se = (
         mixture.by_cluster(mixture.weights),
-        _error(nodes, totals, how.rule, apart, n_jobs),
+        _error(nodes, totals, how.rule, apart & ~rare, n_jobs),
     )
     lost = totals.lost
     if how.rule == "randomized":
@@ -100,7 +125,7 @@ def _totals(nodes: Nodes, rule: str, counted: Array, n_jobs: int | None) -> _Tot
     """Sum over the nodes; the randomized risk is that of the `counted` pairs of components."""
     mixture, pairs = nodes.mixture, counted.astype(np.float64)
 
-    def reduce(batch: Batch) -> tuple[int, Floats, Floats, Floats]:
+    def reduce(batch: Batch) -> tuple[int, Floats, Floats, Floats, Floats]:
         p, lost = batch.posteriors, np.zeros(1)
         if rule == "optimal":
             others = mixture.by_cluster(p).copy()
@@ -109,17 +134,20 @@ def _totals(nodes: Nodes, rule: str, counted: Array, n_jobs: int | None) -> _Tot
         else:
             loss = np.einsum("mn,mn->n", pairs @ p, p)
         moments = np.array([loss @ batch.weights, loss**2 @ batch.weights])
-        return batch.component, (p * batch.weights) @ p.T, lost, moments
+        return batch.component, (p * batch.weights) @ p.T, lost, moments, p @ batch.weights
 
     products, lost = np.zeros(pairs.shape), np.zeros(mixture.owners[-1] + 1)
-    moments = np.zeros((len(pairs), 2))
+    moments, one_sided = np.zeros((len(pairs), 2)), np.zeros(pairs.shape)
     for m, *parts in nodes.map(reduce, n_jobs):
         products += parts[0]
         lost += parts[1]
         moments[m] += parts[2]
+        one_sided[m] += parts[3]
     spread = np.maximum(mixture.weights * moments[:, 1] - moments[:, 0] ** 2, 0)
     products = (products + products.T) / 2
-    return _Totals(products, lost, float(moments[:, 0].sum()), (spread / (nodes.counts - 1)).sum())
+    return _Totals(
+        products, one_sided, lost, float(moments[:, 0].sum()), (spread / (nodes.counts - 1)).sum()
+    )
 
 
 def _error(nodes: Nodes, totals: _Totals, rule: str, counted: Array, n_jobs: int | None) -> float:

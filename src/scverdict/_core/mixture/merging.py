@@ -8,6 +8,8 @@ from scipy.special import logsumexp
 from ..._types import Array, Codes, Floats
 from ..partition import compact
 
+SCALINGS = (None, "size", "average")
+
 
 @dataclass(frozen=True)
 class Tree:
@@ -28,20 +30,28 @@ class Tree:
         return Tree(linkage, self.log_drops)
 
 
-def build_tree(log_delta: Floats) -> Tree:
-    """Merge the pair with the largest delta, again and again; a union's deltas are the sums."""
+def build_tree(log_delta: Floats, weights: Floats | None = None) -> Tree:
+    """Merge the pair with the largest delta, again and again; a union's deltas are the sums.
+
+    With `weights` (K,), it is the pair with the largest delta over the product of their weights,
+    which are summed likewise.
+    """
     k, floor = len(log_delta), -np.finfo(float).max / 4
     log_delta = np.maximum(log_delta, floor)
     np.fill_diagonal(log_delta, -np.inf)
     nodes, sizes = np.arange(k), np.ones(k)
+    log_weights = np.zeros(k) if weights is None else np.log(weights)
     linkage, log_drops = np.zeros((k - 1, 4)), np.zeros(k - 1)
     for step in range(k - 1):
-        i, j = divmod(int(log_delta.argmax()), k)
+        scaled = log_delta - (log_weights[:, None] + log_weights)
+        i, j = divmod(int(scaled.argmax()), k)
         log_drops[step] = log_delta[i, j]
         linkage[step] = *sorted(nodes[[i, j]]), 0.0, sizes[i] + sizes[j]
         log_delta[i] = log_delta[:, i] = np.logaddexp(log_delta[i], log_delta[j])
         log_delta[j] = log_delta[:, j] = log_delta[i, i] = -np.inf
         nodes[i], sizes[i] = k + step, sizes[i] + sizes[j]
+        if weights is not None:
+            log_weights[i] = np.logaddexp(log_weights[i], log_weights[j])
     if k > 1:
         linkage[:, 2] = (logsumexp(log_drops) - _log_remaining(log_drops)) / np.log(10)
         linkage[:, 2] -= linkage[0, 2]  # Rounding apart, this is zero already.

@@ -58,6 +58,9 @@ def find_elbows(curve: Floats, nulls: Floats, alpha: float, seed: int) -> Elbows
     ks, p_values = np.arange(2, len(curve)), monte_carlo_p(delta, null)
     threshold = _calibrate(null, alpha, stream(seed, "calibration"))
 
+    # The per-k rule fires while the share of references at or above delta is under the threshold.
+    n_allowed_above = max(0, int((np.arange(len(null)) / len(null) < threshold).sum()) - 1)
+
     logs = np.log(np.maximum(np.vstack([delta, null]) + 1, _LEAST_RATIO))
     centre, spread = logs.mean(axis=0), np.maximum(logs.std(axis=0), 1e-12)
     scores = (logs - centre) / spread
@@ -89,6 +92,7 @@ def find_elbows(curve: Floats, nulls: Floats, alpha: float, seed: int) -> Elbows
         "null_low": np.quantile(null, alpha, axis=0),
         "null_median": np.median(null, axis=0),
         "null_high": np.quantile(null, 1 - alpha, axis=0),
+        "null_per_k": np.sort(null, axis=0)[::-1][n_allowed_above],
         "null_fwer": np.expm1(centre + critical * spread),
         "decreasing": valid,
     }
