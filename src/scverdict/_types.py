@@ -10,6 +10,8 @@ Floats: TypeAlias = NDArray[Any]
 """Floating-point numbers; float64 unless stated."""
 Codes: TypeAlias = NDArray[Any]
 """Integer labels 0..K-1, one per cell."""
+Ints: TypeAlias = NDArray[Any]
+"""Other whole numbers, such as counts or row numbers."""
 Mask: TypeAlias = NDArray[Any]
 """Booleans, one per cell."""
 Columns: TypeAlias = int | range | slice

@@ -20,7 +20,7 @@ from .._core.clusterers.graph import Graph
 from .._core.mixture.fitting import check_dimensions
 from .._core.partition import by_size, compact, contingency, subsample
 from .._core.progress import progress
-from .._core.scales.indices import silhouette_and_dunn
+from .._core.scales.indices import silhouettes
 from .._core.seeds import resolve_seed, stream
 from .._core.standardize import unit_scale
 from .._types import Columns, Floats, Mask, RandomState
@@ -208,8 +208,7 @@ def _silhouettes(
 ) -> Floats:
     rows = subsample(len(X), _CELLS_FOR_SILHOUETTE, stream(seed, "silhouette"))
     partitions = np.array([compact(labels.codes[rows]) for labels in clusterings.values()])
-    values, _ = silhouette_and_dunn(unit_scale(X[rows]), partitions, n_jobs)
-    return np.where(partitions.any(axis=1), values, np.nan)
+    return silhouettes(unit_scale(X[rows]), partitions, n_jobs)
 
 
 def _flows(clusterings: dict[str, Labels]) -> pd.DataFrame:

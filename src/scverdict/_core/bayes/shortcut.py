@@ -6,12 +6,14 @@ partitions. A converged Bayes factor, which finds the best of very many, lies fa
 
 import numpy as np
 
-from ..._types import Codes, Floats
-from ..jit import kernel
+from ..._types import Floats, Ints
 from ..threads import checkpoint, row_chunks
-from .model import Problem
+from .model import Problem, log_mean
 
-_MOST_SIZES, _POOL = 250, 20_000
+_MOST_SIZES = 250
+_POOL_DRAWS, _SIZES_PER_DRAW = 20, 1_000
+"""The sizes are picked from a pool, as drawing each one from the prior is slow."""
+_NULLS_AT_A_TIME = 100
 
 
 def chi2_null(problem: Problem, n_null: int, rng: np.random.Generator) -> Floats:
@@ -21,12 +23,33 @@ def chi2_null(problem: Problem, n_null: int, rng: np.random.Generator) -> Floats
     to write n as a sum of k terms.
     """
     n_sizes = int(np.clip(_integer_partitions(problem.n, problem.k) / 4, 1, _MOST_SIZES))
-    pool = np.vstack([problem.draw_sizes(_POOL // 20, rng) for _ in range(20)])
-    out = np.empty(n_null)
-    for part in row_chunks(n_null, 2_000):
+    pool = np.vstack([problem.draw_sizes(_SIZES_PER_DRAW, rng) for _ in range(_POOL_DRAWS)])
+    log_bfs = np.empty(n_null)
+    for part in row_chunks(n_null, _NULLS_AT_A_TIME):
         checkpoint()
-        _fill(out[part], pool, n_sizes, problem.p, *problem.constants, problem.size_terms, rng)
-    return out
+        m = part.stop - part.start
+        running = np.zeros((problem.p, m, problem.n))
+        running[:, :, 1:] = np.cumsum(rng.standard_normal((problem.p, m, problem.n - 1)) ** 2, 2)
+        sizes = pool[rng.integers(len(pool), size=(m, n_sizes))]
+        as_one = _log_marginals(problem, running, np.full((m, 1, 1), problem.n))
+        log_bfs[part] = log_mean(_log_marginals(problem, running, sizes) - as_one)
+    return log_bfs
+
+
+def _log_marginals(problem: Problem, running: Floats, sizes: Ints) -> Floats:
+    """(m, s): for m datasets, the log marginal of each of s sets of cluster `sizes` (m, s, k).
+
+    `running` (p, m, n) has the running sums of each dataset's chi-square variables, from 0. One
+    cluster after another takes the next of them, one fewer than it has cells.
+    """
+    prior_cells, prior_squares = problem.constants
+    first_of_dataset = problem.n * np.arange(len(sizes))[:, None, None]
+    ends = first_of_dataset + np.cumsum(sizes - 1, axis=2)
+    starts, weights = ends - (sizes - 1), sizes + prior_cells
+    product = np.ones(sizes.shape)
+    for sums in running:
+        product *= (sums.take(ends) - sums.take(starts) + prior_squares) / weights
+    return (problem.size_terms[sizes] - 0.5 * weights * np.log(product)).sum(axis=2)
 
 
 def _integer_partitions(n: int, k: int) -> float:
@@ -36,38 +59,3 @@ def _integer_partitions(n: int, k: int) -> float:
         for total in range(term, len(ways)):
             ways[total] += ways[total - term]
     return float(ways[-1])
-
-
-@kernel()
-def _fill(
-    out: Floats,
-    pool: Codes,
-    n_sizes: int,
-    p: int,
-    cells: float,
-    squares: float,
-    terms: Floats,
-    rng: np.random.Generator,
-) -> None:
-    n = len(terms) - 1
-    running, logs = np.zeros((p, n)), np.empty(n_sizes)
-    for t in range(len(out)):
-        for r in range(p):
-            running[r, 1:] = np.cumsum(rng.standard_normal(n - 1) ** 2)
-        logs[:] = -_score(running, 0, n, cells, squares, terms)
-        for s in range(n_sizes):
-            start = 0
-            for size in pool[int(rng.random() * len(pool))]:
-                logs[s] += _score(running, start, size, cells, squares, terms)
-                start += size - 1
-        out[t] = logs.max() + np.log(np.exp(logs - logs.max()).mean())
-
-
-@kernel(inline="always")
-def _score(
-    running: Floats, start: int, size: int, cells: float, squares: float, terms: Floats
-) -> float:
-    product = 1.0
-    for r in range(len(running)):
-        product *= (running[r, start + size - 1] - running[r, start] + squares) / (size + cells)
-    return terms[size] - 0.5 * (size + cells) * np.log(product)

@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from ..._types import Array, Codes, Floats
-from ..jit import kernel
+from ..partition import cluster_means
 
 
 class Clusterer:
@@ -40,24 +40,11 @@ class Clusterer:
         return sums_of_squares(X, partitions), partitions
 
 
-def sums_of_squares(X: Floats, partitions: Array) -> Floats:
-    """The within-cluster sum of squares of each row of labels."""
-    return _sums_of_squares(np.ascontiguousarray(X), np.ascontiguousarray(partitions, np.intp))
-
-
-@kernel()
-def _sums_of_squares(X: Floats, partitions: Array) -> Floats:
-    out = np.zeros(len(partitions))
-    for p, labels in enumerate(partitions):
-        means, sizes = np.zeros((labels.max() + 1, X.shape[1])), np.zeros(labels.max() + 1)
-        for i, label in enumerate(labels):
-            sizes[label] += 1
-            for j in range(X.shape[1]):
-                means[label, j] += X[i, j]
-        means /= np.maximum(sizes, 1).reshape(-1, 1)
-        total = 0.0
-        for i, label in enumerate(labels):
-            for j in range(X.shape[1]):
-                total += (X[i, j] - means[label, j]) ** 2
-        out[p] = total
-    return out
+def sums_of_squares(X: Floats, partitions: Codes) -> Floats:
+    """(m,), the within-cluster sum of squares of cells (n, d) for each row of labels (m, n)."""
+    sums = np.empty(len(partitions))
+    for i, labels in enumerate(partitions):
+        residuals = cluster_means(X, labels)[labels]
+        residuals -= X
+        sums[i] = np.vdot(residuals, residuals)
+    return sums

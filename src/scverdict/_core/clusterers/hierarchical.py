@@ -4,10 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 from scipy.cluster import hierarchy
+from scipy.sparse.csgraph import connected_components
 
-from ..._types import Array, Codes, Floats
+from ..._types import Array, Codes, Floats, Ints
 from ..jit import kernel
+from ..partition import compact
 from ..standardize import unit_scale
 from ..threads import checkpoint
 from .base import Clusterer
@@ -35,13 +38,32 @@ class Agglomerative(Clusterer):
                 f"{len(X):,} cells are above the limit of {most:,} for {self.linkage} linkage. "
                 "Lower `max_cells`, or use k-means."
             )
-        if self.linkage == "ward":
-            merges = _ward(unit_scale(X))
-        else:
-            merges = _as_cells(
-                hierarchy.linkage(unit_scale(X), self.linkage)[:, :2].astype(np.intp)
-            )
-        return _cuts(merges, np.minimum(np.array(ks, dtype=np.intp), len(X)))
+        X = unit_scale(X)
+        merges = _ward(X) if self.linkage == "ward" else _scipy_merges(X, self.linkage)
+        return _cuts(merges, [min(k, len(X)) for k in ks])
+
+
+def _scipy_merges(X: Floats, linkage: str) -> Ints:
+    """The (n - 1, 2) merges in order, each as a cell of either side."""
+    nodes = hierarchy.linkage(X, linkage)[:, :2].astype(np.intp)
+    cell_under = list(range(len(X)))
+    for left, _ in nodes:
+        cell_under.append(cell_under[left])
+    return np.array(cell_under)[nodes]
+
+
+def _cuts(merges: Ints, ks: Sequence[int]) -> Codes:
+    """(len(ks), n): the labels, numbered by first appearance, that leave each k clusters."""
+    n, k_max = len(merges) + 1, max(ks)
+    first, second = merges[: n - k_max].T
+    edges = sparse.csr_array((np.ones(len(first)), (first, second)), shape=(n, n))
+    labels = compact(connected_components(edges, directed=False)[1])
+    labels_at = {k_max: labels}
+    for k in range(k_max - 1, min(ks) - 1, -1):
+        kept, dropped = sorted(labels[merges[n - k - 1]])
+        labels = np.where(labels == dropped, kept, labels - (labels > dropped))
+        labels_at[k] = labels
+    return np.stack([labels_at[k] for k in ks])
 
 
 def _ward(X: Floats) -> Array:
@@ -116,39 +138,3 @@ def _argmin(values: Floats) -> int:
     while bits[c] != least:
         c += 1
     return c
-
-
-@kernel()
-def _as_cells(nodes: Array) -> Array:
-    """SciPy's node numbers replaced by a cell under each."""
-    n = len(nodes) + 1
-    cell = np.arange(2 * n - 1)
-    for step in range(n - 1):
-        cell[n + step] = cell[nodes[step, 0]]
-    return cell[nodes.ravel()].reshape(-1, 2)
-
-
-@kernel()
-def _cuts(merges: Array, ks: Array) -> Array:
-    """The labels, numbered by first appearance, that leave each k clusters."""
-    n = len(merges) + 1
-    parent, out, done = np.arange(n), np.empty((len(ks), n), dtype=np.intp), 0
-    for which in np.argsort(-ks):
-        while done < n - ks[which]:
-            a, b = _root(parent, merges[done, 0]), _root(parent, merges[done, 1])
-            parent[max(a, b)] = min(a, b)
-            done += 1
-        count = 0
-        for i in range(n):
-            root = _root(parent, i)
-            out[which, i] = count if root == i else out[which, root]
-            count += root == i
-    return out
-
-
-@kernel(inline="always")
-def _root(parent: Array, i: int) -> int:
-    while parent[i] != i:
-        parent[i] = parent[parent[i]]
-        i = parent[i]
-    return i

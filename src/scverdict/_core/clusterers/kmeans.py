@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._types import Array, Codes, Floats
+from ..._types import Array, Codes, Floats, Mask
 from ..jit import kernel
 from ..standardize import unit_scale
 from ..threads import checkpoint
@@ -14,7 +14,10 @@ from .base import Clusterer
 _MAX_STEPS = 300
 _TOLERANCE = 1e-4
 """On the summed squared moves of the centres, in units of the mean variance (as scikit-learn)."""
-_WORK_BETWEEN_CHECKPOINTS = 2e9
+_GROWING_TRIES = 8
+"""The cells that are tried as the one new centre, in going from k - 1 to k."""
+_TIED = 1e-12
+"""As a share of the inertia. Rounding must not decide between two equally good centres."""
 
 
 @dataclass(frozen=True)
@@ -34,137 +37,127 @@ class KMeans(Clusterer):
     def partitions(self, X: Floats, ks: Sequence[int], rng: np.random.Generator) -> Array:
         """Each k starts from the centres for k - 1 and one more, so the inertia never rises."""
         points = _Points(X)
-        best = points.settle(np.zeros((1, points.rows.shape[1])))
-        found = {1: best.labels}
+        best = points.settle(np.zeros((1, points.n_dims)))
+        labels_at = {1: best.labels}
         for k in range(2, max(ks) + 1):
-            runs = [points.settle(points.grow(best.centres, best.distances, rng))]
+            grown, _ = points.add_centre(best.centres, best.squares, rng.random(_GROWING_TRIES))
+            runs = [points.settle(grown)]
             runs += [points.settle(points.seed(k, rng)) for _ in range(self.n_init - 1)]
             best = min(runs, key=lambda run: run.inertia)
-            found[k] = best.labels
-        return np.stack([found[k] for k in ks])
+            labels_at[k] = best.labels
+        return np.stack([labels_at[k] for k in ks])
 
 
 @dataclass(frozen=True)
 class _Run:
+    """The `centres` (k, d), and each cell's label and squared distance from its centre (n,)."""
+
     centres: Floats
     labels: Codes
-    distances: Floats
+    squares: Floats
 
     @property
     def inertia(self) -> float:
-        return float(self.distances.sum())
+        return float(self.squares.sum())
 
 
 class _Points:
-    """The data in the two layouts that the kernels read."""
+    """The cells (n, d) that are being clustered, at unit scale."""
 
     def __init__(self, X: Floats) -> None:
-        self.rows = unit_scale(X)
-        self.columns = np.ascontiguousarray(self.rows.T)
-        self.norms = np.einsum("ij,ij->i", self.rows, self.rows)
+        self._rows = unit_scale(X)
+        self._norms = np.einsum("ij,ij->i", self._rows, self._rows)
+        self._columns = np.ascontiguousarray(self._rows.T)
+        self.n_dims = self._rows.shape[1]
 
     def seed(self, k: int, rng: np.random.Generator) -> Floats:
-        centres = self.rows[rng.integers(len(self.rows))][None]
-        distances = ((self.rows - centres) ** 2).sum(axis=1)
+        """(k, d), starting centres by greedy k-means++."""
+        centres = self._rows[[rng.integers(len(self._rows))]]
+        squares = ((self._rows - centres) ** 2).sum(axis=1)
+        n_tries = 2 + int(np.log(k))
         for _ in range(1, k):
-            centres, distances = self._add(centres, distances, rng.random(2 + int(np.log(k))))
+            centres, squares = self.add_centre(centres, squares, rng.random(n_tries))
         return centres
 
-    def grow(self, centres: Floats, distances: Floats, rng: np.random.Generator) -> Floats:
-        return self._add(centres, distances, rng.random(8))[0]
+    def add_centre(self, centres: Floats, squares: Floats, draws: Floats) -> tuple[Floats, Floats]:
+        """The centres with one more, and the cells' squared distances from the nearest of them.
 
-    def _add(self, centres: Floats, distances: Floats, draws: Floats) -> tuple[Floats, Floats]:
-        row, distances = _best_candidate(self.rows, self.columns, self.norms, distances, draws)
-        return np.vstack([centres, self.rows[row]]), distances
+        Each uniform draw picks a cell, in proportion to its `squares`. The new centre is the one of
+        these that lowers the inertia most.
+        """
+        running = np.cumsum(squares)
+        picks = np.minimum(np.searchsorted(running, draws * running[-1]), len(squares) - 1)
+        to_picks = (-2 * self._rows[picks]) @ self._columns
+        to_picks += self._norms
+        to_picks += self._norms[picks, None]
+        after = np.minimum(to_picks, squares, out=to_picks)
+        inertias = after.sum(axis=1)
+        best = np.argmax(inertias <= inertias.min() + _TIED * running[-1])
+        return np.vstack([centres, self._rows[picks[best]]]), np.maximum(after[best], 0.0)
 
     def settle(self, centres: Floats) -> _Run:
-        n = len(self.rows)
-        labels, distances = np.empty(n, dtype=np.intp), np.empty(n)
-        steps = int(np.clip(_WORK_BETWEEN_CHECKPOINTS / (n * centres.size), 1, _MAX_STEPS))
-        for _ in range(_MAX_STEPS // steps):
+        """Lloyd's algorithm. A step measures anew only from the centres that have moved."""
+        n, k = len(self._rows), len(centres)
+        products, sums, counts = np.empty((k, n)), np.zeros(centres.shape), np.zeros(k)
+        labels, scores, moved = np.full(n, -1, np.intp), np.empty(n), np.ones(k, dtype=bool)
+        nearest = np.empty_like(labels)
+        for _ in range(_MAX_STEPS):
             checkpoint()
-            if _lloyd(self.rows, self.columns, self.norms, centres, labels, distances, steps):
+            products[moved] = centres[moved] @ self._columns
+            step = _lloyd_step(
+                self._rows, products, centres, sums, counts, labels, nearest, scores, moved
+            )
+            if step <= _TOLERANCE:
                 break
-        return _Run(centres, labels, distances)
+        return _Run(centres, labels, np.maximum(scores + self._norms, 0.0))
 
 
 @kernel(fastmath=True)
-def _best_candidate(
-    rows: Floats, columns: Floats, norms: Floats, distances: Floats, draws: Floats
-) -> tuple[int, Floats]:
-    """Draw cells by squared distance; return the best new centre and the distances with it."""
-    total = np.cumsum(distances)
-    picks = np.minimum(np.searchsorted(total, draws * total[-1]), len(rows) - 1)
-    after = rows[picks] @ columns
-    best, least = 0, 0.0
-    for c in range(len(picks)):
-        row, norm, inertia = after[c], norms[picks[c]], 0.0
-        for i in range(len(rows)):
-            row[i] = min(distances[i], max(0.0, norms[i] + norm - 2.0 * row[i]))
-            inertia += row[i]
-        if c == 0 or inertia < least * (1 - 1e-12):
-            best, least = c, inertia
-    return picks[best], after[best].copy()
-
-
-@kernel(fastmath=True)
-def _lloyd(
-    rows: Floats,
-    columns: Floats,
-    norms: Floats,
+def _lloyd_step(
+    X: Floats,
+    products: Floats,
     centres: Floats,
+    sums: Floats,
+    counts: Floats,
     labels: Codes,
-    distances: Floats,
-    steps: int,
-) -> bool:
-    """Move `centres` in place and fill `labels` and `distances`; True once they have settled.
+    nearest: Codes,
+    scores: Floats,
+    moved: Mask,
+) -> float:
+    """Give each cell to its nearest centre, move the centres, and return their squared moves.
 
-    A step recomputes the distances to only those centres that moved, and the sums for only those
-    cells that changed cluster.
+    `products` (k, n) are those of the centres with the cells `X` (n, d). All else is written to:
+    the `sums` (k, d) and `counts` (k,) of each centre's cells, whether it `moved` (k,), and each
+    cell's squared distance from it less its own squared norm, as `scores` (n,).
     """
-    (n, d), k = rows.shape, len(centres)
-    scores, products = np.empty((k, n)), np.empty((k, n))
-    sums, counts = np.zeros((k, d)), np.zeros(k)
-    nearest, moved = np.empty(n, dtype=np.intp), np.ones(k, dtype=np.bool_)
-    settled = False
-    labels[:] = -1
-    for _ in range(steps):
-        active = np.flatnonzero(moved)
-        np.dot(centres[active], columns, products[: len(active)])
-        for a, which in enumerate(active):
-            score, product, norm = scores[which], products[a], np.sum(centres[which] ** 2)
-            for i in range(n):
-                score[i] = norm - 2.0 * product[i]
+    (n, d), k = X.shape, len(centres)
+    for c in range(k):
+        moved[c], norm = False, 0.0
+        for j in range(d):
+            norm += centres[c, j] * centres[c, j]
         for i in range(n):
-            distances[i], nearest[i] = scores[0, i], 0
-        for c in range(1, k):
-            score = scores[c]
-            for i in range(n):
-                closer = score[i] < distances[i]
-                nearest[i] = c if closer else nearest[i]
-                distances[i] = score[i] if closer else distances[i]
-        moved[:] = False
-        for i in range(n):
-            old, new = labels[i], nearest[i]
-            if old != new:
-                labels[i], moved[new] = new, True
-                counts[new] += 1
-                for j in range(d):
-                    sums[new, j] += rows[i, j]
-                if old >= 0:
-                    moved[old] = True
-                    counts[old] -= 1
-                    for j in range(d):
-                        sums[old, j] -= rows[i, j]
-        shift = 0.0
-        for c in range(k):
-            for j in range(d if moved[c] and counts[c] > 0 else 0):
-                mean = sums[c, j] / counts[c]
-                shift += (mean - centres[c, j]) ** 2
-                centres[c, j] = mean
-        settled = shift <= _TOLERANCE
-        if settled:
-            break
+            score = norm - 2.0 * products[c, i]
+            is_closer = (c == 0) | (score < scores[i])
+            nearest[i] = c if is_closer else nearest[i]
+            scores[i] = score if is_closer else scores[i]
     for i in range(n):
-        distances[i] = max(0.0, distances[i] + norms[i])
-    return settled
+        old, new = labels[i], nearest[i]
+        if old == new:
+            continue
+        labels[i], moved[new] = new, True
+        counts[new] += 1
+        for j in range(d):
+            sums[new, j] += X[i, j]
+        if old >= 0:
+            moved[old] = True
+            counts[old] -= 1
+            for j in range(d):
+                sums[old, j] -= X[i, j]
+    step = 0.0
+    for c in range(k):
+        if moved[c] and counts[c] > 0:
+            for j in range(d):
+                mean = sums[c, j] / counts[c]
+                step += (mean - centres[c, j]) * (mean - centres[c, j])
+                centres[c, j] = mean
+    return step

@@ -7,9 +7,12 @@ import numpy as np
 from scipy import sparse
 
 from ..._types import Codes, Floats
-from ..jit import kernel
 from .graph import Graph
 from .on_graph import GraphClusterer
+
+_HIGHEST_RATE, _TOLERANCE = 1e3, 1e-5
+"""UMAP's limits: on a rate, per mean distance, and on the error in a cell's sum of weights."""
+_NEWTON_STEPS = 100
 
 
 @dataclass(frozen=True)
@@ -34,24 +37,25 @@ class Leiden(GraphClusterer):
         return directed + directed.T - directed.multiply(directed.T)
 
 
-@kernel(fastmath=True)
 def _memberships(distances: Floats) -> Floats:
-    """exp(-(d - rho) / sigma): rho is the nearest distance, and a row sums to log2(neighbours)."""
+    """The (n, k) weights exp(-rate * (distance - nearest)) of each cell's k other neighbours.
+
+    The nearest distance is the first above zero. Each cell's rate makes its weights sum to
+    log2(k + 1). That sum is convex and falls with the rate, so Newton's steps only rise.
+    """
     n, k = distances.shape
-    out, target = np.ones((n, k)), np.log2(k + 1)
-    for i in range(n):
-        row, mean = distances[i], distances[i].sum() / (k + 1)
-        if mean == 0:
-            continue
-        rho, most = row[np.argmax(row > 0)], 1e3 / mean
-        rate = 0.0  # 1 / sigma. The sum is convex and falling in it, so Newton's steps only rise.
-        for _ in range(100):
-            total = slope = 0.0
-            for j in range(k):
-                excess = max(row[j] - rho, 0.0)
-                out[i, j] = np.exp(-rate * excess)
-                total, slope = total + out[i, j], slope + excess * out[i, j]
-            if total - target < 1e-5 or slope == 0 or rate == most:
-                break
-            rate = min(rate + (total - target) / slope, most)
-    return out
+    nearest = distances[np.arange(n), (distances > 0).argmax(axis=1)]
+    excess = np.maximum(distances - nearest[:, None], 0.0)
+    mean_distances = distances.sum(axis=1) / (k + 1)
+    highest_rates = _HIGHEST_RATE / np.where(mean_distances > 0, mean_distances, 1.0)
+    rates = np.zeros(n)
+    for _ in range(_NEWTON_STEPS):
+        weights = np.exp(-rates[:, None] * excess)
+        surplus = weights.sum(axis=1) - np.log2(k + 1)
+        slopes = np.einsum("ij,ij->i", excess, weights)
+        rising = (surplus >= _TOLERANCE) & (slopes > 0) & (rates < highest_rates)
+        if not rising.any():
+            break
+        rates[rising] += surplus[rising] / slopes[rising]
+        rates = np.minimum(rates, highest_rates)
+    return weights

@@ -4,11 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._types import Array, Codes, Floats
-from ..jit import kernel
+from ..._types import Array, Codes, Floats, Ints, Mask
+from ..neighbors import count_votes
 from ..partition import canonical
 from ..threads import checkpoint, map_chunks, row_chunks
 from .alignment import MATCH, MERGE, RELATIONS, align
+
+_FEWEST_CELLS_FOR_THREADS = 50_000
+"""With fewer, aligning is mostly Python, and threads only slow each other."""
+_CELLS_AT_A_TIME = 4096
+_ROUNDING = 1e-9
+"""So that a share of 0.29 of 100 sets is 29, and not 28."""
 
 
 @dataclass(frozen=True)
@@ -48,46 +54,78 @@ class Coverage:
 
 
 def cover(
-    reference: Codes, partitions: Array, alpha: float, zeta: float, n_jobs: int | None
+    reference: Codes, partitions: Codes, alpha: float, zeta: float, n_jobs: int | None
 ) -> Coverage:
-    """Analyse (m, n) partitions, each numbered by first appearance, against the reference."""
+    """Analyse (m, n) partitions, each numbered by first appearance, against the reference (n,)."""
     ordered, back = canonical(reference)  # Where several plans are optimal, the order picks one.
     (m, n), k = partitions.shape, len(back)
 
-    def relate(t: int) -> tuple[float, Floats, Codes, Codes]:
-        found = align(partitions[t], ordered)
-        relation, partner = found.relations(zeta)
-        return found.distance, found.jaccard.max(axis=0)[back], relation[back], partner[back]
+    def relate(labels: Codes) -> tuple[float, Floats, Codes, Codes]:
+        alignment = align(labels, ordered)
+        relation, partner = alignment.relations(zeta)
+        best_jaccard = alignment.jaccard.max(axis=0)
+        return alignment.distance, best_jaccard[back], relation[back], partner[back]
 
-    aligned = map_chunks(relate, range(m), n_jobs=n_jobs if n > 50_000 else 1, desc="aligning")
+    threads = n_jobs if n > _FEWEST_CELLS_FOR_THREADS else 1
+    aligned = map_chunks(relate, list(partitions), n_jobs=threads, desc="aligning")
     distances, jaccard, relation, partner = map(np.array, zip(*aligned, strict=True))
-    matched, merged = np.where(relation == MATCH, partner, -1), np.zeros((k, k), dtype=np.int64)
-    for into in np.where(relation == MERGE, partner, -1):
-        merged += (into[:, None] == into) & (into >= 0)
-    np.fill_diagonal(merged, 0)
-
-    owner = np.full((m, int(partitions.max()) + 1), -1)
-    for t, j in np.argwhere(matched >= 0):
-        owner[t, matched[t, j]] = j
-    counts, sizes = np.zeros((n, k), dtype=np.float32), np.zeros((m, k), dtype=np.int64)
-    for part in row_chunks(n, 4096):
-        checkpoint()
-        _count(partitions, owner, part.start, part.stop, counts, sizes)
+    matches = np.where(relation == MATCH, partner, -1)
+    counts = _count_memberships(partitions, matches)
     sets, tightness = np.empty((n, k), dtype=bool), np.empty(k)
+    cluster_sizes = [np.bincount(labels) for labels in partitions]
     for j in range(k):
-        runs, own = np.flatnonzero(matched[:, j] >= 0), reference == j
-        held_by = counts[:, j] + own
-        most_dropped = int(alpha * (len(runs) + 1) + 1e-9)
-        fringe = np.flatnonzero((held_by > 0) & (held_by <= most_dropped))
-        holds = np.vstack([own[fringe], partitions[np.ix_(runs, fringe)] == matched[runs, j, None]])
-        kept = lift(holds, most_dropped)
-        sets[:, j] = held_by > most_dropped
-        sets[fringe, j] = holds[kept].any(axis=0)
-        mean_size = np.append(own.sum(), sizes[runs, j])[kept].mean()
-        tightness[j] = len(runs) / m * mean_size / sets[:, j].sum()
+        runs, own = np.flatnonzero(matches[:, j] >= 0), reference == j
+        sets[:, j], kept = _covering_set(own, counts[:, j], partitions, matches[:, j], alpha)
+        sizes = np.array([own.sum(), *(cluster_sizes[run][matches[run, j]] for run in runs)])
+        tightness[j] = len(runs) / m * sizes[kept].mean() / sets[:, j].sum()
     counts /= m
-    relations = (relation.T[:, :, None] == np.arange(len(RELATIONS))).sum(axis=1)
+    relations = count_votes(relation.T, len(RELATIONS))
+    merged = _count_merges(np.where(relation == MERGE, partner, -1))
     return Coverage(distances, relations, merged, jaccard.mean(axis=0), tightness, counts, sets)
+
+
+def _count_memberships(partitions: Codes, matches: Codes) -> Floats:
+    """(n, K) float32: in how many partitions (m, n) each cell is in each cluster's match.
+
+    `matches` (m, K) has the label that matches each cluster in each partition, or -1.
+    """
+    (m, n), k = partitions.shape, matches.shape[1]
+    matched_by = np.full((m, int(partitions.max()) + 1), k)  # K stands for no cluster.
+    runs, clusters = np.nonzero(matches >= 0)
+    matched_by[runs, matches[runs, clusters]] = clusters
+    counts = np.empty((n, k), dtype=np.float32)
+    for part in row_chunks(n, _CELLS_AT_A_TIME):
+        checkpoint()
+        votes = np.take_along_axis(matched_by, partitions[:, part], axis=1)
+        counts[part] = count_votes(votes.T, k + 1)[:, :k]
+    return counts
+
+
+def _count_merges(merged_into: Codes) -> Ints:
+    """(K, K): how often two clusters have the same label in `merged_into` (m, K); -1 is none."""
+    merged = np.zeros((merged_into.shape[1],) * 2, dtype=np.int64)
+    for labels in merged_into:
+        merged += (labels[:, None] == labels) & (labels >= 0)
+    np.fill_diagonal(merged, 0)
+    return merged
+
+
+def _covering_set(
+    own: Mask, counts: Floats, partitions: Codes, matches: Codes, alpha: float
+) -> tuple[Mask, Mask]:
+    """One cluster's covering set (n,), and which it covers of the cluster and then its matches.
+
+    `own` (n,) marks its cells, and `counts` (n,) says in how many of its `matches` (m,) each is.
+    """
+    runs = np.flatnonzero(matches >= 0)
+    held_by = counts + own
+    most_dropped = int(alpha * (len(runs) + 1) + _ROUNDING)
+    fringe = np.flatnonzero((held_by > 0) & (held_by <= most_dropped))
+    holds = np.vstack([own[fringe], partitions[np.ix_(runs, fringe)] == matches[runs, None]])
+    kept = lift(holds, most_dropped)
+    covered = held_by > most_dropped
+    covered[fringe] = holds[kept].any(axis=0)
+    return covered, kept
 
 
 def lift(holds: Array, most_dropped: int) -> Array:
@@ -104,15 +142,3 @@ def lift(holds: Array, most_dropped: int) -> Array:
         kept &= ~drop
         counts -= holds[drop].sum(axis=0)
     return kept
-
-
-@kernel()
-def _count(
-    partitions: Array, owner: Array, start: int, stop: int, counts: Floats, sizes: Array
-) -> None:
-    for t in range(len(partitions)):
-        for i in range(start, stop):
-            j = owner[t, partitions[t, i]]
-            if j >= 0:
-                counts[i, j] += 1
-                sizes[t, j] += 1

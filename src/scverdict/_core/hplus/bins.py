@@ -107,18 +107,11 @@ class RankBins:
         return fine, np.bincount(self.coarse_of, ~fine) == 0
 
     def count(self, distances: Floats, fine: Array, coarse: Array) -> None:
-        _count_ranks(distances, self.edges, self.coarse_of, fine, coarse)
-
-
-@kernel()
-def _count_ranks(
-    values: Floats, edges: Floats, coarse_of: Array, fine: Array, coarse: Array
-) -> None:
-    for value in values:
-        place = np.searchsorted(edges, value)
-        index = 2 * place + (place < len(edges) and edges[place] == value)
-        fine[index] += 1
-        coarse[coarse_of[index]] += 1
+        places = np.searchsorted(self.edges, distances)
+        is_on_edge = self.edges[np.minimum(places, len(self.edges) - 1)] == distances
+        bins = 2 * places + is_on_edge
+        np.add.at(fine, bins, fine.dtype.type(1))
+        np.add.at(coarse, self.coarse_of[bins], coarse.dtype.type(1))
 
 
 @kernel()

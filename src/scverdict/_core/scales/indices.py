@@ -1,15 +1,20 @@
 """The classical indices that accompany the gap statistic, for many partitions at once."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 
 import numpy as np
 from joblib import parallel_config
-from sklearn.metrics import calinski_harabasz_score, davies_bouldin_score
+from sklearn import config_context
+from sklearn.metrics import (
+    calinski_harabasz_score,
+    davies_bouldin_score,
+    euclidean_distances,
+    silhouette_score,
+)
 
 from ..._types import Array, Codes, Floats
 from ..clusterers.base import Clusterer
-from ..jit import kernel
 from ..neighbors import nearest
 from ..partition import (
     adjusted_rand,
@@ -17,59 +22,60 @@ from ..partition import (
     compact,
     contingency,
     first_copies,
+    members,
     random_halves,
 )
 from ..replicates import run_replicates
 from ..standardize import unit_scale
 from ..threads import map_chunks, row_chunks
 
-
-def classical_indices(X: Floats, partitions: Array, n_jobs: int | None) -> dict[str, Floats]:
-    """Each index for each row of labels numbered from 0; NaN for a single cluster."""
-    X, several = unit_scale(X), partitions.max(axis=1) > 0
-    silhouette, dunn = silhouette_and_dunn(X, partitions, n_jobs)
-    found = {"silhouette": silhouette}
-    for score in (calinski_harabasz_score, davies_bouldin_score):
-        with parallel_config(backend="sequential"):  # Else it sends tiny tasks to a Dask cluster.
-            values = [score(X, row) if row.any() else np.nan for row in partitions]
-        found[score.__name__.removesuffix("_score")] = np.array(values)
-    return {name: np.where(several, x, np.nan) for name, x in {**found, "dunn": dunn}.items()}
+_DISTANCES_AT_A_TIME = 2_000_000
+_TINY = 1e-150
+"""Stands for the width of clusters that have none."""
 
 
-def silhouette_and_dunn(X: Floats, partitions: Array, n_jobs: int | None) -> tuple[Floats, Floats]:
-    """Both indices for centred cells, computing each distance once for all the partitions."""
-    norms, partitions = np.einsum("ij,ij->i", X, X), np.ascontiguousarray(partitions, np.intp)
-
-    def block(rows: slice) -> Floats:
-        distances = np.sqrt(np.maximum(norms[rows, None] + norms - 2 * X[rows] @ X.T, 0))
-        return _scan_rows(distances, rows.start, partitions)
-
-    chunks = row_chunks(len(X), max(1, 2_000_000 // len(X)))
-    parts = np.array(list(map_chunks(block, chunks, n_jobs=n_jobs, desc="silhouette")))
-    widest = np.maximum(parts[:, 2].max(axis=0), np.finfo(float).tiny ** 0.5)
-    return parts[:, 0].sum(axis=0) / len(X), parts[:, 1].min(axis=0) / widest
+def classical_indices(X: Floats, partitions: Codes, n_jobs: int | None) -> dict[str, Floats]:
+    """(m,) of each index, for m rows of labels numbered from 0; NaN for a single cluster."""
+    X = unit_scale(X)
+    return {
+        "silhouette": silhouettes(X, partitions, n_jobs),
+        "calinski_harabasz": _score_each(calinski_harabasz_score, X, partitions, n_jobs),
+        "davies_bouldin": _score_each(davies_bouldin_score, X, partitions, n_jobs),
+        "dunn": _score_each(_dunn_score, X, partitions, n_jobs),
+    }
 
 
-@kernel()
-def _scan_rows(distances: Floats, first: int, partitions: Array) -> Floats:
-    """By partition: the sum of silhouettes, the least between and the greatest within distance."""
-    out = np.zeros((3, len(partitions)))
-    for p, labels in enumerate(partitions):
-        sizes = np.bincount(labels)
-        least, greatest = np.inf, 0.0
-        for r, row in enumerate(distances):
-            own, sums = labels[first + r], np.zeros(len(sizes))
-            for i in range(len(row)):
-                sums[labels[i]] += row[i]
-                least = min(least, np.inf if labels[i] == own else row[i])
-                greatest = max(greatest, row[i] if labels[i] == own else 0.0)
-            if sizes[own] > 1 and len(sizes) > 1:
-                inside = (sums[own] - row[first + r]) / (sizes[own] - 1)
-                sums[own] = np.inf
-                outside = (sums / sizes).min()
-                out[0, p] += (outside - inside) / max(outside, inside, 1e-300)
-        out[1, p], out[2, p] = least, greatest
-    return out
+def silhouettes(X: Floats, partitions: Codes, n_jobs: int | None) -> Floats:
+    """(m,), the mean silhouette of centred cells; NaN for a single cluster."""
+
+    def silhouette(X: Floats, labels: Codes) -> float:
+        all_alone = labels.max() + 1 == len(labels)
+        return 0.0 if all_alone else silhouette_score(X, labels)
+
+    return _score_each(silhouette, X, partitions, n_jobs)
+
+
+def _score_each(
+    index: Callable[[Floats, Codes], float], X: Floats, partitions: Codes, n_jobs: int | None
+) -> Floats:
+    def score(labels: Codes) -> float:
+        # Left to itself, scikit-learn sends tiny tasks to a Dask cluster, and holds a gigabyte.
+        with parallel_config(backend="sequential"), config_context(working_memory=16):
+            return index(X, labels) if labels.any() else np.nan
+
+    return np.array(list(map_chunks(score, list(partitions), n_jobs=n_jobs, desc="indices")))
+
+
+def _dunn_score(X: Floats, labels: Codes) -> float:
+    """The least distance between two clusters, over the greatest within one."""
+    least_between, greatest_within = np.inf, _TINY
+    for label, rows in enumerate(members(labels)):
+        own, later = X[rows], X[labels > label]
+        for part in row_chunks(len(own), max(1, _DISTANCES_AT_A_TIME // len(X))):
+            greatest_within = max(greatest_within, euclidean_distances(own[part], own).max())
+            if len(later):
+                least_between = min(least_between, euclidean_distances(own[part], later).min())
+    return least_between / greatest_within
 
 
 def split_half_indices(
