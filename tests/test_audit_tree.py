@@ -13,11 +13,11 @@ import scverdict as vd
 from helpers import blobs, make_adata, real_csv, texts
 from scverdict._core.audit.thresholds import Thresholds, overlap_at
 from scverdict._core.audit.verdicts import audit_clusters
-from scverdict._core.mixture.fitting import Model
+from scverdict._core.mixture.fitting import Coordinates, Model
 
 
 def audit(X, labels, **limits):
-    return audit_clusters(X, labels, Thresholds(**limits), Model(), n_jobs=1)
+    return audit_clusters(Coordinates.of(X), labels, Thresholds(**limits), Model(), n_jobs=1)
 
 
 def on_a_line(centres, sizes=2000):
@@ -153,7 +153,10 @@ def halves():
     ids=["rings", "PHM's moons", "PHM's rings", "one cloud"],
 )
 def test_curved_clusters_are_measured_by_their_parts(make, verdict):
-    result = audit_clusters(*make(), Thresholds(), Model(n_components="bic"), n_jobs=1)
+    X, labels = make()
+    result = audit_clusters(
+        Coordinates.of(X), labels, Thresholds(), Model(n_components="bic"), n_jobs=1
+    )
     assert names(result) == [verdict] * 2
 
 

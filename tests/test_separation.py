@@ -13,12 +13,12 @@ from scverdict._core.audit.axis import Axis
 from scverdict._core.audit.clouds import Clouds
 from scverdict._core.audit.separation import contrast
 from scverdict._core.audit.thresholds import Thresholds, interval, overlap_at, separation_at
-from scverdict._core.mixture.fitting import Model
+from scverdict._core.mixture.fitting import Coordinates, Model
 from scverdict._core.partition import first_copies
 
 
 def two_clouds(X, labels):
-    maker = Clouds(X, Model(), min_cells=10)
+    maker = Clouds(Coordinates(X, first_copies(X)), Model(), min_cells=10)
     return [maker.of(np.flatnonzero(labels == label)) for label in (0, 1)]
 
 
@@ -68,7 +68,7 @@ def test_first_copies(rows):
 def test_a_union_is_the_cloud_of_all_its_cells():
     X, labels = blobs((30, 50), gap=5)
     X[-1] = X[0]
-    maker = Clouds(X, Model(), min_cells=10)
+    maker = Clouds(Coordinates(X, first_copies(X)), Model(), min_cells=10)
     union = maker.union(*two_clouds(X, labels))
     np.testing.assert_allclose(union.mean, X.mean(axis=0))
     np.testing.assert_allclose(union.scatter, 79 * np.cov(X.T), atol=1e-9)
@@ -108,7 +108,7 @@ def test_labels_that_mark_no_border_are_not_cut_again():
 
 def test_a_few_outliers_are_no_part_of_their_own():
     X, labels = blobs((150, 150, 6), dims=2, gap=40)
-    maker = Clouds(X, Model(n_components=3), min_cells=10)
+    maker = Clouds(Coordinates(X, first_copies(X)), Model(n_components=3), min_cells=10)
     sizes = [part.size for part in maker.parts(maker.of(np.arange(len(labels))))]
     assert sorted(sizes) == [150, 156]
 

@@ -66,7 +66,7 @@ def pmc(
     how, seed = integrate.Integration(rule, method, n_samples), resolve_seed(random_state)
     with supervised():
         mixture = given_mixture(weights, means, covariances, groups)
-        return integrate.total_pmc(mixture, how, seed=seed, n_jobs=n_jobs)[0]
+        return integrate.total_pmc(mixture, how, seed=seed, n_jobs=n_jobs)
 
 
 def hplus(

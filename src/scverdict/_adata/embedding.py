@@ -1,7 +1,7 @@
 """The one way to name and read an embedding. Which one to take is decided in ``origin``."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -114,12 +114,17 @@ def read_matrix(
     else:
         matrix = _dense_rows(source.reshape(len(rows), -1)[:, columns], rows, key)
         _refuse_not_finite(int((~np.isfinite(matrix).all(axis=1)).sum()), key)
-    if not (matrix.max(axis=0) != matrix.min(axis=0)).sum():
+    if not (_varies(matrix[:2]) or _varies(matrix)):
         raise ValueError(
             f"Every selected cell has the same coordinates in {describe(key)}, so there is nothing "
             "to tell apart. Pass another `use_rep`."
         )
     return matrix
+
+
+def _varies(matrix: Any) -> bool:
+    """Whether any two rows of a dense or sparse matrix differ."""
+    return bool((matrix.max(axis=0) != matrix.min(axis=0)).sum())
 
 
 def read_sample(adata: AnnData, embedding: Embedding, rows: Array) -> Floats | None:
@@ -203,9 +208,9 @@ def _dense_rows(source: Any, rows: Mask, key: str) -> Floats:
     matrix, filled = np.empty((int(rows.sum()), source.shape[1])), 0
     for start in range(0, len(rows), _ROWS_AT_A_TIME):
         part = slice(start, start + _ROWS_AT_A_TIME)
-        block = source[part][rows[part]]
+        block = source[part] if rows[part].all() else source[part][rows[part]]
         try:
-            matrix[filled : filled + len(block)] = block.astype(np.float64, casting=_casting(block))
+            np.copyto(matrix[filled : filled + len(block)], block, casting=_casting(block))
         except (TypeError, ValueError):
             raise ValueError(
                 f"{describe(key)} holds values that are not real numbers. Pass a numeric "
@@ -215,7 +220,7 @@ def _dense_rows(source: Any, rows: Mask, key: str) -> Floats:
     return matrix
 
 
-def _casting(block: Any) -> str:
+def _casting(block: Any) -> Literal["unsafe", "same_kind"]:
     return "unsafe" if block.dtype == object else "same_kind"
 
 

@@ -77,14 +77,16 @@ def _search(
 ) -> tuple[Ints, Floats]:
     """The (n, k) rows and squared distances of the nearest points, from one tile after another."""
     # With two more columns each, one matrix product gives |q|^2 - 2 q.p + |p|^2.
-    left = np.column_stack([queries, _squared_norms(queries), np.ones(len(queries))]).astype(dtype)
+    left: Floats = np.column_stack(
+        [queries, _squared_norms(queries), np.ones(len(queries))]
+    ).astype(dtype)
     right = np.column_stack([-2 * points, np.ones(len(points)), _squared_norms(points)])
     rows = np.zeros((len(queries), k), dtype=np.intp)
     squares: Floats = np.full((len(queries), k), np.finfo(dtype).max, dtype=dtype)
     farthest = squares[:, -1].copy()
     for columns in row_chunks(len(points), _TILE_COLUMNS):
         checkpoint()
-        block = np.ascontiguousarray(right[columns].T, dtype=dtype)
+        block: Floats = np.ascontiguousarray(right[columns].T, dtype=dtype)
         for part in row_chunks(columns.stop if among_themselves else len(queries), _TILE_ROWS):
             tile = left[part] @ block
             _offer(tile, part.start, columns.start, among_themselves, rows, squares, farthest)

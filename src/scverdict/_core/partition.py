@@ -115,6 +115,11 @@ def first_copies(X: Floats) -> Array:
     return first
 
 
+def without_copies(X: Floats) -> Floats:
+    """The rows of `X` (n, d) in their order, but only the first of any that are exactly alike."""
+    return X[first_copies(X) == np.arange(len(X))]
+
+
 def random_halves(originals: Array, rng: np.random.Generator) -> tuple[Array, Array]:
     """The rows of two random halves of the cells, with all copies of a cell in the same half.
 

@@ -2,15 +2,18 @@
 
 import numpy as np
 
-from .._types import Array, Floats
+from .._types import Floats, Mask
 
+_FIRST_ROWS = 100
+"""They nearly always show that every column varies, which saves a pass over the rest."""
 _COLLINEAR = 1e-10
 """A column with less than this share of its variance to itself is made of the earlier ones."""
 
 
-def varying(X: Floats) -> Array:
-    """Which columns are not constant."""
-    return X.max(axis=0) > X.min(axis=0)
+def varying(X: Floats) -> Mask:
+    """(d,), which columns of `X` (n, d) are not constant."""
+    in_first_rows = (X[:_FIRST_ROWS] != X[0]).any(axis=0)
+    return in_first_rows if in_first_rows.all() else (X[0] != X).any(axis=0)
 
 
 def centred(X: Floats) -> Floats:
@@ -18,9 +21,8 @@ def centred(X: Floats) -> Floats:
     varies = varying(X)
     if not varies.any():
         return np.zeros((len(X), 1))
-    Z = np.compress(varies, X, axis=1)
-    Z -= Z.mean(axis=0)
-    return Z
+    X = np.ascontiguousarray(X if varies.all() else X[:, varies])
+    return X - X.mean(axis=0)
 
 
 def z_scores(X: Floats) -> Floats:
@@ -32,9 +34,10 @@ def z_scores(X: Floats) -> Floats:
 def unit_scale(X: Floats) -> Floats:
     """:func:`centred`, and scaled as a whole to a mean variance of one."""
     Z = centred(X)
-    if not Z.any():
+    largest = max(Z.max(), -Z.min())
+    if largest == 0:
         return Z
-    Z /= max(Z.max(), -Z.min())  # First this, so that the squares neither overflow nor vanish.
+    Z /= largest  # First this, so that the squares neither overflow nor vanish.
     Z /= np.sqrt(np.einsum("ij,ij->", Z, Z) / Z.size)
     return Z
 
@@ -45,13 +48,13 @@ def full_rank(X: Floats) -> Floats:
     With no more cells than columns that cannot be told, and all are kept.
     """
     Z = unit_scale(X)
-    if len(Z) <= Z.shape[1] + 1 or not Z.any():
+    if len(Z) <= Z.shape[1] + 1 or not varying(Z).any():
         return Z
     keep = _independent(Z.T @ Z)
     return Z if keep.all() else unit_scale(np.compress(keep, Z, axis=1))
 
 
-def _independent(gram: Floats) -> Array:
+def _independent(gram: Floats) -> Mask:
     """Sweep out each column in turn, and see which have any variance left when their turn comes."""
     scale = np.sqrt(np.diag(gram))
     rest = gram / np.outer(scale, scale)

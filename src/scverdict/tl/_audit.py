@@ -15,7 +15,7 @@ from .._adata.stored import settings_digest
 from .._checks import check_int
 from .._core.audit.thresholds import VERDICTS, Thresholds, overlap_at
 from .._core.audit.verdicts import Audit, audit_clusters
-from .._core.mixture.fitting import Model
+from .._core.mixture.fitting import Coordinates, Model
 from .._core.seeds import resolve_seed
 from .._types import Columns, Mask, RandomState
 from ._audit_parts import OtherEvidence, Reclustering, plan_parts, run_parts
@@ -107,9 +107,10 @@ def audit(
     result.check_obsm_fits(len(cells.names))
     parts = plan_parts(adata, result, cells, stability=stability, key_added=key_added)
 
-    judged = audit_clusters(cells.X, cells.codes, limits, model, n_jobs)
+    coordinates = Coordinates.of(cells.X)
+    judged = audit_clusters(coordinates, cells.codes, limits, model, n_jobs)
     _mention_copies(result, cells, judged)
-    other = run_parts(adata, parts, cells, model, reclustering, seed, n_jobs)
+    other = run_parts(adata, parts, cells, coordinates, model, reclustering, seed, n_jobs)
 
     table = _table(cells, judged, other, limits)
     colors = cluster_colors(adata, groupby, cells.names)
@@ -163,7 +164,7 @@ def _table(cells: Cells, judged: Audit, other: OtherEvidence, limits: Thresholds
         overlap=overlap_at(separations),
         nearest=[names[verdict.partner[0]] if verdict.partner else "" for verdict in verdicts],
         n_partners=[len(verdict.partner) for verdict in verdicts],
-        hides_two=other.hidden.found,
+        hides_two=other.hidden.hides_two,
         misclassification=other.loss,
     )
     if other.hplus is not None:

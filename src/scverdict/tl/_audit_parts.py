@@ -10,7 +10,7 @@ from .._checks import listing
 from .._core.hplus.analysis import Options, discordance
 from .._core.hplus.spaces import Points
 from .._core.mixture.analysis import Analysis, FittedClusters
-from .._core.mixture.fitting import Model
+from .._core.mixture.fitting import Coordinates, Model
 from .._core.mixture.integrate import Integration
 from .._types import Codes, Floats
 from ._cps import Covering, Stability, recluster, store_cps
@@ -80,6 +80,7 @@ def run_parts(
     adata: AnnData,
     parts: dict[str, Result],
     cells: Cells,
+    coordinates: Coordinates,
     model: Model,
     how: Reclustering,
     seed: int,
@@ -87,8 +88,8 @@ def run_parts(
 ) -> OtherEvidence:
     """Compute and store the planned parts."""
     X, codes = cells.X, cells.codes
-    scored = _run_pmc_and_phm(adata, parts, cells, model, seed, n_jobs)
-    assert scored.held is not None
+    scored = _run_pmc_and_phm(adata, parts, cells, coordinates, model, seed, n_jobs)
+    assert scored.second is not None
     hplus = stability = None
     if "hplus" in parts:
         distances = discordance(Points(X, "euclidean"), codes, Options(), seed=seed, n_jobs=n_jobs)
@@ -101,23 +102,22 @@ def run_parts(
         store_cps(parts["cps"], cells, stability, seed)
     loss = scored.estimate.misclassification
     hidden = find_hidden_groups(cells, n_jobs)
-    return OtherEvidence(scored.held.confidence, scored.held.second, loss, hplus, stability, hidden)
+    return OtherEvidence(scored.confidence, scored.second, loss, hplus, stability, hidden)
 
 
 def _run_pmc_and_phm(
     adata: AnnData,
     parts: dict[str, Result],
     cells: Cells,
+    coordinates: Coordinates,
     model: Model,
     seed: int,
     n_jobs: int | None,
 ) -> Analysis:
     """Store Pmc on held-out cells, and PHM at its defaults; return the first."""
-    fitted = FittedClusters(cells.X, cells.codes, model, seed, n_jobs)
+    fitted = FittedClusters(coordinates, cells.codes, model, seed, n_jobs)
     held_out, default = Integration(method="held_out"), Integration()
-    scored = fitted.analyse(held_out)
+    scored = fitted.pmc(held_out)
     store_pmc(parts["pmc"], cells, scored, model, held_out, seed)
-    store_phm(
-        adata, parts["phm"], cells, fitted.analyse(default, with_tree=True), model, default, seed
-    )
+    store_phm(adata, parts["phm"], cells, fitted.pmc_and_tree(default), model, default, seed)
     return scored

@@ -13,9 +13,8 @@ from .._core.cps.covering import cover
 from .._core.cps.ensembles import NearestLabel, draw_partitions
 from .._core.hplus.analysis import Options, check_defined, discordance
 from .._core.hplus.spaces import Points
-from .._core.mixture.analysis import analyse
-from .._core.mixture.fitting import Model, check_dimensions
-from .._core.mixture.integrate import Integration
+from .._core.mixture.analysis import held_out_estimate
+from .._core.mixture.fitting import Coordinates, Model, check_dimensions
 from .._core.seeds import resolve_seed
 from .._types import Floats, Mask, RandomState
 from ._sampling import MOST_DIMS_IN_SAMPLE, sample_by_cluster
@@ -114,7 +113,6 @@ def _other_scores(
     X: Floats, cells: Cells, seed: int, n_jobs: int | None
 ) -> tuple[dict[str, float], dict[str, Floats]]:
     hplus = discordance(Points(X, "euclidean"), cells.codes, Options(), seed=seed, n_jobs=n_jobs)
-    how = Integration(method="held_out")
-    pmc = analyse(X, cells.codes, Model(), how, seed=seed, n_jobs=n_jobs).estimate
+    pmc = held_out_estimate(Coordinates.of(X), cells.codes, Model(), seed=seed, n_jobs=n_jobs)
     by_cluster = {"hplus": hplus.clusters[:, 0], "pmc": pmc.misclassification}
     return {"hplus": hplus.hplus, "pmc": pmc.pmc}, by_cluster

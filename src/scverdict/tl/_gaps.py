@@ -19,35 +19,29 @@ _AUDITS_SEED = 0
 
 
 @dataclass(frozen=True)
-class Gap:
-    """The test of one subject, and which of all its cells are on the smaller side."""
-
-    test: GapTest
-    split_off: Mask
-
-
-@dataclass(frozen=True)
 class HiddenGroups:
-    """(K,): whether each cluster hides two, its adjusted p-value, and its smaller side's cells."""
+    """(K,): whether each cluster hides two, its adjusted p-value, and the cells split off."""
 
-    found: Mask
+    hides_two: Mask
     p_adj: Floats
     n_split_off: Array
 
 
 def find_gaps(
     cells: Cells, subjects: list[Subject], alpha: float, n_draws: int, n_jobs: int | None
-) -> dict[int, Gap]:
+) -> dict[int, GapTest]:
     """For the subjects that can be tested, by their place; the null has at least `n_draws`."""
     tested = {i: x for i, x in enumerate(subjects) if x.sampled is not None}
     n_draws = max(n_draws, LEAST_NULL_DRAWS, draws_needed(len(tested), alpha / MEDIAN_FACTOR))
     samples = [(cells.X[subject.sampled], subject.seed) for subject in tested.values()]
     run = partial(_test_one, samples, n_draws)
     tests = run_replicates(run, len(samples), seed=0, name="split tests", n_jobs=n_jobs)
-    return {
-        i: Gap(test, test.positions(cells.X[subjects[i].rows]) > 0)
-        for i, test in zip(tested, list(tests), strict=True)
-    }
+    return dict(zip(tested, list(tests), strict=True))
+
+
+def split_off(cells: Cells, subject: Subject, test: GapTest) -> Mask:
+    """Which of all the subject's cells are on the smaller side of the cut."""
+    return test.positions(cells.X[subject.rows]) > 0
 
 
 def _test_one(
@@ -63,8 +57,11 @@ def find_hidden_groups(cells: Cells, n_jobs: int | None) -> HiddenGroups:
     subjects = sample_subjects(
         cells, None, min_cells=MIN_CELLS, max_cells=MAX_CELLS, seed=_AUDITS_SEED
     )
-    p_values, n_split_off = np.full(len(subjects), np.nan), np.zeros(len(subjects), dtype=int)
-    for i, gap in find_gaps(cells, subjects, ALPHA, 0, n_jobs).items():
-        p_values[i], n_split_off[i] = gap.test.p_value, gap.split_off.sum()
+    tests = find_gaps(cells, subjects, ALPHA, 0, n_jobs)
+    p_values = np.array([tests[i].p_value if i in tests else np.nan for i in range(len(subjects))])
     p_adj = adjust(p_values)
-    return HiddenGroups(p_adj <= ALPHA, p_adj, n_split_off)
+    hides_two = p_adj <= ALPHA
+    n_split_off = np.zeros(len(subjects), dtype=int)
+    for i in np.flatnonzero(hides_two).tolist():
+        n_split_off[i] = split_off(cells, subjects[i], tests[i]).sum()
+    return HiddenGroups(hides_two, p_adj, n_split_off)

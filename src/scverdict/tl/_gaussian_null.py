@@ -7,10 +7,10 @@ from .._checks import listing
 from .._core.modes.borders import divide_one_cloud, follow_the_neighbors
 from .._core.modes.shape import departure_from_gaussian
 from .._core.modes.unimodal import LEAST_NULL_DRAWS, MIN_CELLS, gap_test
-from .._core.partition import canonical, stratified_subsample, subsample
+from .._core.partition import canonical, stratified_subsample, subsample, without_copies
 from .._core.seeds import stream
 from .._core.standardize import centred, principal_axes, unit_scale, z_scores
-from ._gaps import MAX_CELLS
+from ._gaps import ALPHA, MAX_CELLS
 from ._subjects import Subject
 
 _CELLS_FOR_BORDERS, _AXES_FOR_BORDERS = 3_000, 100
@@ -73,11 +73,13 @@ def _were_cut_from_these_coordinates(cells: Cells, n_jobs: int | None) -> bool:
 
 def _other_shape(cells: Cells, subject: Subject) -> str | None:
     """How the cells depart from a Gaussian, unless that is by a gap, which is what is sought."""
+    if subject.sampled is None:
+        return None
     rows = subject.rows[subsample(len(subject.rows), MAX_CELLS, stream(subject.seed, "shape"))]
-    X = np.unique(cells.X[rows], axis=0)
-    if subject.sampled is None or len(X) < MIN_CELLS:
+    X = without_copies(cells.X[rows])
+    if len(X) < MIN_CELLS:
         return None
     shape = departure_from_gaussian(X)
-    if shape is None or gap_test(X, LEAST_NULL_DRAWS, subject.seed).p_value <= 0.05:
+    if shape is None or gap_test(X, LEAST_NULL_DRAWS, subject.seed).p_value <= ALPHA:
         return None
     return shape

@@ -11,8 +11,8 @@ from .. import _log
 from .._adata import Cells, Result, cluster_colors, select_cells
 from .._adata.merged_names import branch_names
 from .._checks import check_choice, check_float, check_int
-from .._core.mixture.analysis import Analysis, analyse, analyse_unlabelled
-from .._core.mixture.fitting import MAX_CELLS_FOR_EM, Model
+from .._core.mixture.analysis import Analysis, FittedClusters, merge_components
+from .._core.mixture.fitting import MAX_CELLS_FOR_EM, Coordinates, Model
 from .._core.mixture.integrate import Integration
 from .._core.mixture.merging import SCALINGS, cut_tree, merges_needed
 from .._core.seeds import resolve_seed
@@ -100,30 +100,25 @@ def phm(
     result = Result(adata, "phm", cells, key_added=key_added)
     result.check_obsm_fits(n_leaves)
     if groupby is not None:
-        found = analyse(
-            cells.X,
-            cells.codes,
-            model,
-            how,
-            seed=seed,
-            n_jobs=n_jobs,
-            with_tree=True,
-            scaling=scaling,
-        )
-        store_phm(adata, result, cells, found, model, how, seed, tau, n_clusters, scaling)
+        fitted = FittedClusters(Coordinates.of(cells.X), cells.codes, model, seed, n_jobs)
+        analysis = fitted.pmc_and_tree(how, scaling)
+        store_phm(adata, result, cells, analysis, model, how, seed, tau, n_clusters, scaling)
         return adata
-    found, chosen, tried = analyse_unlabelled(
-        cells.X, model, how, scaling=scaling, seed=seed, n_jobs=n_jobs
-    )
-    names = [str(i) for i in range(len(found.n_components))]
-    _explain_mixture(result, cells, chosen, len(names), max_components)
-    column = result.add_labels(COMPONENTS, found.codes, names, described=True)
-    params = {**pmc_params(found, model, how, seed), "covariance": chosen, "scaling": scaling}
-    fields = {"bic": pd.DataFrame(tried, columns=["covariance", "n_components", "bic"])}
-    fields |= pmc_fields(found, names, how) | _tree_fields(found, names, column)
-    result.add_obsm("", found.posteriors)
+    mixture = merge_components(cells.X, model, how, scaling=scaling, seed=seed, n_jobs=n_jobs)
+    analysis = mixture.analysis
+    names = [str(i) for i in range(len(analysis.n_components))]
+    _explain_mixture(result, cells, mixture.model, len(names), max_components)
+    column = result.add_labels(COMPONENTS, analysis.codes, names, described=True)
+    params = {
+        **pmc_params(analysis, model, how, seed),
+        "covariance": mixture.model,
+        "scaling": scaling,
+    }
+    fields = {"bic": pd.DataFrame(mixture.tried)}
+    fields |= pmc_fields(analysis, names, how) | _tree_fields(analysis, names, column)
+    result.add_obsm("", analysis.posteriors)
     colors = cluster_colors(adata, None, names)
-    store_cut(result, params, fields, found.codes, colors, tau, n_clusters)
+    store_cut(result, params, fields, analysis.codes, colors, tau, n_clusters)
     return adata
 
 
@@ -131,7 +126,7 @@ def store_phm(
     adata: AnnData,
     result: Result,
     cells: Cells,
-    found: Analysis,
+    analysis: Analysis,
     model: Model,
     how: Integration,
     seed: int,
@@ -140,13 +135,13 @@ def store_phm(
     scaling: str | None = None,
 ) -> None:
     """Store the tree over labelled clusters as :func:`phm` does."""
-    warn_of_overfitting(result, cells, found, model)
+    warn_of_overfitting(result, cells, analysis, model)
     names = cells.names
-    fields = pmc_fields(found, names, how) | _tree_fields(found, names, str(cells.groupby))
-    result.add_obsm("", found.posteriors)
+    fields = pmc_fields(analysis, names, how) | _tree_fields(analysis, names, str(cells.groupby))
+    result.add_obsm("", analysis.posteriors)
     colors = cluster_colors(adata, cells.groupby, names)
-    params = {**pmc_params(found, model, how, seed), "scaling": scaling}
-    store_cut(result, params, fields, found.codes, colors, tau, n_clusters)
+    params = {**pmc_params(analysis, model, how, seed), "scaling": scaling}
+    store_cut(result, params, fields, analysis.codes, colors, tau, n_clusters)
 
 
 def _check_cut(tau: float | None, n_clusters: int | None, n_leaves: int) -> None:
@@ -179,16 +174,16 @@ def store_cut(
     _log.info(f"merged {len(names)} clusters into {groups.max() + 1}")
 
 
-def _tree_fields(found: Analysis, names: list[str], column: str) -> dict[str, Any]:
+def _tree_fields(analysis: Analysis, names: list[str], column: str) -> dict[str, Any]:
     """The stored fields that describe the tree, whose leaves are the labels in `column`."""
-    if found.tree is None or len(names) == 1:
+    if analysis.tree is None or len(names) == 1:
         return {"linkage": None, "merges": None}
-    linkage, sizes = found.tree.linkage, np.bincount(found.codes, minlength=len(names))
+    linkage, sizes = analysis.tree.linkage, np.bincount(analysis.codes, minlength=len(names))
     merges = {
         **branch_names(linkage, names, sizes),
-        "delta": np.exp(found.tree.log_drops),
-        "log10_delta": found.tree.log_drops / np.log(10),
-        "pmc_after": found.pmc_after,
+        "delta": np.exp(analysis.tree.log_drops),
+        "log10_delta": analysis.tree.log_drops / np.log(10),
+        "pmc_after": analysis.pmc_after,
         "height": linkage[:, 2],
         "n_clusters": np.arange(len(names) - 1, 0, -1),
     }

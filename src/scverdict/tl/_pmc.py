@@ -10,8 +10,8 @@ from anndata import AnnData
 from .. import _log
 from .._adata import Cells, Result, select_cells
 from .._checks import listing
-from .._core.mixture.analysis import Analysis, analyse
-from .._core.mixture.fitting import Model
+from .._core.mixture.analysis import Analysis, FittedClusters
+from .._core.mixture.fitting import Coordinates, Model
 from .._core.mixture.integrate import Integration
 from .._core.seeds import resolve_seed
 from .._types import Columns, Mask, RandomState
@@ -76,42 +76,47 @@ def pmc(
     )
     result = Result(adata, "pmc", cells, key_added=key_added)
     result.check_obsm_fits(len(cells.names))
-    found = analyse(cells.X, cells.codes, model, how, seed=seed, n_jobs=n_jobs)
-    store_pmc(result, cells, found, model, how, seed)
+    fitted = FittedClusters(Coordinates.of(cells.X), cells.codes, model, seed, n_jobs)
+    store_pmc(result, cells, fitted.pmc(how), model, how, seed)
     return adata
 
 
 def store_pmc(
-    result: Result, cells: Cells, found: Analysis, model: Model, how: Integration, seed: int
+    result: Result, cells: Cells, analysis: Analysis, model: Model, how: Integration, seed: int
 ) -> None:
     """Store an analysis as :func:`pmc` does."""
-    warn_of_overfitting(result, cells, found, model)
-    result.add_obsm("", found.posteriors)
-    result.store(pmc_params(found, model, how, seed), **pmc_fields(found, cells.names, how))
-    _log.info(f"Pmc is {found.estimate.pmc:.3g} (standard error {found.estimate.se:.1g})")
+    warn_of_overfitting(result, cells, analysis, model)
+    result.add_obsm("", analysis.posteriors)
+    result.store(pmc_params(analysis, model, how, seed), **pmc_fields(analysis, cells.names, how))
+    _log.info(f"Pmc is {analysis.estimate.pmc:.3g} (standard error {analysis.estimate.se:.1g})")
 
 
-def pmc_params(found: Analysis, model: Model, how: Integration, seed: int) -> dict[str, Any]:
+def pmc_params(analysis: Analysis, model: Model, how: Integration, seed: int) -> dict[str, Any]:
     """The resolved arguments that :func:`pmc` and :func:`phm` share."""
-    return {**asdict(model), **asdict(how), "method": found.estimate.method, "random_state": seed}
+    return {
+        **asdict(model),
+        **asdict(how),
+        "method": analysis.estimate.method,
+        "random_state": seed,
+    }
 
 
-def pmc_fields(found: Analysis, names: list[str], how: Integration) -> dict[str, Any]:
+def pmc_fields(analysis: Analysis, names: list[str], how: Integration) -> dict[str, Any]:
     """The stored fields that :func:`pmc` and :func:`phm` share."""
-    estimate, nearest = found.estimate, found.estimate.nearest()
+    estimate, nearest = analysis.estimate, analysis.estimate.nearest()
     clusters = {
         "cluster": names,
-        "n_cells": np.bincount(found.codes, minlength=len(names)),
+        "n_cells": np.bincount(analysis.codes, minlength=len(names)),
         "misclassification": estimate.misclassification,
         "nearest": [names[j] if j != i else "" for i, j in enumerate(nearest)],
         "overlap": estimate.overlap[np.arange(len(names)), nearest],
-        "n_components": found.n_components,
+        "n_components": analysis.n_components,
     }
     return {
         "pmc": estimate.pmc,
         "se": estimate.se,
         "pmc_max": estimate.maximum(how.rule),
-        "pmc_held_out": found.held_out_pmc,
+        "pmc_held_out": analysis.held_out_pmc,
         "delta": estimate.delta,
         "log10_delta": estimate.log_delta / np.log(10),
         "overlap": estimate.overlap,
@@ -119,17 +124,17 @@ def pmc_fields(found: Analysis, names: list[str], how: Integration) -> dict[str,
     }
 
 
-def warn_of_overfitting(result: Result, cells: Cells, found: Analysis, model: Model) -> None:
+def warn_of_overfitting(result: Result, cells: Cells, analysis: Analysis, model: Model) -> None:
     """Say where the covariance model asks more of the cells than they can give."""
     names, n_dims = np.array(cells.names, dtype=object), cells.X.shape[1]
-    if found.degenerate.any():
+    if analysis.degenerate.any():
         result.warn(
-            f"The cells of {listing(names[found.degenerate])} are too few or too alike for a "
+            f"The cells of {listing(names[analysis.degenerate])} are too few or too alike for a "
             f"{model.covariance!r} covariance in {n_dims} dimensions; the shrunk one stands in."
         )
-    if found.held_out_pmc is None:
+    if analysis.held_out_pmc is None:
         return
-    fitted, real = found.estimate.pmc, found.held_out_pmc
+    fitted, real = analysis.estimate.pmc, analysis.held_out_pmc
     if real > max(1.5 * fitted, fitted + 0.02):
         say = result.warn if real > fitted + 0.1 else result.notice
         say(

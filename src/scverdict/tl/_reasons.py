@@ -37,7 +37,7 @@ def reason(
     """A few sentences on the verdict of one cluster, and on any two groups that it hides."""
     text = _reason_for_verdict(cluster, verdict, cells, other, limits)
     hidden = other.hidden
-    if not hidden.found[cluster]:
+    if not hidden.hides_two[cluster]:
         return text
     return (
         f"{text} It hides two groups: a gap separates {hidden.n_split_off[cluster]:,} of its "
@@ -68,7 +68,7 @@ def _reason_for_verdict(
         sentences.append(f"{story[0].upper()}{story[1:]}.")
     if against:
         sentences.append(f"Other evidence conflicts: {', and '.join(against)}.")
-    if verdict.name == "distinct" and other.hidden.found[cluster]:
+    if verdict.name == "distinct" and other.hidden.hides_two[cluster]:
         return " ".join(sentences)  # The advice is to divide it, and not to keep it.
     could_merge_or_not = low <= limits.fine < high
     advice = _ADVICE_IN_DOUBT if against or could_merge_or_not else _ADVICE

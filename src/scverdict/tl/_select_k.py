@@ -13,9 +13,8 @@ from .._checks import check_choice, check_float, check_int
 from .._core.clusterers.choice import choose_clusterer, clusterer_name
 from .._core.hplus.analysis import Options, discordance
 from .._core.hplus.spaces import Points
-from .._core.mixture.analysis import partition_pmc
-from .._core.mixture.fitting import Model, check_dimensions
-from .._core.mixture.integrate import Integration
+from .._core.mixture.analysis import fitted_pmc, held_out_estimate
+from .._core.mixture.fitting import Coordinates, Model, check_dimensions
 from .._core.partition import compact
 from .._core.scales import gap
 from .._core.scales.indices import classical_indices, split_half_indices
@@ -110,7 +109,6 @@ def select_k(
     )
     check_dimensions(cells.X.shape[1])
     held_out = cells.X.shape[1] > MOST_DIMS_IN_SAMPLE if held_out is None else held_out
-    how = Integration(method="held_out" if held_out else "auto")
     result = Result(adata, "select_k", cells, key_added=key_added)
     rows = sample_evenly(result, cells, max_cells, seed, k_max=k_max * (2 if stability else 1))
     prepare, ks = z_scores if scale else centred, range(1, k_max + 1)
@@ -119,7 +117,7 @@ def select_k(
     null = Reference.like(centred(cells.X[rows]), reference, scale=scale)
     gaps, errors = gap.gap_statistic(X, partitions, method, null, n_refs, seed=seed, n_jobs=n_jobs)
     table = {"k": ks, "gap": gaps, "gap_se": errors} | _separation(
-        X, partitions, model, how, seed, n_jobs
+        X, partitions, model, held_out, seed, n_jobs
     )
     table |= classical_indices(X, partitions, n_jobs)
     if stability:
@@ -155,13 +153,17 @@ def select_k(
 
 
 def _separation(
-    X: Floats, partitions: Array, model: Model, how: Integration, seed: int, n_jobs: int | None
+    X: Floats, partitions: Array, model: Model, held_out: bool, seed: int, n_jobs: int | None
 ) -> dict[str, Floats]:
+    coordinates = Coordinates.of(X)
+
     def score(codes: Codes) -> tuple[float, float]:
         if not codes.any():
             return 0.0, np.nan
         hplus = discordance(Points(X, "euclidean"), codes, Options(), seed=seed, n_jobs=1).hplus
-        return partition_pmc(X, codes, model, how, seed=seed), hplus
+        if held_out:
+            return held_out_estimate(coordinates, codes, model, seed=seed, n_jobs=1).pmc, hplus
+        return fitted_pmc(coordinates, codes, model, seed=seed), hplus
 
     pmc, hplus = np.array(list(map_chunks(score, list(partitions), n_jobs=n_jobs, desc="scores"))).T
     return {"pmc": pmc, "hplus": hplus}

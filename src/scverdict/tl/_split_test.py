@@ -11,13 +11,13 @@ from anndata import AnnData
 from .. import _log
 from .._adata import Cells, Result, select_cells
 from .._checks import check_choice, check_float, check_int
-from .._core.modes.unimodal import MIN_CELLS
+from .._core.modes.unimodal import MIN_CELLS, GapTest
 from .._core.progress import progress
 from .._core.scales import split
 from .._core.seeds import resolve_seed
 from .._core.significance import adjust, draws_needed, too_few_draws
 from .._types import Columns, Floats, Mask, RandomState
-from ._gaps import ALPHA, MAX_CELLS, Gap, find_gaps
+from ._gaps import ALPHA, MAX_CELLS, find_gaps, split_off
 from ._gaussian_null import warn_of_gaussian_null
 from ._subjects import Subject, add_parts, choose_subjects, subject_table
 from ._tool import tool
@@ -121,7 +121,8 @@ def split_test(
         nulls[i] = outcome.null
     fields = {name: table[name][0] if len(table) == 1 else None for name in ("pmc", "p_value")}
     if gaps:
-        sides = {i: gaps[i].split_off.astype(np.intp) for i in table.index[table["significant"]]}
+        divided = table.index[table["significant"]]
+        sides = {i: split_off(cells, subjects[i], gaps[i]).astype(np.intp) for i in divided}
         add_parts(result, "", cells, subjects, sides)
         fields["histograms"] = pd.concat(_histogram(subjects[i], gap) for i, gap in gaps.items())
     params = {"null": null, "n_null": n_null, "alpha": alpha, "max_cells": max_cells}
@@ -155,14 +156,14 @@ def _test_against_gaussians(
     return outcomes
 
 
-def _gap_outcome(cells: Cells, subject: Subject, gap: Gap, n_null: int) -> _Outcome:
-    test, positions = gap.test, gap.test.positions(cells.X[subject.sampled])
+def _gap_outcome(cells: Cells, subject: Subject, test: GapTest, n_null: int) -> _Outcome:
+    positions = test.positions(cells.X[subject.sampled])
     above = positions > 0
     distance = positions[above].mean() - positions[~above].mean()
     start, stop = np.clip(test.window, positions.min(), positions.max())
     row = {
         "n_smaller": above.sum(),
-        "n_split_off": gap.split_off.sum(),
+        "n_split_off": split_off(cells, subject, test).sum(),
         "pmc": np.exp(split.log_pmc_of_two(above.mean(), distance)),
         "dip": test.score,
         "window_start": start,
@@ -182,9 +183,9 @@ def _table(subjects: list[Subject], outcomes: dict[int, _Outcome], alpha: float)
     return table
 
 
-def _histogram(subject: Subject, gap: Gap) -> pd.DataFrame:
+def _histogram(subject: Subject, test: GapTest) -> pd.DataFrame:
     """Bins of equal width, one of whose edges is the cut; fewer cells get fewer bins."""
-    positions = gap.test.held_out
+    positions = test.held_out
     n_bins = min(_BINS, 2 * int(np.sqrt(len(positions))) + 2)
     width = np.ptp(np.append(positions, 0)) / n_bins or 1.0
     places = np.ceil(positions / width).astype(int) - 1

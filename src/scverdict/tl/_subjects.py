@@ -10,7 +10,7 @@ from .._adata import Cells, Result
 from .._adata.labels import find_clusters
 from .._adata.merged_names import merged_name
 from .._checks import check_int, listing
-from .._core.partition import canonical, members, subsample
+from .._core.partition import canonical, members, subsample, without_copies
 from .._core.seeds import draw_seed, stream
 from .._types import Array, Codes
 
@@ -64,7 +64,7 @@ def sample_subjects(
     for name, rows, place in zip(names, sets, order, strict=True):
         rng = stream(seed, "subject", place)
         sampled = rows[subsample(len(rows), max_cells, rng)]
-        testable = len(np.unique(cells.X[sampled], axis=0)) >= min_cells
+        testable = len(without_copies(cells.X[sampled])) >= min_cells
         subjects.append(Subject(name, rows, sampled if testable else None, draw_seed(rng)))
     return subjects
 

@@ -11,9 +11,8 @@ from .._core.audit.thresholds import VERDICTS, Thresholds
 from .._core.audit.verdicts import audit_clusters
 from .._core.hplus.analysis import Options, discordance
 from .._core.hplus.spaces import Points
-from .._core.mixture.analysis import analyse
-from .._core.mixture.fitting import Model
-from .._core.mixture.integrate import Integration
+from .._core.mixture.analysis import held_out_estimate
+from .._core.mixture.fitting import Coordinates, Model
 from .._types import Codes, Floats
 
 
@@ -31,9 +30,9 @@ def audit_clustering(
     X: Floats, codes: Codes, limits: Thresholds, level: str, seed: int, n_jobs: int | None
 ) -> Audited:
     """Audit the clusters `codes` (n,) of the cells `X` (n, d), and merge them at `level`."""
-    judged, sizes = audit_clusters(X, codes, limits, Model(), n_jobs), np.bincount(codes)
-    held_out = Integration(method="held_out")
-    estimate = analyse(X, codes, Model(), held_out, seed=seed, n_jobs=n_jobs).estimate
+    coordinates = Coordinates.of(X)
+    judged, sizes = audit_clusters(coordinates, codes, limits, Model(), n_jobs), np.bincount(codes)
+    estimate = held_out_estimate(coordinates, codes, Model(), seed=seed, n_jobs=n_jobs)
     verdicts = [verdict.name for verdict in judged.verdicts]
     has = {verdict: np.array(verdicts) == verdict for verdict in VERDICTS}
     row = {"n_clusters": len(sizes), **{f"n_{name}": it.sum() for name, it in has.items()}}

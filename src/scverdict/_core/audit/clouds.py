@@ -6,8 +6,8 @@ import numpy as np
 
 from ..._types import Array, Floats
 from ..mixture.covariance import Group, moments
-from ..mixture.fitting import Model, fit_clusters
-from ..partition import first_copies, members
+from ..mixture.fitting import Coordinates, Model, fit_clusters
+from ..partition import members
 from ..seeds import stream
 
 MOST_PLACED = 5_000
@@ -51,16 +51,16 @@ class Cloud:
 
 
 class Clouds:
-    """Makes the clouds of one embedding `X` (n, d); `model` and `min_cells` are for parts."""
+    """Makes the clouds of one embedding; `model` and `min_cells` are for their parts."""
 
-    def __init__(self, X: Floats, model: Model, min_cells: int) -> None:
-        self._X, self._model, self._min_cells = X, model, min_cells
-        self._first_copy = first_copies(X)
-        self._sampling_order = stream(_FIXED_SEED, "clouds").permutation(len(X))
+    def __init__(self, coordinates: Coordinates, model: Model, min_cells: int) -> None:
+        self._X, self._first_copy = coordinates.X, coordinates.originals
+        self._model, self._min_cells = model, min_cells
+        self._sampling_order = stream(_FIXED_SEED, "clouds").permutation(len(self._X))
 
     def of(self, rows: Array) -> Cloud:
         """The cloud of these rows."""
-        mean, scatter = moments(self._X, Group(rows, np.ones(len(rows))))
+        mean, scatter = moments(self._X, Group(rows))
         return self._with_sample(rows, mean, scatter)
 
     def union(self, first: Cloud, second: Cloud) -> Cloud:

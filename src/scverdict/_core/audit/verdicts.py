@@ -6,9 +6,10 @@ from itertools import combinations
 import numpy as np
 
 from ..._types import Codes, Floats, Mask
-from ..mixture.fitting import Model, prepare
+from ..mixture.fitting import Coordinates, Model, check_size
 from ..mixture.merging import cut_at
 from ..partition import canonical, members
+from ..threads import map_chunks
 from .clouds import Clouds
 from .fine import FineMerges, Pair, merge_indistinct
 from .separation import Contrast
@@ -73,9 +74,9 @@ class Audit:
 
 
 def audit_clusters(
-    X: Floats, codes: Codes, limits: Thresholds, model: Model, n_jobs: int | None
+    coordinates: Coordinates, codes: Codes, limits: Thresholds, model: Model, n_jobs: int | None
 ) -> Audit:
-    """Audit the clusters `codes` (n,) of the cells `X` (n, d). It takes no seed.
+    """Audit the clusters `codes` (n,). It takes no seed.
 
     A cluster's verdict is the band of its separation from the group that the fine level first
     merges it with, or else from the nearest fine group. The tree is built from the same numbers,
@@ -83,8 +84,9 @@ def audit_clusters(
     """
     ordered, back = canonical(codes)  # So that ties do not depend on the order of the categories.
     k = len(back)
-    clouds = Clouds(prepare(X, k), model, limits.min_cells)
-    clusters = [clouds.of(rows) for rows in members(ordered)]
+    check_size(k, coordinates.X.shape[1])
+    clouds = Clouds(coordinates, model, limits.min_cells)
+    clusters = list(map_chunks(clouds.of, members(ordered), n_jobs=n_jobs))
     fine = merge_indistinct(clouds, clusters, limits, n_jobs).renumbered(back)
     n_different = [clusters[i].n_different for i in back]
     judged = np.array([limits.can_judge(n) for n in n_different])

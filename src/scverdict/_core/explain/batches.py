@@ -8,7 +8,7 @@ from ..._types import Array, Codes, Floats, Mask
 from ..audit.clouds import Clouds
 from ..audit.separation import contrast
 from ..audit.thresholds import Thresholds
-from ..mixture.fitting import Model, prepare
+from ..mixture.fitting import Coordinates, Model
 from ..partition import members
 from ..seeds import stream
 
@@ -101,5 +101,5 @@ def separation_within(X: Floats, in_second: Mask, batches: Codes, limits: Thresh
         X[rows] -= (X[first].mean(axis=0) + X[second].mean(axis=0)) / 2
     if not np.ptp(X, axis=0).any():
         return 0.0
-    clouds = Clouds(prepare(X, 2), Model(), limits.min_cells)
+    clouds = Clouds(Coordinates.of(X), Model(), limits.min_cells)
     return contrast(*(clouds.of(rows) for rows in members(in_second.astype(np.intp)))).separation

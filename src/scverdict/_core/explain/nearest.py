@@ -5,7 +5,7 @@ import numpy as np
 from ..._types import Codes, Floats
 from ..audit.thresholds import Thresholds
 from ..audit.verdicts import audit_clusters
-from ..mixture.fitting import Model
+from ..mixture.fitting import Coordinates, Model
 
 
 def nearest_clusters(X: Floats, codes: Codes, n_jobs: int | None) -> tuple[list[int], Floats]:
@@ -14,7 +14,7 @@ def nearest_clusters(X: Floats, codes: Codes, n_jobs: int | None) -> tuple[list[
     It also returns the separation of each from that one, as two clusters on their own.
     The audit names none if all the others are too small to judge; then it is the least separated.
     """
-    audit = audit_clusters(X, codes, Thresholds(), Model(), n_jobs)
+    audit = audit_clusters(Coordinates.of(X), codes, Thresholds(), Model(), n_jobs)
     to_others = audit.pair_separations + np.diag(np.full(len(audit.verdicts), np.inf))
     nearest = [
         verdict.partner[0] if verdict.partner else int(separations.argmin())

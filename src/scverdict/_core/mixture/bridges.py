@@ -1,9 +1,8 @@
-"""The overlap of distant components, to a relative error, by sampling between the two.
+"""The overlap of distant components, to a relative error.
 
-For weighted densities p and q of a pair, C = integral of p q / f. The bridge p^s q^(1-s) is a
-Gaussian times a constant Z (Chernoff's bound on C), so C = Z E[pi_p^(1-s) pi_q^s] under it. The
-weights lie in [0, 1], and with the s that minimises Z they are seldom tiny, however far apart the
-pair is. The exception is a pair with a third component between them, which then matters little.
+For the weighted densities p and q of a pair in a mixture f, the overlap is C = the integral of
+p q / f. If the two were alone it would be exact (see ``pairs``). The other components lower it by
+a factor, which is estimated from draws on the bridge between the two, and is usually near 1.
 """
 
 from dataclasses import dataclass
@@ -12,105 +11,96 @@ import numpy as np
 from scipy.cluster.hierarchy import cophenet, linkage
 from scipy.spatial.distance import squareform
 
-from ..._types import Array, Floats
-from ..jit import kernel
+from ..._types import Floats, Ints, Mask
 from ..seeds import stream
-from ..threads import checkpoint, map_chunks
+from ..threads import checkpoint, map_chunks, row_chunks
 from .gaussians import Mixture, normalize
+from .pairs import RELATIVE_ERROR, Pairs
 
-_DRAWS_AT_A_TIME = 4096
+_SHARE_OF_DRAWS = 0.25
+"""Of `n_samples`, for each of the two rounds."""
+_FEWEST_DRAWS, _MOST_IN_SURVEY, _MOST_DRAWS = 64, 1024, 8192
+"""For one pair."""
 _DECISIVE = np.log(20.0)
+_MOST_PAIRS_AT_A_TIME, _MOST_VALUES_AT_A_TIME = 32, 2_000_000
 
 
 @dataclass(frozen=True)
-class _Bridge:
-    power: float
-    log_mass: float
-    mean: Floats
-    factor: Floats
+class Overlaps:
+    """(M, M): the log of C for each two components, and the standard error of C."""
+
+    log_c: Floats
+    errors: Floats
 
 
 def fill_rare_pairs(
-    mixture: Mixture, log_c: Floats, rare: Array, *, n_samples: int, seed: int, n_jobs: int | None
-) -> tuple[Floats, Floats]:
-    """`log_c` (M, M) with the `rare` pairs estimated anew, and the standard errors of those C.
+    mixture: Mixture, log_c: Floats, rare: Mask, *, n_samples: int, seed: int, n_jobs: int | None
+) -> Overlaps:
+    """`log_c` (M, M) with the `rare` pairs estimated anew; the other pairs get no error.
 
-    Every pair gets a few draws. Those that can decide a merge then get many: the pairs within a
-    factor of 20 of the best chain of overlaps that links their two components.
+    Every pair gets a few draws. Those that can decide a merge then get more, if they are few.
     """
-    log_c, errors = log_c.copy(), np.zeros(log_c.shape)
+    overlaps = Overlaps(log_c.copy(), np.zeros(log_c.shape))
+    if not rare.any():
+        return overlaps
+    budget = int(_SHARE_OF_DRAWS * n_samples)
+    pairs = np.argwhere(np.triu(rare))
+    n_in_survey = int(np.clip(budget // len(pairs), _FEWEST_DRAWS, _MOST_IN_SURVEY))
+    _fill(overlaps, mixture, pairs, n_in_survey, (seed, "survey"), n_jobs)
 
-    def sample(chosen: Array, budget: int, most: int, stage: str) -> None:
-        pairs = np.argwhere(np.triu(chosen))
-        n = int(np.clip(budget // max(len(pairs), 1), 64, most))
+    pairs = np.argwhere(np.triu(rare & _can_decide_a_merge(mixture, overlaps.log_c)))
+    n_draws = min(budget // max(len(pairs), 1), _MOST_DRAWS)
+    if n_draws > n_in_survey:
+        _fill(overlaps, mixture, pairs, n_draws, (seed, "decisive"), n_jobs)
+    return overlaps
 
-        def one(pair: Array) -> tuple[float, float]:
-            return _estimate(mixture, pair[0], pair[1], n, stream(seed, stage, *pair))
 
-        results = map_chunks(one, list(pairs), n_jobs=n_jobs, desc="distant pairs")
-        for (i, j), (value, error) in zip(pairs, results, strict=True):
-            log_c[i, j] = log_c[j, i] = value
-            errors[i, j] = errors[j, i] = error
+def _can_decide_a_merge(mixture: Mixture, log_c: Floats) -> Mask:
+    """(M, M), the pairs within a factor of 20 of the best chain of overlaps between the two."""
+    in_one_cluster = mixture.owners[:, None] == mixture.owners
+    distances = squareform(np.where(in_one_cluster, 0.0, np.maximum(-log_c, 0.0)), checks=False)
+    return squareform(distances <= cophenet(linkage(distances, "single")) + _DECISIVE)
 
-    sample(rare, n_samples, 1024, "survey")
-    if rare.any():
-        same = mixture.owners[:, None] == mixture.owners
-        distances = squareform(np.where(same, 0.0, np.maximum(-log_c, 0.0)), checks=False)
-        decisive = squareform(distances <= cophenet(linkage(distances, "single")) + _DECISIVE)
-        sample(rare & decisive, 2 * n_samples, max(n_samples // 3, 1024), "decisive")
-    return log_c, errors
+
+def _fill(
+    overlaps: Overlaps,
+    mixture: Mixture,
+    pairs: Ints,
+    n_draws: int,
+    seed_and_round: tuple[int, str],
+    n_jobs: int | None,
+) -> None:
+    """Write the estimates for these `pairs` (P, 2) of components into `overlaps`."""
+
+    def estimate(part: slice) -> tuple[Floats, Floats]:
+        return _estimate(mixture, pairs[part], n_draws, stream(*seed_and_round, part.start))
+
+    size = int(np.clip(_MOST_VALUES_AT_A_TIME // mixture.n_dims**2, 1, _MOST_PAIRS_AT_A_TIME))
+    parts = row_chunks(len(pairs), size)
+    estimates = map_chunks(estimate, parts, n_jobs=n_jobs, desc="distant pairs")
+    for part, (log_c, errors) in zip(parts, estimates, strict=True):
+        i, j = pairs[part].T
+        overlaps.log_c[i, j] = overlaps.log_c[j, i] = log_c
+        overlaps.errors[i, j] = overlaps.errors[j, i] = errors
 
 
 def _estimate(
-    mixture: Mixture, i: int, j: int, n: int, rng: np.random.Generator
-) -> tuple[float, float]:
-    """The log of C_ij, and the standard error of C_ij."""
-    bridge = _bridge(mixture, i, j)
-    factor, log_sums = bridge.factor.T.astype(np.float32), np.full(2, -np.inf)
-    for start in range(0, n, _DRAWS_AT_A_TIME):
+    mixture: Mixture, components: Ints, n_draws: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """(P,): the log of C, and the standard error of C, for the pairs of `components` (P, 2)."""
+    pairs = Pairs.of(mixture, *components.T)
+    means, roots = pairs.bridges()
+    log_bridge, log_pair, log_mixture = np.empty((3, n_draws, len(components)))
+    for p, ((i, j), s) in enumerate(zip(components, pairs.powers, strict=True)):
         checkpoint()
-        shape = (min(_DRAWS_AT_A_TIME, n - start), mixture.n_dims)
-        logs = mixture.log_joint(rng.standard_normal(shape, dtype=np.float32) @ factor, bridge.mean)
-        log_weights = (1 - bridge.power) * logs[i] + bridge.power * logs[j] - normalize(logs)[1]
-        top = log_weights.max()
-        weights = np.exp(log_weights - top)
-        sums = np.log([weights.sum(), weights @ weights])
-        log_sums = np.logaddexp(log_sums, sums + top * np.array([1, 2]))
-    log_sum, log_squares = log_sums
-    log_c = bridge.log_mass + log_sum - np.log(n)
-    relative_variance = max(np.exp(log_squares - 2 * log_sum) - 1 / n, 0.0)
-    return float(log_c), float(np.exp(log_c) * np.sqrt(relative_variance))
-
-
-def _bridge(mixture: Mixture, i: int, j: int) -> _Bridge:
-    """Work in the basis where component i is standard and j has the precisions `rates`."""
-    _, roots, rows = np.linalg.svd(mixture.whiteners[j] @ mixture.factors[i])
-    rates = roots**2
-    centre = rows @ (mixture.whiteners[i] @ (mixture.means[j] - mixture.means[i]))
-    peak_i, peak_j = mixture.log_peaks[[i, j]]
-    s = _best_power(rates, centre, peak_i - peak_j)
-    precision = s + (1 - s) * rates
-    mean = (1 - s) * rates * centre / precision
-    basis = mixture.factors[i] @ rows.T
-    log_top = s * (peak_i - 0.5 * mean @ mean)
-    log_top += (1 - s) * (peak_j - 0.5 * rates @ (mean - centre) ** 2)
-    log_volume = (
-        np.log(np.diag(mixture.factors[i])).sum() + 0.5 * np.log(2 * np.pi / precision).sum()
-    )
-    # The symmetric root does not depend on the signs or the order of the singular vectors.
-    factor = (basis / np.sqrt(precision)) @ rows
-    return _Bridge(s, log_top + log_volume, mixture.means[i] + basis @ mean, factor)
-
-
-@kernel()
-def _best_power(rates: Floats, centre: Floats, log_peak_ratio: float) -> float:
-    """Bisect for the s at which the slope of log Z, the mean log odds on the bridge, is zero."""
-    low, high = 0.0, 1.0
-    for _ in range(50):
-        s, slope = (low + high) / 2, log_peak_ratio
-        for k in range(len(rates)):
-            precision = s + (1 - s) * rates[k]
-            mean = (1 - s) * rates[k] * centre[k] / precision
-            slope += (rates[k] * (mean - centre[k]) ** 2 - mean**2 + (rates[k] - 1) / precision) / 2
-        low, high = (low, s) if slope > 0 else (s, high)
-    return s
+        draws = rng.standard_normal((n_draws, mixture.n_dims), dtype=np.float32)
+        logs = mixture.log_joint(draws @ roots[p].T.astype(np.float32), means[p])
+        log_bridge[:, p] = (1 - s) * logs[i] + s * logs[j]  # p q, over the bridge p^s q^(1-s).
+        log_pair[:, p] = np.logaddexp(logs[i], logs[j])
+        log_mixture[:, p] = normalize(logs)[1]
+    shares_alone, log_alone = normalize(log_bridge - log_pair)
+    shares_among, log_among = normalize(log_bridge - log_mixture)
+    log_c = pairs.log_overlaps() + np.minimum(log_among - log_alone, 0.0)
+    # The delta method, for a ratio of two sums over the same draws.
+    relative_variances = ((shares_among - shares_alone) ** 2).sum(axis=0) + RELATIVE_ERROR**2
+    return log_c, np.exp(log_c) * np.sqrt(relative_variances)

@@ -1,60 +1,72 @@
 """Gaussians fitted to groups of cells, under each covariance model."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from ..._types import Array, Codes, Floats
-from ..threads import checkpoint, row_chunks
+from ..._types import Codes, Floats, Ints, Mask
+from ..threads import map_chunks, row_chunks
 from .gaussians import Mixture
 
 MODELS = ("shrunk", "full", "tied", "diag", "spherical")
 
 _NEGLIGIBLE = 1e-12
 """A variance below this share of the one that it is compared with counts as none."""
+_SINGULAR = 1e-9
+"""A covariance is singular if it has less than this share of the pooled variance in a direction."""
 _MOST_CELLS_FOR_INTENSITY = 5_000
+_CELLS_AT_A_TIME = 1024
+_FEWEST_CELLS_FOR_THREADS = 50_000
 
 
 @dataclass(frozen=True)
 class Group:
-    """The cells of one component: their rows, and the share of each that belongs to it."""
+    """The cells of one component: their `rows`, and the share of each that belongs to it.
 
-    rows: Array
-    shares: Floats
+    Without `shares`, all of each cell does.
+    """
+
+    rows: Ints
+    shares: Floats | None = None
 
     @property
     def size(self) -> float:
-        return float(self.shares.sum())
+        return float(len(self.rows) if self.shares is None else self.shares.sum())
 
 
 def fit_gaussians(
-    X: Floats, groups: Sequence[Group], owners: Codes, model: str
-) -> tuple[Mixture, Array]:
-    """One Gaussian for each group, and which of them were too degenerate for `model`.
+    X: Floats, groups: Sequence[Group], owners: Codes, model: str, n_jobs: int | None
+) -> tuple[Mixture, Mask]:
+    """One Gaussian for each of M groups, and (M,) which were too degenerate for `model`.
 
     Those get the "shrunk" covariance. The other models are maximum-likelihood fits, as the paper's.
     """
+    threads = n_jobs if len(X) > _FEWEST_CELLS_FOR_THREADS else 1
     sizes = np.array([group.size for group in groups])
-    pairs = [moments(X, group) for group in groups]
-    means, scatters = (np.array(part) for part in zip(*pairs, strict=True))
+    summaries = list(map_chunks(partial(moments, X), groups, n_jobs=threads))
+    means = np.array([mean for mean, _ in summaries])
+    scatters = np.array([scatter for _, scatter in summaries])
     pooled = _pooled_factor(X, groups, means, scatters)
-    factors = np.empty_like(scatters)
-    degenerate = np.zeros(len(groups), dtype=bool)
-    for m, group in enumerate(groups):
-        checkpoint()
-        factor = None
+    whitener = solve_triangular(pooled, np.eye(len(pooled)), lower=True)
+    tied = _factor(scatters.sum(axis=0) / sizes.sum(), pooled) if model == "tied" else None
+
+    def fit(m: int) -> tuple[Floats, bool]:
         if model == "tied":
-            factor = _factor(scatters.sum(axis=0) / sizes.sum(), pooled)
-        elif model != "shrunk":
+            return (pooled, True) if tied is None else (tied, False)
+        if model != "shrunk":
             factor = _factor(constrain(scatters[m] / sizes[m], model), pooled)
-        degenerate[m] = factor is None and model != "shrunk"
-        if factor is None and model == "tied":
-            factor = pooled
-        elif factor is None:
-            factor = _shrunk_factor(X, group, means[m], scatters[m], pooled)
-        factors[m] = factor
+            if factor is not None:
+                return factor, False
+        shrunk = _shrunk_covariance(X, groups[m], means[m], scatters[m], whitener)
+        return pooled @ np.linalg.cholesky(shrunk), model != "shrunk"
+
+    fits = list(map_chunks(fit, range(len(groups)), n_jobs=threads))
+    factors = np.array([factor for factor, _ in fits])
+    degenerate = np.array([is_degenerate for _, is_degenerate in fits])
     return Mixture(sizes / sizes.sum(), means, factors, owners), degenerate
 
 
@@ -69,13 +81,17 @@ def constrain(covariances: Floats, model: str) -> Floats:
 
 
 def moments(X: Floats, group: Group) -> tuple[Floats, Floats]:
-    """The mean, and the sum of the outer products about it."""
-    origin = X[group.rows[group.shares.argmax()]]  # Near the mean, so that nothing cancels.
+    """The mean (d,) of a group, and the sum of the outer products about it (d, d)."""
+    central = 0 if group.shares is None else group.shares.argmax()
+    origin = X[group.rows[central]]  # Near the mean, so that nothing cancels.
     total, scatter = np.zeros(X.shape[1]), np.zeros((X.shape[1], X.shape[1]))
-    for part in row_chunks(len(group.rows), 8192):
-        roots = np.sqrt(group.shares[part])
-        block = X[group.rows[part]] - origin
-        block *= roots[:, None]
+    for part in row_chunks(len(group.rows), _CELLS_AT_A_TIME):
+        block = X.take(group.rows[part], axis=0)
+        block -= origin
+        roots = np.ones(len(block))
+        if group.shares is not None:
+            roots = np.sqrt(group.shares[part])
+            block *= roots[:, None]
         total += roots @ block
         scatter += block.T @ block
     shift = total / group.size
@@ -88,17 +104,23 @@ def _factor(covariance: Floats, reference: Floats) -> Floats | None:
         factor = np.linalg.cholesky(covariance)
     except np.linalg.LinAlgError:
         return None
-    return factor if (np.diag(factor) ** 2 > 1e-9 * np.diag(reference) ** 2).all() else None
+    return factor if (np.diag(factor) ** 2 > _SINGULAR * np.diag(reference) ** 2).all() else None
 
 
-def _residuals(X: Floats, group: Group, mean: Floats) -> tuple[Floats, Floats]:
-    """Evenly spaced cells of the group about its mean, and their shares."""
-    step = -(-len(group.rows) // _MOST_CELLS_FOR_INTENSITY)
-    return X[group.rows[::step]] - mean, group.shares[::step]
+def _fourth_moment(
+    X: Floats, group: Group, mean: Floats, whiten: Callable[[Floats], Floats]
+) -> float:
+    """The mean of ``|whiten(x - mean)|^4`` over evenly spaced cells x of the group."""
+    step = math.ceil(len(group.rows) / _MOST_CELLS_FOR_INTENSITY)
+    residuals = X.take(group.rows[::step], axis=0)
+    residuals -= mean
+    white = whiten(residuals)
+    shares = None if group.shares is None else group.shares[::step]
+    return float(np.average(np.einsum("ij,ij->i", white, white) ** 2, weights=shares))
 
 
 def _pooled_factor(X: Floats, groups: Sequence[Group], means: Floats, scatters: Floats) -> Floats:
-    """The within-cluster covariance, with correlations shrunk as far as their noise calls for."""
+    """The Cholesky factor (d, d) of the covariance within clusters, with shrunk correlations."""
     sizes = np.array([group.size for group in groups])
     freedom = max(sizes.sum() - len(groups), 1.0)
     covariance = scatters.sum(axis=0) / freedom
@@ -107,29 +129,26 @@ def _pooled_factor(X: Floats, groups: Sequence[Group], means: Floats, scatters: 
     scale = np.sqrt(np.maximum(np.diag(covariance), _NEGLIGIBLE * np.where(total > 0, total, 1)))
     correlation = covariance / np.outer(scale, scale)
     np.fill_diagonal(correlation, 1.0)
-    fourth = 0.0
-    for group, mean in zip(groups, means, strict=True):
-        residuals, shares = _residuals(X, group, mean)
-        fourth += group.size * np.average(((residuals / scale) ** 2).sum(1) ** 2, weights=shares)
-    intensity = _intensity(correlation, fourth / sizes.sum(), freedom)
+    fourth_moments = [
+        _fourth_moment(X, group, mean, lambda residuals: residuals / scale)
+        for group, mean in zip(groups, means, strict=True)
+    ]
+    intensity = _intensity(correlation, np.average(fourth_moments, weights=sizes), freedom)
     shrunk = (1 - intensity) * correlation + intensity * np.eye(len(scale))
     return scale[:, None] * np.linalg.cholesky(shrunk)
 
 
-def _shrunk_factor(
-    X: Floats, group: Group, mean: Floats, scatter: Floats, pooled: Floats
+def _shrunk_covariance(
+    X: Floats, group: Group, mean: Floats, scatter: Floats, whitener: Floats
 ) -> Floats:
-    """Whiten by the pooled covariance, shrink towards a sphere there, and map back."""
+    """(d, d): a group's covariance after the pooled `whitener`, shrunk towards a sphere."""
     d, freedom = len(mean), max(group.size - 1, 0.0)
-    half = solve_triangular(pooled, scatter, lower=True, check_finite=False)
-    white = solve_triangular(pooled, half.T, lower=True, check_finite=False)
     # One imaginary cell with the pooled covariance gives a lone cell, or duplicates, a spread.
-    covariance = (white + np.eye(d)) / (freedom + 1)
-    residuals, shares = _residuals(X, group, mean)
-    lengths = (solve_triangular(pooled, residuals.T, lower=True, check_finite=False) ** 2).sum(0)
-    intensity = _intensity(covariance, np.average(lengths**2, weights=shares), max(freedom, 1.0))
+    covariance = (whitener @ scatter @ whitener.T + np.eye(d)) / (freedom + 1)
+    fourth_moment = _fourth_moment(X, group, mean, lambda residuals: residuals @ whitener.T)
+    intensity = _intensity(covariance, fourth_moment, max(freedom, 1.0))
     sphere = np.trace(covariance) / d * np.eye(d)
-    return pooled @ np.linalg.cholesky((1 - intensity) * covariance + intensity * sphere)
+    return (1 - intensity) * covariance + intensity * sphere
 
 
 def _intensity(covariance: Floats, fourth_moment: float, n: float) -> float:

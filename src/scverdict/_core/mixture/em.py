@@ -6,6 +6,7 @@ scikit-learn's EM adds an absolute ridge, accepts components that have collapsed
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,6 +25,7 @@ _RIDGE = 1e-10
 """As a share of each column's variance."""
 _ROUGH, _FINE = 1e-3, 1e-6
 """Tolerances on the gain in log likelihood per cell: to compare starts, and to finish."""
+_MOST_VALUES_TO_POLISH = 2_000
 _MAX_STEPS = 300
 _PATIENCE = 3
 """Sizes tried beyond the best so far."""
@@ -58,6 +60,14 @@ class Fit:
         return not self.collapsed, self.bic
 
 
+class Trial(NamedTuple):
+    """A mixture that was tried, and did not collapse."""
+
+    covariance: str
+    n_components: int
+    bic: float
+
+
 def fit_from(X: Floats, posteriors: Floats, model: str, tolerance: float = _ROUGH) -> Fit:
     """Run EM on centred cells (n, d) from starting posteriors (k, n)."""
     variances = X.var(axis=0)
@@ -82,28 +92,38 @@ def one_hot(labels: Codes) -> Floats:
 
 def fit_by_bic(
     X: Floats, models: Sequence[str], max_components: int, *, seed: int, n_jobs: int | None
-) -> tuple[Fit, list[tuple[str, int, float]]]:
-    """The best mixture for centred cells, and the (model, size, BIC) of every sound one tried."""
+) -> tuple[Fit, list[Trial]]:
+    """The best mixture for centred cells (n, d), and all that were tried."""
 
-    def search(model: str) -> tuple[Fit, list[tuple[str, int, float]]]:
-        rng = stream(seed, "bic")
-        best = last = fit_from(X, np.ones((1, len(X))), model)
-        tried, since_best = [] if best.collapsed else [(model, 1, best.bic)], 0
-        for k in range(2, min(max_components, len(X)) + 1):
-            starts = (fit_from(X, start, model) for start in _starts(X, last, k, rng))
-            last = max(starts, key=lambda fit: fit.merit)
-            # Polishing matters to the choice only while the gain per cell can rival the penalty.
-            last = fit_from(X, last.posteriors, model, max(_FINE, _FINE * X.size / 2000))
-            tried += [] if last.collapsed else [(model, len(last.posteriors), last.bic)]
-            better = last.merit > best.merit and not last.collapsed
-            best, since_best = (last, 0) if better else (best, since_best + 1)
-            if since_best >= _PATIENCE:
-                break
-        return best, tried
+    def search(model: str) -> tuple[Fit, list[Trial]]:
+        return _grow(X, model, min(max_components, len(X)), stream(seed, "bic"))
 
     searches = list(map_chunks(search, models, n_jobs=n_jobs, desc="mixtures"))
     best = max((fit for fit, _ in searches), key=lambda fit: fit.merit)
-    return best, [row for _, tried in searches for row in tried]
+    return best, [trial for _, tried in searches for trial in tried]
+
+
+def _grow(
+    X: Floats, model: str, max_components: int, rng: np.random.Generator
+) -> tuple[Fit, list[Trial]]:
+    """For one covariance model, add one component after another until BIC stops rising."""
+    # Polishing matters to the choice only while the gain per cell can rival the penalty.
+    tolerance = _FINE * max(1, X.size / _MOST_VALUES_TO_POLISH)
+    best = last = fit_from(X, np.ones((1, len(X))), model)
+    tried = [] if best.collapsed else [Trial(model, 1, best.bic)]
+    n_since_best = 0
+    for k in range(2, max_components + 1):
+        rough_fits = (fit_from(X, start, model) for start in _starts(X, last, k, rng))
+        last = max(rough_fits, key=lambda fit: fit.merit)
+        last = fit_from(X, last.posteriors, model, tolerance)
+        n_since_best += 1
+        if not last.collapsed:
+            tried.append(Trial(model, len(last.posteriors), last.bic))
+            if last.merit > best.merit:
+                best, n_since_best = last, 0
+        if n_since_best >= _PATIENCE:
+            break
+    return best, tried
 
 
 def _starts(X: Floats, smaller: Fit, k: int, rng: np.random.Generator) -> Iterator[Floats]:

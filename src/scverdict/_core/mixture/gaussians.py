@@ -11,6 +11,8 @@ from ..jit import kernel
 
 _BLOCK = 256
 """Points per matrix product: the block and its image then stay in the processor's cache."""
+_FEW_DIMS = 8
+"""Up to this many, one call for all components is quicker than using the triangular form."""
 _LOG_FLOOR = -150.0
 """Posteriors below exp(this) count as exp(this), whose fourth power is still a normal float."""
 
@@ -40,10 +42,14 @@ class Mixture:
     def n_dims(self) -> int:
         return self.means.shape[1]
 
+    @property
+    def n_clusters(self) -> int:
+        return int(self.owners[-1]) + 1
+
     @cached_property
     def whiteners(self) -> Floats:
         """The inverses of `factors`."""
-        if self.n_dims <= 8:
+        if self.n_dims <= _FEW_DIMS:
             return np.linalg.inv(self.factors)
         return np.ascontiguousarray([dtrtri(factor, lower=1)[0] for factor in self.factors])
 
@@ -74,6 +80,11 @@ class Mixture:
         squares *= -0.5
         squares += self.log_peaks[:, None]
         return squares
+
+    def largest_first(self) -> "Mixture":
+        """The same mixture, of one component for each cluster, in the order of the weights."""
+        order = np.argsort(-self.weights, kind="stable")
+        return Mixture(self.weights[order], self.means[order], self.factors[order], self.owners)
 
     def by_cluster(self, values: Floats, axis: int = 0) -> Floats:
         """Sum values by component to values by cluster."""

@@ -5,18 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_expit, logsumexp
 
-from ..._types import Array, Codes, Floats
+from ..._types import Codes, Floats, Ints, Mask
 from ..partition import members, random_ranks
 from ..seeds import stream
 from ..threads import checkpoint, map_chunks, row_chunks
 from .estimate import Estimate
-from .fitting import Model, fit_clusters
+from .fitting import Coordinates, Model, fit_clusters
 from .gaussians import Mixture, normalize
 
 N_FOLDS = 5
 _OUTLYING = 5.0
 """In log density."""
-_CELLS_AT_A_TIME = 8192
+_CELLS_AT_A_TIME = 2048
+_MOST_CELLS_IN_FLOAT64 = 100_000
 
 
 @dataclass(frozen=True)
@@ -41,13 +42,8 @@ class HeldOut:
     posteriors: Floats
     second: Codes
     log_flow: Floats
-    degenerate: Array
+    degenerate: Mask
     n_different: int
-
-    @property
-    def confidence(self) -> Floats:
-        """Each cell's posterior for its own label."""
-        return self.posteriors[np.arange(len(self.codes)), self.codes].astype(np.float64)
 
     def estimate(self, rule: str = "randomized") -> Estimate:
         n, sizes = len(self.codes), np.bincount(self.codes)
@@ -57,82 +53,120 @@ class HeldOut:
             loss = (self.posteriors.argmax(axis=1) != self.codes).astype(np.float64)
             lost = np.bincount(self.codes, loss) / n
         else:
-            loss = 1.0 - self.confidence
+            loss = 1.0 - own_posteriors(self.posteriors, self.codes)
             lost = np.where(np.eye(len(sizes)), 0.0, np.exp(self.log_flow)).sum(axis=1)
         se = float(loss.std(ddof=1) / np.sqrt(self.n_different))
         return Estimate(float(lost.sum()), se, sizes / n, log_delta, lost * n / sizes, "held_out")
 
 
-def in_sample(X: Floats, mixture: Mixture, n_jobs: int | None) -> Floats:
-    """The (n, K) float32 posteriors of the clusters."""
-    out = np.empty((len(X), mixture.owners[-1] + 1), dtype=np.float32)
+def own_posteriors(posteriors: Floats, codes: Codes) -> Floats:
+    """(n,), each cell's posterior for its own label."""
+    return posteriors[np.arange(len(codes)), codes].astype(np.float64)
 
-    def fill(part: slice) -> None:
-        out[part] = mixture.by_cluster(normalize(mixture.log_joint(X[part]))[0]).T
 
-    list(map_chunks(fill, row_chunks(len(X), _CELLS_AT_A_TIME), n_jobs=n_jobs, desc="posteriors"))
-    return out
+def in_sample(
+    X: Floats, clusters: list[Ints] | None, mixture: Mixture, n_jobs: int | None
+) -> Floats:
+    """The (n, K) float32 posteriors of the clusters, whose rows may be known."""
+    posteriors = np.empty((len(X), mixture.n_clusters), dtype=np.float32)
+
+    def fill(rows: Ints) -> None:
+        logs = mixture.log_joint(X[rows]) if clusters is None else _log_joint(X, rows, mixture)
+        posteriors[rows] = mixture.by_cluster(normalize(logs)[0]).T
+
+    blocks = [block for rows in clusters or [np.arange(len(X))] for block in _blocks(rows)]
+    list(map_chunks(fill, blocks, n_jobs=n_jobs, desc="posteriors"))
+    return posteriors
 
 
 def held_out(
-    X: Floats, codes: Codes, originals: Array, model: Model, *, seed: int, n_jobs: int | None
+    coordinates: Coordinates, codes: Codes, model: Model, *, seed: int, n_jobs: int | None
 ) -> HeldOut:
     """Score each of five stratified folds with the clusters fitted to the other four.
 
-    `originals` (n,) is the first copy of each cell. Copies share a fold, or a cell would be scored
-    by a model that has seen it.
-
-    A cluster that lies in one fold, as a single cell does, has no model when it is scored. It gets
-    a density well below that at any other cell, so that it keeps only cells that lie outside every
-    other cluster.
+    Copies of a cell share a fold, or it would be scored by a model that has seen it.
     """
-    clusters = members(codes)
+    X, different, clusters = coordinates.X, coordinates.different, members(codes)
     n, k = len(codes), len(clusters)
-    different = np.flatnonzero(originals == np.arange(n))
     folds = np.empty(n, dtype=np.intp)
     folds[different] = _stratified_folds(codes[different], stream(seed, "folds"))
-    folds = folds[originals]
-    posteriors, log_density = np.zeros((n, k), dtype=np.float32), np.empty(n)
+    folds = folds[coordinates.originals]
+    folds_by_cluster = [folds[rows] for rows in clusters]
+    posteriors, log_density = np.empty((n, k), dtype=np.float32), np.empty(n)
     second = np.empty(n, dtype=np.intp)
 
-    def score(fold: int) -> tuple[Floats, Array]:
-        training = [rows[folds[rows] != fold] for rows in clusters]
+    def score(fold: int) -> tuple[Floats, Mask]:
+        """Fill in the cells of one fold; return its part of `log_flow`, and of `degenerate`."""
+        training = [rows[own != fold] for rows, own in zip(clusters, folds_by_cluster, strict=True)]
         present = np.flatnonzero([len(rows) for rows in training])
         log_flow, degenerate = np.full((k, k), -np.inf), np.zeros(k, dtype=bool)
         mixture, degenerate[present] = fit_clusters(
             X, [training[i] for i in present], model, seed=seed, n_jobs=1
         )
-        for i, rows in enumerate(clusters):
-            rows = rows[folds[rows] == fold]
-            for part in row_chunks(len(rows), _CELLS_AT_A_TIME):
+        for i in range(k):
+            for rows in _blocks(clusters[i][folds_by_cluster[i] == fold]):
                 checkpoint()
-                cells = rows[part]
-                logs = mixture.log_by_cluster(mixture.log_joint(X[cells]))
-                shares, log_density[cells] = normalize(logs)
-                posteriors[np.ix_(cells, present)] = shares.T
-                flow = logsumexp(logs - log_density[cells], axis=1)
+                logs = np.full((k, len(rows)), -np.inf)
+                logs[present] = mixture.log_by_cluster(_log_joint(X, rows, mixture))
+                shares, log_density[rows] = normalize(logs)
+                posteriors[rows] = shares.T
+                _, flow = normalize((logs[present] - log_density[rows]).T)
                 log_flow[i, present] = np.logaddexp(log_flow[i, present], flow)
-                others = present != i
-                # From the logs, as the posteriors of distant clusters are all 0 in float32.
-                best = present[others][logs[others].argmax(axis=0)] if others.any() else (i + 1) % k
-                second[cells] = best
+                second[rows] = _most_probable_other(logs, i)
         return log_flow, degenerate
 
-    flows, degenerate = zip(
-        *map_chunks(score, range(N_FOLDS), n_jobs=n_jobs, desc="folds"), strict=True
-    )
-    log_flow = np.logaddexp.reduce(flows) - np.log(n)
-    in_one_fold = np.array([np.ptp(folds[rows]) == 0 for rows in clusters])
-    floor = log_density[~in_one_fold[codes]].min(initial=np.inf) - _OUTLYING
-    for own in np.flatnonzero(in_one_fold & np.isfinite(floor)):
-        rows = clusters[own]
+    scores = list(map_chunks(score, range(N_FOLDS), n_jobs=n_jobs, desc="folds"))
+    log_flow = np.logaddexp.reduce([log_flow for log_flow, _ in scores]) - np.log(n)
+    degenerate = np.any([degenerate for _, degenerate in scores], axis=0)
+    result = HeldOut(codes, posteriors, second, log_flow, degenerate, len(different))
+    in_one_fold = np.array([np.ptp(own) == 0 for own in folds_by_cluster])
+    if in_one_fold.any() and not in_one_fold.all():
+        _give_a_low_density(result, in_one_fold, log_density)
+    return result
+
+
+def _blocks(rows: Ints) -> list[Ints]:
+    return [rows[part] for part in row_chunks(len(rows), _CELLS_AT_A_TIME)]
+
+
+def _log_joint(X: Floats, rows: Ints, mixture: Mixture) -> Floats:
+    """:meth:`Mixture.log_joint` (M, m) for m `rows` of one cluster.
+
+    Among very many cells it works in float32, about one of these. A posterior then has four or
+    five correct digits.
+    """
+    block = X.take(rows, axis=0)
+    if len(X) <= _MOST_CELLS_IN_FLOAT64:
+        return mixture.log_joint(block)
+    origin = block[0].copy()
+    block -= origin
+    return mixture.log_joint(block.astype(np.float32), origin)
+
+
+def _most_probable_other(logs: Floats, own: int) -> Codes:
+    """(m,), from the `logs` (K, m): the posteriors of distant clusters are all 0 in float32."""
+    others = logs.copy()
+    others[own] = -np.inf
+    if np.isneginf(others[:, 0]).all():
+        return np.full(logs.shape[1], (own + 1) % len(logs))
+    return others.argmax(axis=0)
+
+
+def _give_a_low_density(result: HeldOut, in_one_fold: Mask, log_density: Floats) -> None:
+    """Mend the `result` for the clusters (K,) that lie in one fold, as a single cell does.
+
+    Such a cluster has no model when it is scored. It gets a density well below the `log_density`
+    (n,) at any other cell, so that it keeps only cells that lie outside every other cluster.
+    """
+    floor = log_density[~in_one_fold[result.codes]].min() - _OUTLYING
+    for own in np.flatnonzero(in_one_fold):
+        rows = np.flatnonzero(result.codes == own)
         log_odds = floor - logsumexp(log_density[rows], b=1 / len(rows))
         log_own, log_others = log_expit(log_odds), log_expit(-log_odds)
-        posteriors[rows] *= np.exp(log_others)
-        posteriors[rows, own] = np.exp(log_own)
-        log_flow[own] += log_others
-        log_flow[own, own] = log_own + np.log(len(rows) / n)
-    return HeldOut(codes, posteriors, second, log_flow, np.any(degenerate, axis=0), len(different))
+        result.posteriors[rows] *= np.exp(log_others)
+        result.posteriors[rows, own] = np.exp(log_own)
+        result.log_flow[own] += log_others
+        result.log_flow[own, own] = log_own + np.log(len(rows) / len(result.codes))
 
 
 def _stratified_folds(codes: Codes, rng: np.random.Generator) -> Codes:

@@ -5,7 +5,7 @@ import numpy as np
 from ..._types import Codes, Floats
 from ..audit.thresholds import Thresholds
 from ..audit.verdicts import audit_clusters
-from ..mixture.fitting import Model
+from ..mixture.fitting import Coordinates, Model
 from ..neighbors import self_neighbors
 
 _NEIGHBORS = 14
@@ -23,5 +23,5 @@ def follow_the_neighbors(X: Floats, codes: Codes) -> bool:
 
 def divide_one_cloud(X: Floats, codes: Codes, n_jobs: int | None) -> bool:
     """Whether the audit would find any cluster indistinct from another."""
-    audit = audit_clusters(X, codes, Thresholds(), Model(), n_jobs)
+    audit = audit_clusters(Coordinates.of(X), codes, Thresholds(), Model(), n_jobs)
     return any(verdict.name == "indistinct" for verdict in audit.verdicts)

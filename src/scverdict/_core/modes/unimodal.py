@@ -6,6 +6,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from ..._types import Floats
+from ..partition import without_copies
 from ..seeds import stream
 from ..significance import monte_carlo_p
 from ..threads import checkpoint
@@ -65,7 +66,7 @@ class _Halving:
 
 def gap_test(X: Floats, n_draws: int, seed: int) -> GapTest:
     """Test cells (n, d), of which :data:`MIN_CELLS` must differ. Exact copies count once."""
-    X = X[np.sort(np.unique(X, axis=0, return_index=True)[1])]
+    X = without_copies(X)
     mean, varies = X.mean(axis=0), np.ptp(X, axis=0) > 0
     unit = np.ptp(X, axis=0).max()
     Z = (X - mean)[:, varies] / unit

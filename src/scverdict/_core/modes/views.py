@@ -12,6 +12,7 @@ from .dip import dip
 _REFINEMENTS = 4
 _WINDOW_WIDTHS = (1, 2, 4, np.inf)
 """The cells on each side of the cut, in multiples of the smaller side."""
+_NEGLIGIBLE = 1e-9
 _LEAST_IN_WINDOW = 5
 """On each side of the cut."""
 
@@ -50,22 +51,28 @@ def best_view(X: Floats, rng: np.random.Generator) -> View:
     halves, quarters = (KMeans(n_init=1).partition(Z, k, rng) for k in (2, 4))
     starts = [halves == halves[0], *(quarters == label for label in np.unique(quarters))]
     # A central quarter can have the mean of the rest, and then no axis leads from one to the other.
-    starts = [side for side in starts if abs(Z[side].mean(axis=0)).max() > 1e-9 * abs(Z).max()]
-    views = [view for side in starts for view in _views(X, *_refine(X, precision, side))]
-    return max(views, key=lambda view: score(view.in_window(X)))
+    least_offset = _NEGLIGIBLE * abs(Z).max()
+    starts = [side for side in starts if abs(_mean_of(Z, side)).max() > least_offset]
+    scored = [pair for side in starts for pair in _views(X, *_refine(X, precision, side))]
+    return max(scored, key=lambda pair: pair[0])[1]
 
 
 def _refine(X: Floats, precision: Floats, side: Mask) -> tuple[Floats, float]:
     """In turns, fit Fisher's axis to two sides, and cut it midway between their means."""
     for _ in range(_REFINEMENTS):
-        first, second = X[side].mean(axis=0), X[~side].mean(axis=0)
+        first, second = _mean_of(X, side), _mean_of(X, ~side)
         axis = precision @ (first - second)
         cut = float(axis @ (first + second) / 2)
         side = X @ axis > cut
     return axis, cut
 
 
-def _views(X: Floats, axis: Floats, cut: float) -> Iterator[View]:
+def _mean_of(X: Floats, side: Mask) -> Floats:
+    return side @ X / np.count_nonzero(side)
+
+
+def _views(X: Floats, axis: Floats, cut: float) -> Iterator[tuple[float, View]]:
+    """The views along one axis, from the narrowest window, each after its score."""
     positions = np.sort(X @ axis)
     n_below = int(np.searchsorted(positions, cut))
     smaller = max(min(n_below, len(X) - n_below), _LEAST_IN_WINDOW)
@@ -73,6 +80,7 @@ def _views(X: Floats, axis: Floats, cut: float) -> Iterator[View]:
         first, last = n_below - width * smaller, n_below + width * smaller - 1
         start = positions[int(first)] if first > 0 else -np.inf
         stop = positions[int(last)] if last < len(X) - 1 else np.inf
-        yield View(axis, cut, (start, stop))
-        if np.isinf([start, stop]).all():
+        seen = positions[(positions >= start) & (positions <= stop)]
+        yield score(seen), View(axis, cut, (start, stop))
+        if (start, stop) == (-np.inf, np.inf):
             break
