@@ -12,6 +12,7 @@ from .. import _log
 from .._types import Array, Codes, Columns, Mask
 from .access import check_aligned, obs_column
 from .embedding import read_matrix
+from .fingerprint import CellHashes, cell_hashes
 from .labels import Labels, read_labels, without_noise
 from .origin import Origin, trace_origin
 
@@ -28,6 +29,8 @@ class Cells:
         Their coordinates, as a fresh C-ordered float64 array; None if none were asked for.
     codes, names
         Their labels, in category order with no empty cluster. Without `groupby`: one, "all".
+    hashes
+        Of all the object's cells, by which a result recognises them later.
     params
         What was resolved, for the stored ``params``.
     origin
@@ -43,6 +46,7 @@ class Cells:
     codes: Codes
     names: list[str]
     groupby: str | None
+    hashes: CellHashes
     params: dict[str, Any] = field(default_factory=dict)
     origin: Origin | None = None
     notes: list[str] = field(default_factory=list)
@@ -118,7 +122,17 @@ def select_cells(
     if params["n_unlabelled"]:
         _log.notice(f"left out {params['n_unlabelled']:,} cells with a missing label")
     as_one = np.zeros(n_cells, dtype=np.intp)
-    cells = Cells(mask, None, as_one, ["all"], None, params, notes=notes, labelings=selected)
+    cells = Cells(
+        mask,
+        None,
+        as_one,
+        ["all"],
+        None,
+        cell_hashes(adata),
+        params,
+        notes=notes,
+        labelings=selected,
+    )
     if groupby is not None:
         cells = cells.grouped_by(groupby)
     if not coordinates:

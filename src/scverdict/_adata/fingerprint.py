@@ -12,12 +12,15 @@ from .._types import Array, Mask
 from .access import obs_column
 from .labels import Labels, encode
 
+CellHashes = dict[str, Array]
+"""For each way to recognise a cell, "by_name" and "by_position", one number per cell."""
+
 
 class Changed(Exception):
     """The object is no longer the one that was fingerprinted; the message says how."""
 
 
-def fingerprint(adata: AnnData, columns: Sequence[str]) -> dict[str, Any]:
+def fingerprint(adata: AnnData, columns: Sequence[str], cells: CellHashes) -> dict[str, Any]:
     """Digests of the cells and of the labelings that a result describes.
 
     One goes by position and survives renaming the cells; the other goes by cell name and survives
@@ -26,7 +29,6 @@ def fingerprint(adata: AnnData, columns: Sequence[str]) -> dict[str, Any]:
     under another name.
     """
     labelings = [encode(obs_column(adata, column)) for column in columns]
-    cells = _cell_hashes(adata)
     members = {
         str(i): {"names": labels.names}
         | {way: _member_digests(labels, cells[way]) for way in cells}
@@ -38,7 +40,7 @@ def fingerprint(adata: AnnData, columns: Sequence[str]) -> dict[str, Any]:
 
 def selection_digests(adata: AnnData, mask: Mask) -> list[str]:
     """Of some cells, by name and by position. If either is the same, so are the cells."""
-    return [f"{int(hashes[mask].sum()):016x}" for hashes in _cell_hashes(adata).values()]
+    return [f"{int(hashes[mask].sum()):016x}" for hashes in cell_hashes(adata).values()]
 
 
 def find_renames(
@@ -64,7 +66,7 @@ def find_renames(
     now = [encode(obs_column(adata, column)) for column in columns]
     if _by_position(_label_hashes(now, adata.n_obs)) == stored["by_position"]:
         return {}
-    cells = _cell_hashes(adata)
+    cells = cell_hashes(adata)
     for earlier in _guesses(now, cells, stored, clusters):
         before = [Labels(labels.codes, names) for labels, names in zip(now, earlier, strict=True)]
         digests = _digests(_label_hashes(before, adata.n_obs), cells["by_name"])
@@ -79,7 +81,7 @@ def find_renames(
 
 def _guesses(
     now: list[Labels],
-    cells: dict[str, Array],
+    cells: CellHashes,
     stored: Mapping[str, Any],
     clusters: pd.DataFrame | None,
 ) -> Iterator[list[list[str]]]:
@@ -109,7 +111,7 @@ def _names_by_members(
     return [name_of.get(digest, "") for digest in _member_digests(labels, cells)]
 
 
-def _cell_hashes(adata: AnnData) -> dict[str, Array]:
+def cell_hashes(adata: AnnData) -> CellHashes:
     """One number for each cell's name, which is the surer sign of a cell, and one for its place."""
     names = np.asarray(adata.obs_names, dtype=object)
     return {

@@ -151,7 +151,7 @@ class Result:
             _leave_view(adata)
             for slot, values in self._new.items():
                 if slot == "uns":  # The last, when the new labels are there to be fingerprinted.
-                    entry["fingerprint"] = fingerprint(adata, self._described)
+                    entry["fingerprint"] = fingerprint(adata, self._described, self._cells.hashes)
                     values = {**values, self.key: to_storable(entry)}
                 _update(adata, slot, values, remove=[n for n in old[slot] if n not in values])
 

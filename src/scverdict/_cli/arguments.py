@@ -163,6 +163,12 @@ def _add_clusterings(parser: argparse.ArgumentParser) -> None:
         "--n-neighbors", type=int, metavar="N", help="run it on a new graph with so many neighbours"
     )
     add(
+        "--max-cells",
+        type=int,
+        metavar="N",
+        help="run it on a sample of so many cells, and label all",
+    )
+    add(
         "--level",
         choices=["fine", "coarse"],
         help="fine (default) merges the indistinct clusters, coarse the adjacent too",

@@ -26,7 +26,7 @@ from .output import show
 _SHARED = ("use_rep", "n_pcs", "neighbors_key", "mask_obs", "random_state", "n_jobs", "key_added")
 _THRESHOLDS = ("adjacent", "indistinct", "max_loss", "min_cells")
 _AUDIT = (*_SHARED, *_THRESHOLDS, "n_components", "clusterer", "n_replicates", "max_cells")
-_SWEEP = (*_SHARED, *_THRESHOLDS, "n_neighbors", "level")
+_SWEEP = (*_SHARED, *_THRESHOLDS, "n_neighbors", "max_cells", "level")
 _EXPLAIN = ("batch_key", "covariates", "layer", "values", "gene_symbols", "n_genes")
 
 

@@ -53,6 +53,17 @@ def count_votes(votes: Codes, n_labels: int) -> Ints:
     return np.bincount(places.ravel(), minlength=len(votes) * n_labels).reshape(-1, n_labels)
 
 
+def commonest(votes: Codes) -> Codes:
+    """(n,), the label that most of each row of `votes` (n, k) has; in a tie, the earliest."""
+    winners = np.empty(len(votes), dtype=votes.dtype)
+    n_labels = int(votes.max()) + 1
+    for part in row_chunks(len(votes), _QUERIES_AT_A_TIME):
+        block = votes[part]
+        support = np.take_along_axis(count_votes(block, n_labels), block, axis=1)
+        winners[part] = block[np.arange(len(block)), support.argmax(axis=1)]
+    return winners
+
+
 def _by_products(
     queries: Floats, points: Floats, k: int, *, among_themselves: bool
 ) -> tuple[Ints, Floats]:

@@ -33,7 +33,9 @@ def canonical(codes: Codes) -> tuple[Codes, Codes]:
 
 def members(codes: Codes) -> list[Array]:
     """The rising row numbers of each cluster."""
-    return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+    sizes = np.bincount(codes)
+    narrow = codes.astype(np.min_scalar_type(len(sizes)))  # Up to 16 bits, sorting takes one pass.
+    return np.split(np.argsort(narrow, kind="stable"), np.cumsum(sizes)[:-1])
 
 
 def cluster_means(values: Floats, codes: Codes) -> Floats:

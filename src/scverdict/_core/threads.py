@@ -21,6 +21,8 @@ from .progress import progress
 T = TypeVar("T")
 R = TypeVar("R")
 
+_FEWEST_CELLS_FOR_THREADS = 20_000
+
 
 class Lock:
     """A lock that is free again in a forked child, where its holder no longer exists.
@@ -109,6 +111,11 @@ def count_workers(n_jobs: int | None) -> int:
     if in_worker():
         return 1
     return int(n_jobs) if n_jobs > 0 else max(1, joblib.cpu_count() + 1 + n_jobs)
+
+
+def workers_for(n_cells: int, n_jobs: int | None) -> int | None:
+    """`n_jobs`, or 1 for work on so few cells that it is mostly Python, which threads only slow."""
+    return n_jobs if n_cells > _FEWEST_CELLS_FOR_THREADS else 1
 
 
 def row_chunks(n_rows: int, size: int) -> list[slice]:

@@ -16,7 +16,7 @@ from .._core.cps import consensus
 from .._core.partition import compact, subsample
 from .._core.seeds import resolve_seed, stream
 from .._types import Array, Columns, Mask, RandomState
-from ._sampling import sample_evenly
+from ._sampling import sample_unlabelled
 from ._tool import tool
 
 _CELLS_TO_CHOOSE_REFERENCE = 20_000
@@ -90,6 +90,7 @@ def mfmp(
     n_init: int = 1,
     max_overlap: float | None = 0.05,
     max_cells: int = 10_000,
+    keep_rare: str | None = None,
     use_rep: str | None = None,
     n_pcs: Columns | None = None,
     neighbors_key: str | None = None,
@@ -114,7 +115,7 @@ def mfmp(
     max_overlap
         Count as one any clusters that the finer partitions mix by more than this. None is the
         published method, which leans to the middle of `k_range`.
-    {max_cells, use_rep, n_pcs, neighbors_key, mask_obs}
+    {max_cells, keep_rare, use_rep, n_pcs, neighbors_key, mask_obs}
     {random_state, n_jobs, key_added, copy}
 
     Returns
@@ -137,7 +138,7 @@ def mfmp(
         adata, None, use_rep=use_rep, n_pcs=n_pcs, neighbors_key=neighbors_key, mask_obs=mask_obs
     )
     result = Result(adata, "mfmp", cells, key_added=key_added)
-    X = cells.X[sample_evenly(result, cells, max_cells, seed, k_max=high)]
+    X = cells.X[sample_unlabelled(adata, result, cells, max_cells, keep_rare, seed, k_max=high)]
     ks = range(low, high + 1)
     counts = consensus.count_clusters(X, method, ks, n_repeats, limit, seed=seed, n_jobs=n_jobs)
     joined, published = (np.bincount(column, minlength=high + 1) for column in counts.T)
@@ -145,7 +146,7 @@ def mfmp(
     params = {"k_range": [low, high], "n_repeats": n_repeats, "max_overlap": max_overlap}
     params |= {"clusterer": clusterer_name(clusterer), "n_init": n_init, "max_cells": max_cells}
     result.store(
-        {**params, "n_sampled": len(X), "random_state": seed},
+        {**params, "keep_rare": keep_rare, "n_sampled": len(X), "random_state": seed},
         k=joined.argmax(),
         k_published=published.argmax(),
         table=table.reset_index(names="k")[min(low, counts.min()) :],

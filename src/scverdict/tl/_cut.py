@@ -5,8 +5,10 @@ from anndata import AnnData
 
 from .. import _log
 from .._adata import Cells, Result, Stored, cluster_colors, load_result
+from .._adata.fingerprint import cell_hashes
 from .._checks import check_float, check_int
 from .._core.mixture.merging import cut_at, cut_tree
+from .._types import Mask
 from ._merged import add_merged_labels
 from ._phm import COMPONENTS, store_cut
 from ._tool import tool
@@ -73,7 +75,7 @@ def _cut_audit(stored: Stored, separation: float | None, n_clusters: int | None,
     else:
         groups = cut_tree(linkage, len(names) - check_int("n_clusters", n_clusters, 1, len(names)))
     mask = stored.obs("_confidence").notna().to_numpy()
-    cells = Cells(mask, None, stored.labels().codes[mask], names, stored.groupby)
+    cells = _cells_of(stored, mask, stored.groupby)
     result = Result(stored.adata, "cut", cells, key_added=key, earlier_call=_tree_call(stored))
     merged = add_merged_labels(
         result, "", codes=cells.codes, groups=groups, names=names, colors=stored.colors
@@ -90,8 +92,8 @@ def _cut_audit(stored: Stored, separation: float | None, n_clusters: int | None,
 
 def _cut_phm(stored: Stored, tau: float | None, n_clusters: int | None, key: str) -> None:
     mask = ~np.isnan(stored.obsm()[:, 0])
-    codes = stored.labels(stored.groupby or stored.obs(COMPONENTS).name).codes[mask]
-    cells = Cells(mask, None, codes, stored.names, stored.groupby)
+    cells = _cells_of(stored, mask, stored.groupby or stored.obs(COMPONENTS).name)
+    codes = cells.codes
     result = Result(
         stored.adata,
         "phm",
@@ -109,6 +111,12 @@ def _cut_phm(stored: Stored, tau: float | None, n_clusters: int | None, key: str
         ]
     result.add_obsm("", stored.obsm()[mask])
     store_cut(result, stored.params, fields, codes, colors, tau, n_clusters)
+
+
+def _cells_of(stored: Stored, mask: Mask, column: str | None) -> Cells:
+    """The cells that the tree was made from, with its leaves, which are the labels in `column`."""
+    codes = stored.labels(column).codes[mask]
+    return Cells(mask, None, codes, stored.names, stored.groupby, cell_hashes(stored.adata))
 
 
 def _tree_call(stored: Stored) -> str:

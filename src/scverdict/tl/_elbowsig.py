@@ -18,7 +18,7 @@ from .._core.seeds import resolve_seed, stream
 from .._core.significance import draws_needed
 from .._core.standardize import centred, z_scores
 from .._types import Columns, Mask, RandomState
-from ._sampling import label_everyone, sample_evenly
+from ._sampling import label_everyone, sample_unlabelled
 from ._tool import tool
 
 
@@ -36,6 +36,7 @@ def elbowsig(
     alpha: float = 0.05,
     rule: Literal["fwer", "fdr", "per_k"] = "fwer",
     max_cells: int = 5_000,
+    keep_rare: str | None = None,
     use_rep: str | None = None,
     n_pcs: Columns | None = None,
     neighbors_key: str | None = None,
@@ -63,7 +64,7 @@ def elbowsig(
     rule
         Which scales count as significant and get labels. "fwer" keeps the chance of any false
         scale at `alpha`; "fdr" (Benjamini-Hochberg) and "per_k" are the paper's.
-    {max_cells, use_rep, n_pcs, neighbors_key, mask_obs}
+    {max_cells, keep_rare, use_rep, n_pcs, neighbors_key, mask_obs}
     {random_state, n_jobs, key_added, copy}
 
     Returns
@@ -97,7 +98,7 @@ def elbowsig(
         adata, None, use_rep=use_rep, n_pcs=n_pcs, neighbors_key=neighbors_key, mask_obs=mask_obs
     )
     result = Result(adata, "elbowsig", cells, key_added=key_added)
-    rows = sample_evenly(result, cells, max_cells, seed, k_max=k_max)
+    rows = sample_unlabelled(adata, result, cells, max_cells, keep_rare, seed, k_max=k_max)
     prepare = z_scores if scale else centred
     X = prepare(cells.X[rows])
     curve, partitions = method.scan(X, k_max + 1, stream(seed, "cells"))
@@ -121,7 +122,13 @@ def elbowsig(
         "fuzzifier": fuzzifier,
     }
     result.store(
-        {**params, "max_cells": max_cells, "n_sampled": len(rows), "random_state": seed},
+        {
+            **params,
+            "max_cells": max_cells,
+            "keep_rare": keep_rare,
+            "n_sampled": len(rows),
+            "random_state": seed,
+        },
         table=pd.DataFrame(found.columns),
         significant=ks,
         heterogeneity=curve,

@@ -63,7 +63,7 @@ def _leiden(adata: AnnData, column: str, graph: GraphRecord | None) -> Suspect:
             n_neighbors=record.n_neighbors or leiden.n_neighbors,
             n_iterations=record.n_iterations,
         )
-    obstacle = _obstacle(graph)
+    obstacle = obstacle_to_rebuilding(graph)
     if obstacle is None and graph is not None and graph.shares_neighbors:
         obstacle = "was built by Seurat"
     return Suspect("leiden", leiden, record is not None, graph, obstacle)
@@ -78,7 +78,7 @@ def _seurat(adata: AnnData, column: str, graph: GraphRecord | None) -> Suspect:
         # Seurat's third algorithm, SLM, refines Louvain's communities much as Leiden does.
         algorithm = "louvain" if record.algorithm == "louvain" else "leiden"
         seurat = replace(seurat, resolution=record.resolution, algorithm=algorithm)
-    return Suspect("seurat", seurat, record is not None, graph, _obstacle(graph))
+    return Suspect("seurat", seurat, record is not None, graph, obstacle_to_rebuilding(graph))
 
 
 def _with_neighbors_of(graph: GraphRecord | None, clusterer: C) -> C:
@@ -88,7 +88,8 @@ def _with_neighbors_of(graph: GraphRecord | None, clusterer: C) -> C:
     return replace(clusterer, n_neighbors=graph.n_neighbors or clusterer.n_neighbors, metric=metric)
 
 
-def _obstacle(graph: GraphRecord | None) -> str | None:
+def obstacle_to_rebuilding(graph: GraphRecord | None) -> str | None:
+    """Why a graph that we build would not be of the kind of this one; None if it would."""
     if graph is None:
         return None
     if graph.metric and not graph.peculiarity and not can_measure(graph.metric):

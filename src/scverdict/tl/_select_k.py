@@ -24,7 +24,7 @@ from .._core.standardize import centred, z_scores
 from .._core.threads import map_chunks
 from .._types import Array, Codes, Columns, Floats, Mask, RandomState
 from ._pmc import Covariance
-from ._sampling import MOST_DIMS_IN_SAMPLE, label_everyone, sample_evenly
+from ._sampling import MOST_DIMS_IN_SAMPLE, label_everyone, sample_unlabelled
 from ._tool import tool
 
 
@@ -46,6 +46,7 @@ def select_k(
     stability: bool = False,
     n_replicates: int = 20,
     max_cells: int = 5_000,
+    keep_rare: str | None = None,
     use_rep: str | None = None,
     n_pcs: Columns | None = None,
     neighbors_key: str | None = None,
@@ -80,7 +81,7 @@ def select_k(
         Also compute split-half stability and prediction strength.
     n_replicates
         The number of splits for those.
-    {max_cells, use_rep, n_pcs, neighbors_key, mask_obs}
+    {max_cells, keep_rare, use_rep, n_pcs, neighbors_key, mask_obs}
     {random_state, n_jobs, key_added, copy}
 
     Returns
@@ -110,7 +111,9 @@ def select_k(
     check_dimensions(cells.X.shape[1])
     held_out = cells.X.shape[1] > MOST_DIMS_IN_SAMPLE if held_out is None else held_out
     result = Result(adata, "select_k", cells, key_added=key_added)
-    rows = sample_evenly(result, cells, max_cells, seed, k_max=k_max * (2 if stability else 1))
+    rows = sample_unlabelled(
+        adata, result, cells, max_cells, keep_rare, seed, k_max=k_max * (2 if stability else 1)
+    )
     prepare, ks = z_scores if scale else centred, range(1, k_max + 1)
     X = prepare(cells.X[rows])
     partitions = np.array([compact(row) for row in method.partitions(X, ks, stream(seed, "cells"))])
@@ -141,6 +144,7 @@ def select_k(
             **params,
             "held_out": held_out,
             "max_cells": max_cells,
+            "keep_rare": keep_rare,
             "n_sampled": len(rows),
             "random_state": seed,
         },

@@ -10,26 +10,25 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _log
-from .._adata import Cells, Labels, Result, cluster_colors, select_cells
+from .._adata import Labels, Result, cluster_colors, select_cells
 from .._adata.columns import match_columns
-from .._adata.origin import read_edges
-from .._checks import MAX_CLUSTERS, check_choice, check_float, check_int, check_names
+from .._checks import check_choice, check_float, check_int, check_names
 from .._core.audit.recommendation import recommend
 from .._core.audit.thresholds import Thresholds
-from .._core.clusterers.graph import Graph
-from .._core.mixture.fitting import check_dimensions
-from .._core.partition import by_size, compact, contingency, subsample
+from .._core.mixture.fitting import Coordinates, check_dimensions
+from .._core.partition import compact, contingency, subsample
 from .._core.progress import progress
 from .._core.scales.indices import silhouettes
 from .._core.seeds import resolve_seed, stream
 from .._core.standardize import unit_scale
 from .._types import Columns, Floats, Mask, RandomState
 from ._merged import add_merged_labels
-from ._recorded_clusterers import leiden_like
 from ._sweep_audits import audit_clustering, describe_choice
+from ._sweep_leiden import choose_graph, run_leiden
 from ._tool import tool
 
 _RESOLUTIONS = (0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1.0, 1.5, 2.0)
+_FEWEST_SAMPLED = 100
 _CELLS_FOR_SILHOUETTE = 5_000
 
 
@@ -40,6 +39,7 @@ def sweep(
     *,
     resolutions: Sequence[float] | None = None,
     n_neighbors: int | None = None,
+    max_cells: int | None = None,
     level: Literal["fine", "coarse"] = "fine",
     adjacent: float = 0.05,
     indistinct: float = 0.15,
@@ -69,6 +69,9 @@ def sweep(
         that is judged, or on a new one if there is none; by default nine from 0.05 to 2.
     n_neighbors
         Cluster a fresh graph with this many neighbours instead, which is not stored.
+    max_cells
+        Run Leiden on at most this many cells, chosen so as to keep rare populations; every cell
+        is then labelled and audited. By default all of up to 200,000 cells, and 50,000 of more.
     level
         "fine" merges the indistinct clusters, and "coarse" the adjacent ones too.
     {adjacent, indistinct, max_loss, min_cells}
@@ -95,8 +98,12 @@ def sweep(
     """
     limits, seed = Thresholds(adjacent, indistinct, max_loss, min_cells), resolve_seed(random_state)
     check_choice("level", level, ["fine", "coarse"])
-    if groupby is not None and (resolutions is not None or n_neighbors is not None):
-        raise ValueError("Pass either `groupby`, or `resolutions` and `n_neighbors` to run Leiden.")
+    if groupby is not None and any(x is not None for x in (resolutions, n_neighbors, max_cells)):
+        raise ValueError(
+            "Pass either `groupby`, or `resolutions`, `n_neighbors` and `max_cells` to run Leiden."
+        )
+    if max_cells is not None:
+        check_int("max_cells", max_cells, _FEWEST_SAMPLED)
     columns = [] if groupby is None else match_columns(adata, check_names("groupby", groupby))
     cells = select_cells(
         adata,
@@ -109,15 +116,17 @@ def sweep(
     )
     check_dimensions(cells.X.shape[1])
     result = Result(adata, "sweep", cells, key_added=key_added, inputs=columns)
-    clusterings, levels = cells.labelings, []
+    clusterings, levels, n_sampled = cells.labelings, [], len(cells.codes)
     if groupby is None:
-        values = np.ravel(_RESOLUTIONS if resolutions is None else resolutions).tolist() or [None]
-        levels = sorted({check_float("resolutions", value, 0, ends="()") for value in values})
-        clusterings = _run_leiden(result, cells, levels, n_neighbors, seed)
-    audited = {}
+        levels = _check_resolutions(resolutions)
+        graph = choose_graph(result, cells, n_neighbors, max_cells, seed, n_jobs)
+        clusterings, n_sampled = run_leiden(result, graph, levels, seed), graph.n_clustered
+    audited, coordinates = {}, Coordinates.of(cells.X)
     with progress(len(clusterings), "audits") as bar:
         for column, labels in clusterings.items():
-            audited[column] = audit_clustering(cells.X, labels.codes, limits, level, seed, n_jobs)
+            audited[column] = audit_clustering(
+                coordinates, cells.X, labels.codes, limits, level, seed, n_jobs
+            )
             bar.update()
     choice = recommend([each.candidate for each in audited.values()])
     table = pd.DataFrame([{"groupby": column, **each.row} for column, each in audited.items()])
@@ -145,8 +154,9 @@ def sweep(
     ]
     rule = describe_choice(table, choice, list(audited.values()), level, limits, result.key)
     params = {**asdict(limits), "columns": columns, "resolutions": levels, "level": level}
+    params |= {"n_neighbors": n_neighbors, "max_cells": max_cells, "n_sampled": n_sampled}
     result.store(
-        {**params, "n_neighbors": n_neighbors, "random_state": seed},
+        {**params, "random_state": seed},
         table=table,
         recommended=best,
         n_clusters=len(set(merged)),
@@ -158,49 +168,12 @@ def sweep(
     return adata
 
 
-def _graph_of_embedding(
-    result: Result, cells: Cells, n_neighbors: int | None
-) -> tuple[Graph, int | None]:
-    """The stored graph of the embedding that is judged; else a new one, and its neighbours."""
-    origin = cells.origin
-    assert origin is not None
-    leiden = leiden_like(origin.graph)
-    if n_neighbors is not None:
-        leiden = replace(leiden, n_neighbors=check_int("n_neighbors", n_neighbors, 2, 1000))
-    elif origin.graph is not None and origin.graph_is_usable:
-        return Graph(read_edges(origin.graph, cells.mask)), None
-    else:
-        result.notice(
-            f"there is no neighbour graph of {origin.embedding}; clustering a new one with "
-            f"{leiden.n_neighbors} neighbours"
-        )
-    return leiden.graph(cells.X), leiden.n_neighbors
-
-
-def _run_leiden(
-    result: Result,
-    cells: Cells,
-    levels: list[float],
-    n_neighbors: int | None,
-    seed: int,
-) -> dict[str, Labels]:
-    graph, n_neighbors = _graph_of_embedding(result, cells, n_neighbors)
-    clusterings = {}
-    with progress(len(levels), "Leiden") as bar:
-        for resolution in levels:
-            codes = by_size(graph.leiden(resolution, 2, stream(seed, "leiden")))
-            if codes.max() >= MAX_CLUSTERS:
-                raise ValueError(
-                    f"Resolution {resolution:g} gives {codes.max() + 1:,} clusters, above the "
-                    f"limit of {MAX_CLUSTERS}. Use lower `resolutions`, or more neighbours."
-                )
-            column = result.add_labels(f"_{resolution:.10g}", codes, described=True)
-            # The record that scanpy would leave, from which `cps` repeats the clustering.
-            record = {"resolution": resolution, "n_iterations": 2, "n_neighbors": n_neighbors}
-            result.add_uns(column, {"params": record})
-            clusterings[column] = Labels(codes, [str(i) for i in range(codes.max() + 1)])
-            bar.update()
-    return clusterings
+def _check_resolutions(resolutions: Sequence[float] | None) -> list[float]:
+    """The different ones, rising."""
+    values = np.ravel(_RESOLUTIONS if resolutions is None else resolutions).tolist()
+    if not values:
+        raise ValueError("`resolutions` is empty. Pass one or more, or leave it out.")
+    return sorted({check_float("resolutions", value, 0, ends="()") for value in values})
 
 
 def _silhouettes(

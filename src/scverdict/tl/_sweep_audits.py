@@ -27,10 +27,15 @@ class Audited:
 
 
 def audit_clustering(
-    X: Floats, codes: Codes, limits: Thresholds, level: str, seed: int, n_jobs: int | None
+    coordinates: Coordinates,
+    X: Floats,
+    codes: Codes,
+    limits: Thresholds,
+    level: str,
+    seed: int,
+    n_jobs: int | None,
 ) -> Audited:
     """Audit the clusters `codes` (n,) of the cells `X` (n, d), and merge them at `level`."""
-    coordinates = Coordinates.of(X)
     judged, sizes = audit_clusters(coordinates, codes, limits, Model(), n_jobs), np.bincount(codes)
     estimate = held_out_estimate(coordinates, codes, Model(), seed=seed, n_jobs=n_jobs)
     verdicts = [verdict.name for verdict in judged.verdicts]

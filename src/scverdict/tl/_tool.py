@@ -57,6 +57,10 @@ _SHARED_DOCS = {
     "n_samples": "The number of Monte Carlo draws; distant pairs get more of their own.",
     "n_init": "Starts of k-means, or of the k-means that begins a mixture; the best is kept.",
     "max_cells": "Work on a random sample of this many cells, if there are more.",
+    "keep_rare": (
+        "A column of ``obs`` with labels. Each of its clusters then keeps 100 cells in that "
+        "sample, or all that it has; the labels have no other part."
+    ),
     "k_max": "The greatest number of clusters to try.",
     "clusterer": (
         '"kmeans", "fcm" (fuzzy c-means), "gmm", a linkage ("ward", "average", "complete", '

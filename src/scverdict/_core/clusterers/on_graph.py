@@ -5,11 +5,13 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..._types import Array, Codes, Floats, Mask
-from ..neighbors import self_neighbors
+from ..._types import Array, Codes, Floats, Ints, Mask
+from ..neighbors import self_neighbors, several_nearest
 from ..partition import compact
 from .base import Clusterer
 from .graph import Graph
+
+_BY_ANGLE = ("cosine", "correlation")
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,14 @@ class GraphClusterer(Clusterer):
     def graph(self, X: Floats) -> Graph:
         return Graph(self.connectivities(X))
 
+    def sampled_neighbors(self, X: Floats, rows: Ints, n_jobs: int | None) -> Ints:
+        """(n, k): the places in `rows` of each cell's neighbours among those sampled cells.
+
+        They are found by angle if the metric goes by that, and else by Euclidean distance.
+        """
+        X = _directions(X, self.metric) if self.metric in _BY_ANGLE else X
+        return several_nearest(X, X[rows], min(self.n_neighbors, len(rows)), n_jobs)
+
     def other_neighbors(self, X: Floats) -> tuple[Array, Floats]:
         """Each cell's neighbours besides itself: their rows, and the distances to them."""
         return neighbors_by(X, min(self.n_neighbors, len(X)) - 1, self.metric)
@@ -81,12 +91,18 @@ def neighbors_by(X: Floats, k: int, metric: str) -> tuple[Array, Floats]:
     """The (n, k) rows of, and distances to, each cell's nearest other cells under `metric`."""
     if metric in ("euclidean", "l2"):
         return self_neighbors(X, k)
-    if metric in ("cosine", "correlation"):
-        X = X - X.mean(axis=1, keepdims=True) if metric == "correlation" else X
-        lengths = np.linalg.norm(X, axis=1, keepdims=True)
-        rows, chords = self_neighbors(X / np.where(lengths > 0, lengths, 1), k)
+    if metric in _BY_ANGLE:
+        rows, chords = self_neighbors(_directions(X, metric), k)
         return rows, chords**2 / 2
     from sklearn.neighbors import NearestNeighbors
 
     distances, rows = NearestNeighbors(n_neighbors=k, metric=metric, n_jobs=1).fit(X).kneighbors()
     return rows, distances
+
+
+def _directions(X: Floats, metric: str) -> Floats:
+    """Points (n, d) on the unit sphere, whose Euclidean distances rise with a metric of angles."""
+    if metric == "correlation":
+        X = X - X.mean(axis=1, keepdims=True)
+    lengths = np.linalg.norm(X, axis=1, keepdims=True)
+    return X / np.where(lengths > 0, lengths, 1)

@@ -7,11 +7,9 @@ import numpy as np
 from ..._types import Array, Codes, Floats, Ints, Mask
 from ..neighbors import count_votes
 from ..partition import canonical
-from ..threads import checkpoint, map_chunks, row_chunks
+from ..threads import checkpoint, map_chunks, row_chunks, workers_for
 from .alignment import MATCH, MERGE, RELATIONS, align
 
-_FEWEST_CELLS_FOR_THREADS = 50_000
-"""With fewer, aligning is mostly Python, and threads only slow each other."""
 _CELLS_AT_A_TIME = 4096
 _ROUNDING = 1e-9
 """So that a share of 0.29 of 100 sets is 29, and not 28."""
@@ -66,7 +64,7 @@ def cover(
         best_jaccard = alignment.jaccard.max(axis=0)
         return alignment.distance, best_jaccard[back], relation[back], partner[back]
 
-    threads = n_jobs if n > _FEWEST_CELLS_FOR_THREADS else 1
+    threads = workers_for(n, n_jobs)
     aligned = map_chunks(relate, list(partitions), n_jobs=threads, desc="aligning")
     distances, jaccard, relation, partner = map(np.array, zip(*aligned, strict=True))
     matches = np.where(relation == MATCH, partner, -1)

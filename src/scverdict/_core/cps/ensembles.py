@@ -12,7 +12,7 @@ from ..._types import Array, Codes, Floats
 from ..clusterers.base import Clusterer, sums_of_squares
 from ..clusterers.graph import Graph
 from ..clusterers.on_graph import GraphClusterer
-from ..neighbors import nearest, several_nearest
+from ..neighbors import commonest, nearest, several_nearest
 from ..partition import compact, first_copies, random_halves, subsample
 from ..replicates import run_replicates
 from ..seeds import draw_seed
@@ -201,11 +201,7 @@ class NearestLabel(Ensemble):
     def _vote(self, queries: Floats, known: Array | slice) -> Codes:
         """A tie goes to the class of the nearest voter, which no order of the classes changes."""
         points, classes = self.X[known], self.codes[known]
-        votes = classes[several_nearest(queries, points, min(self.n_voters, len(points)))]
-        cells = np.arange(len(votes))[:, None]
-        tally = np.zeros((len(votes), classes.max() + 1), dtype=np.int32)
-        np.add.at(tally, (cells, votes), 1)
-        return np.take_along_axis(votes, tally[cells, votes].argmax(axis=1)[:, None], 1).ravel()
+        return commonest(classes[several_nearest(queries, points, min(self.n_voters, len(points)))])
 
 
 def draw_partitions(ensemble: Ensemble, m: int, *, seed: int, n_jobs: int | None) -> Array:

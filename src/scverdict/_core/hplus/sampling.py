@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._types import Array, Codes, Floats
+from ..partition import members
 from ..replicates import run_replicates
 from ..seeds import stream
 from ..threads import map_chunks, row_chunks
@@ -16,7 +17,7 @@ class Pairs:
     """Draws pairs of cells uniformly, at a cost that does not depend on their number."""
 
     def __init__(self, codes: Codes) -> None:
-        self.order = np.argsort(codes.astype(np.int32), kind="stable")
+        self.order = np.concatenate(members(codes))
         self.sizes = np.bincount(codes)
         self.starts = np.cumsum(self.sizes) - self.sizes
 

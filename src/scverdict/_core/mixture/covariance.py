@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from ..._types import Codes, Floats, Ints, Mask
-from ..threads import map_chunks, row_chunks
+from ..threads import map_chunks, row_chunks, workers_for
 from .gaussians import Mixture
 
 MODELS = ("shrunk", "full", "tied", "diag", "spherical")
@@ -20,7 +20,6 @@ _SINGULAR = 1e-9
 """A covariance is singular if it has less than this share of the pooled variance in a direction."""
 _MOST_CELLS_FOR_INTENSITY = 5_000
 _CELLS_AT_A_TIME = 1024
-_FEWEST_CELLS_FOR_THREADS = 50_000
 
 
 @dataclass(frozen=True)
@@ -45,12 +44,12 @@ def fit_gaussians(
 
     Those get the "shrunk" covariance. The other models are maximum-likelihood fits, as the paper's.
     """
-    threads = n_jobs if len(X) > _FEWEST_CELLS_FOR_THREADS else 1
+    threads = workers_for(len(X), n_jobs)
     sizes = np.array([group.size for group in groups])
     summaries = list(map_chunks(partial(moments, X), groups, n_jobs=threads))
     means = np.array([mean for mean, _ in summaries])
     scatters = np.array([scatter for _, scatter in summaries])
-    pooled = _pooled_factor(X, groups, means, scatters)
+    pooled = _pooled_factor(X, groups, means, scatters, threads)
     whitener = solve_triangular(pooled, np.eye(len(pooled)), lower=True)
     tied = _factor(scatters.sum(axis=0) / sizes.sum(), pooled) if model == "tied" else None
 
@@ -119,7 +118,9 @@ def _fourth_moment(
     return float(np.average(np.einsum("ij,ij->i", white, white) ** 2, weights=shares))
 
 
-def _pooled_factor(X: Floats, groups: Sequence[Group], means: Floats, scatters: Floats) -> Floats:
+def _pooled_factor(
+    X: Floats, groups: Sequence[Group], means: Floats, scatters: Floats, n_jobs: int | None
+) -> Floats:
     """The Cholesky factor (d, d) of the covariance within clusters, with shrunk correlations."""
     sizes = np.array([group.size for group in groups])
     freedom = max(sizes.sum() - len(groups), 1.0)
@@ -129,10 +130,11 @@ def _pooled_factor(X: Floats, groups: Sequence[Group], means: Floats, scatters: 
     scale = np.sqrt(np.maximum(np.diag(covariance), _NEGLIGIBLE * np.where(total > 0, total, 1)))
     correlation = covariance / np.outer(scale, scale)
     np.fill_diagonal(correlation, 1.0)
-    fourth_moments = [
-        _fourth_moment(X, group, mean, lambda residuals: residuals / scale)
-        for group, mean in zip(groups, means, strict=True)
-    ]
+
+    def fourth_moment(m: int) -> float:
+        return _fourth_moment(X, groups[m], means[m], lambda residuals: residuals / scale)
+
+    fourth_moments = list(map_chunks(fourth_moment, range(len(groups)), n_jobs=n_jobs))
     intensity = _intensity(correlation, np.average(fourth_moments, weights=sizes), freedom)
     shrunk = (1 - intensity) * correlation + intensity * np.eye(len(scale))
     return scale[:, None] * np.linalg.cholesky(shrunk)

@@ -1,5 +1,6 @@
 """A Gaussian mixture whose components belong to clusters, and its densities."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +9,7 @@ from scipy.linalg.lapack import dtrtri
 
 from ..._types import Codes, Floats
 from ..jit import kernel
+from ..threads import row_chunks
 
 _BLOCK = 256
 """Points per matrix product: the block and its image then stay in the processor's cache."""
@@ -60,8 +62,17 @@ class Mixture:
         return np.log(self.weights) - log_dets - 0.5 * self.n_dims * np.log(2 * np.pi)
 
     @cached_property
-    def _whiteners32(self) -> Floats:
-        return self.whiteners.astype(np.float32)
+    def _bands(self) -> list[tuple[slice, dict[type, Floats]]]:
+        """Bands of the whiteners' rows, each without the zeros on its right, in both precisions.
+
+        The whiteners are triangular, so two bands save a quarter of the work.
+        """
+        n_rows = self.n_dims if self.n_dims <= 2 * _FEW_DIMS else math.ceil(self.n_dims / 2)
+        bands: list[tuple[slice, dict[type, Floats]]] = []
+        for rows in row_chunks(self.n_dims, n_rows):
+            band = np.ascontiguousarray(self.whiteners[:, rows, : rows.stop])
+            bands.append((rows, {np.float64: band, np.float32: band.astype(np.float32)}))
+        return bands
 
     @cached_property
     def _starts(self) -> Codes:
@@ -72,11 +83,12 @@ class Mixture:
 
         Float32 points take half the time, and lose nothing that matters if `origin` is near them.
         """
-        whiteners = self._whiteners32 if points.dtype == np.float32 else self.whiteners
         centres = np.matmul(self.whiteners, (self.means - origin)[:, :, None])[:, :, 0]
-        squares = _squared_distances(
-            np.ascontiguousarray(points), whiteners, centres.astype(points.dtype)
-        )
+        points, precision = np.ascontiguousarray(points), points.dtype.type
+        squares = np.zeros((len(centres), len(points)))
+        for rows, band in self._bands:
+            band_centres = np.ascontiguousarray(centres[:, rows], dtype=precision)
+            _add_squared_distances(points, band[precision], band_centres, squares)
         squares *= -0.5
         squares += self.log_peaks[:, None]
         return squares
@@ -109,23 +121,27 @@ def normalize(log_joint: Floats) -> tuple[Floats, Floats]:
 
 
 @kernel(fastmath=True)
-def _squared_distances(points: Floats, whiteners: Floats, centres: Floats) -> Floats:
-    """``|whiteners[m] @ x - centres[m]|^2`` for each component m and point x, as (M, n) float64."""
-    n, d = points.shape
-    out = np.empty((len(whiteners), n))
-    for start in range(0, n, _BLOCK):
-        block = points[start : start + _BLOCK].T.copy()
-        image = np.empty_like(block)
-        size = block.shape[1]
-        total = np.empty(size, dtype=points.dtype)
-        for m in range(len(whiteners)):
+def _add_squared_distances(points: Floats, whiteners: Floats, centres: Floats, out: Floats) -> None:
+    """To `out` (M, n), add ``|whiteners[m] @ x - centres[m]|^2`` for each of the points x (n, d).
+
+    `whiteners` (M, r, c) are for the first c coordinates, and `centres` is (M, r).
+    """
+    n_components, n_rows, n_columns = whiteners.shape
+    for start in range(0, len(points), _BLOCK):
+        size = min(_BLOCK, len(points) - start)
+        block = np.empty((n_columns, size), points.dtype)
+        for i in range(size):
+            for j in range(n_columns):
+                block[j, i] = points[start + i, j]
+        image, total = np.empty((n_rows, size), points.dtype), np.empty(size, points.dtype)
+        for m in range(n_components):
             np.dot(whiteners[m], block, image)
-            total[:] = 0
-            for j in range(d):
+            for i in range(size):
+                total[i] = 0
+            for j in range(n_rows):
                 row, centre = image[j], centres[m, j]
                 for i in range(size):
                     total[i] += (row[i] - centre) * (row[i] - centre)
             target = out[m, start : start + size]
             for i in range(size):
-                target[i] = total[i]
-    return out
+                target[i] += total[i]

@@ -1,14 +1,16 @@
 """Posteriors of the real cells, in sample or held out, and Pmc estimated from the latter."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import log_expit, logsumexp
 
 from ..._types import Codes, Floats, Ints, Mask
 from ..partition import members, random_ranks
+from ..progress import progress
 from ..seeds import stream
-from ..threads import checkpoint, map_chunks, row_chunks
+from ..threads import in_worker, map_chunks, row_chunks, workers_for
 from .estimate import Estimate
 from .fitting import Coordinates, Model, fit_clusters
 from .gaussians import Mixture, normalize
@@ -92,37 +94,51 @@ def held_out(
     folds[different] = _stratified_folds(codes[different], stream(seed, "folds"))
     folds = folds[coordinates.originals]
     folds_by_cluster = [folds[rows] for rows in clusters]
-    posteriors, log_density = np.empty((n, k), dtype=np.float32), np.empty(n)
-    second = np.empty(n, dtype=np.intp)
-
-    def score(fold: int) -> tuple[Floats, Mask]:
-        """Fill in the cells of one fold; return its part of `log_flow`, and of `degenerate`."""
-        training = [rows[own != fold] for rows, own in zip(clusters, folds_by_cluster, strict=True)]
-        present = np.flatnonzero([len(rows) for rows in training])
-        log_flow, degenerate = np.full((k, k), -np.inf), np.zeros(k, dtype=bool)
-        mixture, degenerate[present] = fit_clusters(
-            X, [training[i] for i in present], model, seed=seed, n_jobs=1
-        )
-        for i in range(k):
-            for rows in _blocks(clusters[i][folds_by_cluster[i] == fold]):
-                checkpoint()
-                logs = np.full((k, len(rows)), -np.inf)
-                logs[present] = mixture.log_by_cluster(_log_joint(X, rows, mixture))
-                shares, log_density[rows] = normalize(logs)
-                posteriors[rows] = shares.T
-                _, flow = normalize((logs[present] - log_density[rows]).T)
-                log_flow[i, present] = np.logaddexp(log_flow[i, present], flow)
-                second[rows] = _most_probable_other(logs, i)
-        return log_flow, degenerate
-
-    scores = list(map_chunks(score, range(N_FOLDS), n_jobs=n_jobs, desc="folds"))
-    log_flow = np.logaddexp.reduce([log_flow for log_flow, _ in scores]) - np.log(n)
-    degenerate = np.any([degenerate for _, degenerate in scores], axis=0)
-    result = HeldOut(codes, posteriors, second, log_flow, degenerate, len(different))
+    scores = _Scores(np.empty((n, k), dtype=np.float32), np.empty(n, dtype=np.intp), np.empty(n))
+    log_flow, degenerate = np.full((k, k), -np.inf), np.zeros(k, dtype=bool)
+    with progress(N_FOLDS, None if in_worker() else "folds") as bar:
+        for fold in range(N_FOLDS):
+            in_fold = [own == fold for own in folds_by_cluster]
+            training = [rows[~held] for rows, held in zip(clusters, in_fold, strict=True)]
+            present = np.flatnonzero([len(rows) for rows in training])
+            mixture, too_alike = fit_clusters(
+                X, [training[i] for i in present], model, seed=seed, n_jobs=n_jobs
+            )
+            degenerate[present] |= too_alike
+            blocks = [(i, rows) for i in range(k) for rows in _blocks(clusters[i][in_fold[i]])]
+            score = partial(scores.fill, X, mixture, present)
+            flows = map_chunks(score, blocks, n_jobs=workers_for(n, n_jobs))
+            for (i, _), flow in zip(blocks, flows, strict=True):
+                log_flow[i, present] = np.logaddexp(log_flow[i, present], flow - np.log(n))
+            bar.update()
+    result = HeldOut(codes, scores.posteriors, scores.second, log_flow, degenerate, len(different))
     in_one_fold = np.array([np.ptp(own) == 0 for own in folds_by_cluster])
     if in_one_fold.any() and not in_one_fold.all():
-        _give_a_low_density(result, in_one_fold, log_density)
+        _give_a_low_density(result, in_one_fold, scores.log_density)
     return result
+
+
+@dataclass(frozen=True)
+class _Scores:
+    """Room for each cell's `posteriors` (n, K), `second` label (n,) and `log_density` (n,)."""
+
+    posteriors: Floats
+    second: Codes
+    log_density: Floats
+
+    def fill(self, X: Floats, mixture: Mixture, present: Ints, block: tuple[int, Ints]) -> Floats:
+        """Score a `block`, which is a cluster and some of its rows, by the clusters `present`.
+
+        Return the log of the sum of the cells' posteriors for each of those.
+        """
+        own, rows = block
+        logs = np.full((self.posteriors.shape[1], len(rows)), -np.inf)
+        logs[present] = mixture.log_by_cluster(_log_joint(X, rows, mixture))
+        posteriors, log_density = normalize(logs)
+        self.posteriors[rows] = posteriors.T
+        self.second[rows] = _most_probable_other(logs, own)
+        self.log_density[rows] = log_density
+        return normalize((logs[present] - log_density).T)[1]
 
 
 def _blocks(rows: Ints) -> list[Ints]:

@@ -6,7 +6,7 @@ from ..._types import Codes, Floats
 from ..audit.thresholds import Thresholds
 from ..audit.verdicts import audit_clusters
 from ..mixture.fitting import Coordinates, Model
-from ..neighbors import self_neighbors
+from ..neighbors import count_votes, self_neighbors
 
 _NEIGHBORS = 14
 _FOLLOWING = 0.7
@@ -16,8 +16,7 @@ _FOLLOWING = 0.7
 def follow_the_neighbors(X: Floats, codes: Codes) -> bool:
     """Whether most cells have the commonest label among their nearest."""
     neighbors, _ = self_neighbors(X, min(_NEIGHBORS, len(X) - 1))
-    votes = np.zeros((len(X), codes.max() + 1))
-    np.add.at(votes, (np.arange(len(X))[:, None], codes[neighbors]), 1)
+    votes = count_votes(codes[neighbors], codes.max() + 1)
     return bool((votes[np.arange(len(X)), codes] == votes.max(axis=1)).mean() >= _FOLLOWING)
 
 
