@@ -1,9 +1,12 @@
-"""Each kernel against the plain way of doing the same, and whole calls against their budgets."""
+"""Each kernel against the plain way of doing the same, and whole calls against a common baseline."""
 
 import itertools
+import os
 import subprocess
 import sys
+import tempfile
 from argparse import Namespace
+from functools import partial
 
 import anndata as ad
 import numpy as np
@@ -14,7 +17,7 @@ from scipy.special import logsumexp
 from sklearn import cluster
 
 import scverdict as vd
-from common import Rows, as_adata, atlas, leiden, seconds, verdict
+from common import Rows, as_adata, atlas, leiden, seconds
 from scverdict._core.clusterers.choice import choose_clusterer
 from scverdict._core.replicates import run_replicates
 from scverdict._core.threads import map_chunks
@@ -30,7 +33,7 @@ def pbmc(arguments: Namespace) -> tuple[str, ad.AnnData]:
 
 
 def ratios(arguments: Namespace) -> Rows:
-    for task, baseline, theirs, ours, target in itertools.chain(
+    for task, baseline, theirs, ours in itertools.chain(
         _pmc(), _hplus(), _leiden(arguments), _curves(arguments)
     ):
         yield {
@@ -39,7 +42,6 @@ def ratios(arguments: Namespace) -> Rows:
             "Its seconds": f"{theirs:.3g}",
             "Ours": f"{ours:.3g}",
             "Times as fast": f"{theirs / ours:.3g}",
-            "Target": f"{target}: {verdict(theirs / ours >= target)}" if target else "",
         }
 
 
@@ -62,18 +64,17 @@ def _pmc() -> Rows:
         p = np.exp(logs - logsumexp(logs, axis=1, keepdims=True))
         return (p * (1 - p)).sum(axis=1).mean()
 
-    theirs, name = seconds(plain), "NumPy: a triangular solve per cluster"
+    theirs, name = seconds(plain, 7), "NumPy: a triangular solve per cluster"
     ours = seconds(lambda: vd.metrics.pmc(weights, means, covariances), 7)
-    yield "`metrics.pmc`, 20 clusters x 50, 100,000 draws", name, theirs, ours, 8
-    adata = as_adata(draw(10_000), label=np.repeat(np.arange(k), 10_000 // k))
-    ours = seconds(lambda: vd.tl.pmc(adata, "label"))
-    yield (
-        "`tl.pmc` on 10,000 such cells: fits, all 190 pairs, held-out check",
-        "the same",
-        theirs,
-        ours,
-        None,
-    )
+    yield "`metrics.pmc`, 20 clusters x 50, 100,000 draws", name, theirs, ours
+    labels = np.repeat(np.arange(k), 10_000 // k)
+    apart = as_adata(draw(10_000), label=labels)
+    ours = seconds(lambda: vd.tl.pmc(apart, "label"), 7)
+    task = "`tl.pmc` on 10,000 such cells: fits, all 190 pairs, held-out check"
+    yield task, "the same", theirs, ours
+    close = as_adata(rng.normal(size=(10_000, d)) + means[labels], label=labels)
+    ours = seconds(lambda: vd.tl.pmc(close, "label"), 7)
+    yield "`tl.pmc` on clusters that all overlap (3 SD apart)", "the same", theirs, ours
 
 
 def _hplus() -> Rows:
@@ -85,7 +86,6 @@ def _hplus() -> Rows:
         "`pdist` and one sort",
         seconds(lambda: pdist(X).sort(), 1, warm=False),
         ours,
-        30,
     )
 
     def products(start: int) -> None:
@@ -94,7 +94,7 @@ def _hplus() -> Rows:
             np.matmul(X[i : i + 500], right, out=out)
 
     floor = seconds(lambda: list(map_chunks(products, range(0, len(X), 250), n_jobs=None)), 7)
-    yield "the same", "its float64 matrix products alone", floor, ours, None
+    yield "the same", "its float64 matrix products alone", floor, ours
 
 
 def _leiden(arguments: Namespace) -> Rows:
@@ -111,7 +111,6 @@ def _leiden(arguments: Namespace) -> Rows:
             "`sc.pp.neighbors`, `sc.tl.leiden`",
             seconds(loop, 5),
             ours,
-            2,
         )
 
 
@@ -134,14 +133,13 @@ def _curves(arguments: Namespace) -> Rows:
         baseline,
         theirs,
         seconds(lambda: curves("ward"), 1) / 40,
-        25,
     )
     ratio = np.mean(curves("kmeans") / np.mean([inertia(seed) for seed in range(10)], axis=0))
     task = f"A k-means curve, at {ratio:.3f} times the inertia"
-    yield task, baseline, seconds(inertia), seconds(lambda: curves("kmeans")) / 40, 4
+    yield task, baseline, seconds(inertia), seconds(lambda: curves("kmeans")) / 40
 
 
-def budgets(arguments: Namespace) -> Rows:
+def whole_calls(arguments: Namespace) -> Rows:
     rng, seeds = np.random.default_rng(0), itertools.count()
     two = as_adata(rng.normal(size=(96, 2)) + np.repeat([[0, 0], [6, 0]], 48, axis=0))
     cells, million = atlas(10_000, 10), atlas(1_000_000)
@@ -150,27 +148,23 @@ def budgets(arguments: Namespace) -> Rows:
         (
             "`tl.cps` of 100 given partitions of 10,000 cells",
             lambda: vd.tl.cps(cells, "label", partitions=given),
-            1,
         ),
         (
             "`tl.hplus` by `pairs`, a million cells",
             lambda: vd.tl.hplus(million, "label", method="pairs"),
-            2,
         ),
         (
             "`tl.bayes_test`, 96 cells, k = 2 to 4, calibrated",
             lambda: vd.tl.bayes_test(two, random_state=next(seeds)),
-            15,
         ),
     ]
     unit = seconds(lambda: sc.pp.neighbors(cells, use_rep="X_pca", transformer="sklearn"))
-    for task, func, budget in tasks:
+    for task, func in tasks:
         taken = seconds(func, 1)
         yield {
             "Task": task,
             "Seconds": taken,
             "In baselines": taken / unit,
-            "Budget": f"{budget} s: {verdict(taken <= budget)}",
         }
     commands = {
         "`import scanpy`": ["-c", "import scanpy"],
@@ -186,3 +180,10 @@ def budgets(arguments: Namespace) -> Rows:
             lambda c=command: subprocess.run([sys.executable, *c], capture_output=True, check=True)
         )
         yield {"Task": task, "Seconds": taken, "In baselines": taken / unit}
+    with tempfile.TemporaryDirectory() as folder:
+        demo = [sys.executable, "-m", "scverdict", "demo", "--out", folder]
+        environment = {**os.environ, "NUMBA_CACHE_DIR": folder}
+        run = partial(subprocess.run, demo, capture_output=True, check=True, env=environment)
+        for task in ("The first `scverdict demo`, which compiles", "A later one"):
+            taken = seconds(run, 1, warm=False)
+            yield {"Task": task, "Seconds": taken, "In baselines": taken / unit}

@@ -15,7 +15,7 @@ import numpy as np
 
 import scverdict as vd
 from baselines import pbmc
-from common import Rows, atlas, quiet, seconds, verdict
+from common import Rows, atlas, quiet, seconds
 
 LABEL = {"groupby": "label"}
 Case = tuple[str, dict[str, Any], list[str]]
@@ -29,13 +29,13 @@ CASES: dict[str, Case] = {
     "`cps`": ("cps", LABEL, ["tightness", "membership"]),
     "`cps` of 100 given partitions": ("cps", {**LABEL, "partitions": None}, []),
     "`compare_embeddings`": ("compare_embeddings", {**LABEL, "reps": ["pca"]}, []),
+    "`sweep`": ("sweep", {}, ["sweep"]),
     "`elbowsig`": ("elbowsig", {}, ["elbowsig"]),
     "`select_k`": ("select_k", {}, ["select_k"]),
     "`mfmp`": ("mfmp", {}, ["mfmp"]),
     "`bayes_test`, each cluster": ("bayes_test", LABEL, ["bayes_test"]),
 }
-WITH_BUDGET = list(CASES)[:3]
-AT_BOTH_SIZES = [*WITH_BUDGET, "`cps` of 100 given partitions"]
+AT_BOTH_SIZES = ["`pmc`", "`phm`", "`hplus`", "`cps` of 100 given partitions", "`sweep`"]
 
 
 def peak_gb() -> float:
@@ -67,34 +67,21 @@ def measure(case: Case, n: int, k: int = 40) -> tuple[float, float, float]:
     return taken, memory, slowest
 
 
+def measure_apart(case: Case, n: int, k: int = 40) -> tuple[float, float, float]:
+    """:func:`measure` in a process of its own, whose peak memory is then that of this call."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(measure, case, n, k).result()
+
+
 def growth(arguments: Namespace) -> Rows:
-    context = multiprocessing.get_context("spawn")
-    for case in CASES:
-        row = dict.fromkeys(
-            [
-                "Tool",
-                "100,000: seconds",
-                "GB",
-                "A million: seconds",
-                "GB ",
-                "Slowest plot",
-                "Budget",
-            ],
-            "",
-        )
-        row["Tool"], exact = case, "exact" in case
-        with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
-            if exact or case in AT_BOTH_SIZES:
-                row["100,000: seconds"], row["GB"], _ = pool.submit(
-                    measure, CASES[case], 100_000
-                ).result()
-            if not exact:
-                taken, memory, plot = pool.submit(measure, CASES[case], 1_000_000).result()
-                row |= {"A million: seconds": taken, "GB ": memory, "Slowest plot": plot or ""}
-        if exact:
-            row["Budget"] = f"1 GB: {verdict(row['GB'] < 1)}"
-        elif case in WITH_BUDGET:
-            row["Budget"] = f"60 s, 2 GB: {verdict(taken < 60 and memory < 2)}"
+    for name, case in CASES.items():
+        row: dict[str, Any] = {"Tool": name}
+        is_quadratic = "exact" in name
+        if is_quadratic or name in AT_BOTH_SIZES:
+            row["100,000: seconds"], row["GB"], _ = measure_apart(case, 100_000)
+        if not is_quadratic:
+            taken, memory, plot = measure_apart(case, 1_000_000)
+            row |= {"A million: seconds": taken, "GB ": memory, "Slowest plot": plot or ""}
         yield row
 
 
@@ -107,33 +94,23 @@ def audit(arguments: Namespace) -> Rows:
         "Audit": f"{name}, with 100 Leiden replicates",
         "Seconds": taken,
         "In baselines": taken / unit,
-        "Budget": f"15 s: {verdict(taken <= 15)}",
     }
     case: Case = ("audit", {**LABEL, "stability": False}, ["audit", "pair", "confidence"])
     for n, k in ((20_000, 10), (20_000, 40), (20_000, 100), (1_000_000, 40)):
-        with ProcessPoolExecutor(
-            1, multiprocessing.get_context("spawn"), max_tasks_per_child=1
-        ) as pool:
-            taken, memory, plot = pool.submit(measure, case, n, k).result()
-            unit, _, _ = pool.submit(measure, ("phm", LABEL, []), n, k).result()
-        budget = f"60 s, 2 GB: {verdict(taken < 60 and memory < 2)}" if n == 1_000_000 else ""
+        taken, memory, plot = measure_apart(case, n, k)
+        unit, _, _ = measure_apart(("phm", LABEL, []), n, k)
         yield {
             "Audit": f"{n:,} cells in {k} clusters, `stability=False`",
             "Seconds": taken,
             "In baselines": taken / unit,
-            "Budget": budget,
             "GB": memory,
             "Slowest plot": plot,
         }
 
 
 def split(arguments: Namespace) -> Rows:
-    context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(1, context, max_tasks_per_child=1) as pool:
-        for n in (20_000, 1_000_000):
-            taken, memory, plot = pool.submit(
-                measure, ("split_test", LABEL, ["split_test"]), n
-            ).result()
-            unit, _, _ = pool.submit(measure, ("pmc", LABEL, []), n).result()
-            row = {"Cells": f"{n:,}", "Seconds": taken, "In baselines": taken / unit}
-            yield row | {"GB": memory, "Plot": plot}
+    for n in (20_000, 1_000_000):
+        taken, memory, plot = measure_apart(("split_test", LABEL, ["split_test"]), n)
+        unit, _, _ = measure_apart(("pmc", LABEL, []), n)
+        row = {"Cells": f"{n:,}", "Seconds": taken, "In baselines": taken / unit}
+        yield row | {"GB": memory, "Plot": plot}

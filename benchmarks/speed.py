@@ -11,7 +11,7 @@ from common import main
 
 SECTIONS = {
     "baselines": baselines.ratios,
-    "budgets": baselines.budgets,
+    "calls": baselines.whole_calls,
     "audit": scale.audit,
     "split": scale.split,
     "explain": explanations.cost,

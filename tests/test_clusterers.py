@@ -14,7 +14,7 @@ from scverdict._core.clusterers import hierarchical
 from scverdict._core.clusterers.choice import choose_clusterer
 from scverdict._core.clusterers.kmeans import KMeans
 from scverdict._core.clusterers.leiden import Leiden
-from scverdict._core.neighbors import nearest, self_neighbors
+from scverdict._core.neighbors import commonest, nearest, self_neighbors
 from scverdict._core.partition import adjusted_rand
 
 
@@ -92,3 +92,8 @@ def test_every_clusterer_finds_blobs_at_any_scale(name):
 def test_adjusted_rand(pairs):
     a, b = np.array(pairs).T
     assert adjusted_rand(a, b) == pytest.approx(adjusted_rand_score(a, b))
+
+
+@given(st.lists(st.lists(st.integers(0, 4), min_size=5, max_size=5), min_size=1))
+def test_the_commonest_vote_is_the_first_of_those_that_tie(votes):
+    assert commonest(np.array(votes)).tolist() == [max(row, key=row.count) for row in votes]

@@ -12,9 +12,11 @@ from sklearn.datasets import make_moons
 
 import scverdict as vd
 from helpers import blobs, make_adata, penguins, real_csv
+from scverdict._core.mixture import posteriors
 from scverdict._core.mixture.given import given_mixture
 from scverdict._core.mixture.integrate import Integration
 from scverdict._core.mixture.integrate import integrate as estimate
+from scverdict._core.mixture.pairs import Pairs
 
 pytestmark = pytest.mark.filterwarnings("ignore:Pmc is")
 
@@ -267,3 +269,52 @@ def test_a_rare_narrow_component_inside_a_wide_one(d, width):
             *mixture, rule=rule, n_samples=100_000 if rule == "randomized" else 2_000_000
         )
         assert found == pytest.approx(truth, rel=tolerance)
+
+
+@given(st.floats(0, 60), st.floats(-4, 4), st.floats(0.001, 0.999))
+def test_the_overlap_of_a_pair_against_an_integral_along_the_line(gap, log_width, share):
+    width = np.exp(log_width)
+    steps = np.linspace(-70, 70, 40_001)
+    x = np.unique([steps, gap + width * steps])
+    a, b = np.log(share) + stats.norm.logpdf(x), np.log1p(-share) + stats.norm.logpdf(x, gap, width)
+    truth = logsumexp(a + b - np.logaddexp(a, b), b=np.gradient(x))
+    mixture = given_mixture([share, 1 - share], [0, gap], [1, width**2], None)
+    for first, second in ([[0], [1]], [[1], [0]]):
+        assert Pairs.of(mixture, first, second).log_overlaps() == pytest.approx(truth, abs=2e-3)
+
+
+def test_the_overlap_of_a_pair_in_many_dimensions_against_a_simulation():
+    weights, means, covariances = random_mixture(2, 2, 12, spread=0.5)
+    X = np.random.default_rng(0).multivariate_normal(means[0], covariances[0], 200_000)
+    truth = weights[0] * naive_posteriors(X, weights, means, covariances)[:, 1].mean()
+    pairs = Pairs.of(given_mixture(weights, means, covariances, None), [0], [1])
+    assert np.exp(pairs.log_overlaps()) == pytest.approx(truth, rel=0.015)
+
+
+@pytest.mark.parametrize("gap", [1e4, 1e9, 1e20])
+def test_a_vast_distance_has_a_finite_overlap(gap):
+    pairs = Pairs.of(given_mixture([0.5, 0.5], [0, gap], 1.0, None), [0], [1])
+    assert pairs.log_overlaps() == pytest.approx(-(gap**2) / 8, rel=1e-5)
+
+
+def test_a_third_component_lowers_the_overlap_of_a_distant_pair():
+    """The three differ only in the first two of 20 coordinates, so the truth is a sum on a grid."""
+    weights, means = np.ones(3) / 3, np.array([[-5, 0], [5, 0], [0, 4.5]])
+    grid = np.mgrid[-6:6:0.02, -8:8:0.02].reshape(2, -1).T
+    p, q, r = (stats.multivariate_normal(mean).pdf(grid) / 3 for mean in means)
+    truth, alone = ((2 * p * q / total).sum() * 0.02**2 for total in (p + q + r, p + q))
+    mixture = given_mixture(weights, np.pad(means, [(0, 0), (0, 18)]), 1.0, None)
+    runs = [estimate(mixture, Integration(), seed=seed, n_jobs=1) for seed in range(10)]
+    assert truth < 0.6 * alone
+    assert np.mean([run.delta[0, 1] for run in runs]) == pytest.approx(truth, rel=0.04)
+
+
+@pytest.mark.parametrize("method", ["auto", "held_out"])
+def test_float32_for_many_cells_keeps_four_digits(method, monkeypatch):
+    X, labels = blobs((300, 200, 100, 100), dims=30, gap=3)
+    X[labels >= 2] += 1e6
+    exact = vd.tl.pmc(make_adata(X, labels), "label", method=method, copy=True)
+    monkeypatch.setattr(posteriors, "_MOST_CELLS_IN_FLOAT64", 0)
+    quick = vd.tl.pmc(make_adata(X, labels), "label", method=method, copy=True)
+    assert (quick.obsm["pmc_label"] != exact.obsm["pmc_label"]).any()
+    np.testing.assert_allclose(quick.obsm["pmc_label"], exact.obsm["pmc_label"], 1e-4, 1e-30)

@@ -3,7 +3,7 @@ import pytest
 from sklearn.metrics import adjusted_rand_score, silhouette_score
 
 import scverdict as vd
-from helpers import blobs, leiden, make_adata, texts
+from helpers import batch_balanced, blobs, leiden, make_adata, texts
 
 
 @pytest.mark.parametrize("d", [2, 10, 50])
@@ -111,3 +111,60 @@ def test_pbmc3k_keeps_its_two_kinds_of_monocyte(pbmc3k, n_pcs):
     vd.tl.sweep(pbmc3k, n_neighbors=15, n_pcs=n_pcs)
     usual = pbmc3k.obs.groupby("cell_type", observed=True)["sweep"].agg(lambda x: x.mode()[0])
     assert usual[["CD14+ Mono", "FCGR3A+ Mono", "B", "NK", "Naive CD4 T"]].is_unique
+
+
+@pytest.fixture(scope="module")
+def with_a_rare_type():
+    """A uniform sample of 1,500 would have about two of the 25 rare cells."""
+    return blobs((12_000, 6_000, 25), dims=10, gap=10)
+
+
+def test_a_sample_keeps_a_rare_type_and_every_cell_is_labelled(with_a_rare_type):
+    X, labels = with_a_rare_type
+    adata = make_adata(X)
+    vd.tl.sweep(adata, resolutions=[0.1, 0.5], max_cells=1_500)
+    result = adata.uns["sweep"]
+    assert 1_450 < result["params"]["n_sampled"] <= 1_500
+    assert any("of the 18,025 cells" in note for note in result["notes"])
+    assert adjusted_rand_score(adata.obs["sweep"], labels) == 1
+    vd.tl.audit(adata, "sweep_0.5", stability=False)
+    verdicts = result["clusters"].query("groupby == 'sweep_0.5'").verdict
+    assert verdicts.tolist() == vd.get.clusters(adata, "audit_sweep_0.5").verdict.tolist()
+
+
+@pytest.mark.parametrize("d", [2, 10, 50])
+def test_a_sample_invents_no_clusters(d):
+    adata = make_adata(np.random.default_rng(d).normal(size=(8_000, d)))
+    vd.tl.sweep(adata, resolutions=[0.3, 1], max_cells=1_000)
+    assert adata.uns["sweep"]["table"].n_clusters.max() > 3
+    assert adata.uns["sweep"]["recommended"] is None
+
+
+def test_a_graph_that_cannot_be_rebuilt_is_not_sampled():
+    X, _ = blobs((150, 150))
+    adata = batch_balanced(make_adata(X), np.arange(300) % 2)
+    vd.tl.sweep(adata, resolutions=[0.3], max_cells=100)
+    assert adata.uns["sweep"]["params"]["n_sampled"] == 300
+    assert any("clustering all of it" in note for note in adata.uns["sweep"]["notes"])
+    vd.tl.sweep(adata, resolutions=[0.3], max_cells=100, n_neighbors=10)
+    assert adata.uns["sweep"]["params"]["n_sampled"] <= 100
+
+
+@pytest.mark.parametrize(
+    ("tool", "options"),
+    [
+        ("select_k", {"k_max": 4, "n_refs": 5, "clusterer": "ward"}),
+        ("elbowsig", {"k_max": 4, "n_refs": 60}),
+        ("mfmp", {"k_range": (2, 6), "n_repeats": 5}),
+    ],
+)
+def test_named_labels_keep_a_rare_type_in_the_sample(tool, options, with_a_rare_type):
+    adata = make_adata(*with_a_rare_type)
+
+    def finds_three(keep_rare):
+        getattr(vd.tl, tool)(adata, max_cells=200, keep_rare=keep_rare, **options)
+        assert adata.uns[tool]["params"]["keep_rare"] == keep_rare
+        return 3 in np.ravel(adata.uns[tool]["significant" if tool == "elbowsig" else "k"])
+
+    assert finds_three("label")
+    assert not finds_three(None)

@@ -24,6 +24,7 @@ _AUDIT_COLUMNS = [
     "nearest",
     "hplus",
     "tightness",
+    "reproduced",
     "reason",
     "flag_reason",
 ]
@@ -91,6 +92,8 @@ class Summary(pd.DataFrame):
             ]
             table["verdict"] = table["verdict"].astype(str) + [x and f" ({x})" for x in marks]
             table = table.drop(columns=columns)
+        if "verdict" in table and "reproduced" in table and "tightness" in table:
+            table["tightness"] = table["tightness"].where(table.pop("reproduced"))
         return table
 
 

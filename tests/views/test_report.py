@@ -89,6 +89,8 @@ def test_the_slider_shows_the_merges_that_its_line_of_python_makes(adata, page):
             code: $('#cut-code').textContent,
             count: $('.cut-count').textContent,
             merges: $$('#merges li').map((item) => item.textContent),
+            labels: $$('#merged-map g[data-cluster]').filter((x) => x.getBBox().width > 0).map(
+                (x) => x.querySelector('.plus').getComputedTextLength() > 0),
             colors: Object.fromEntries(
                 $$('#merged-map use').map((x) => [x.textContent, x.getAttribute('stroke')])),
         });
@@ -111,6 +113,7 @@ def test_the_slider_shows_the_merges_that_its_line_of_python_makes(adata, page):
         assert {frozenset(x.split(" + ")) for x in state["merges"]} == {
             x for x in shown if len(x) > 1
         }
+        assert sorted(state["labels"]) == sorted(len(group) > 1 for group in groups)
         counts.append(int(state["count"].split()[0]))
         assert counts[-1] == len(groups)
     table = vd.get.clusters(adata, KEY)

@@ -52,10 +52,19 @@ def audit(arguments: Namespace) -> None:
         stability = not arguments.no_stability
         tl.audit(adata, arguments.groupby, stability=stability, **_given(arguments, _AUDIT))
         key = arguments.key_added or default_key(adata, "audit", arguments.groupby)
-        for shown in (key, *explained):
-            show(str(get.summary(adata, shown)))
+        _show_summaries(adata, [key, *explained])
         keys = [key, *explained, *adata.uns[key]["parts"].values()]
         write_outputs(arguments, file, keys, _audit_table(adata, key), _audit_cells(adata, key))
+
+
+def _show_summaries(adata: AnnData, keys: list[str]) -> None:
+    """A note that several of the results share is shown once."""
+    said: set[str] = set()
+    for key in keys:
+        summary = get.summary(adata, key)
+        summary.below = [note for note in summary.below if note not in said]
+        said.update(summary.below)
+        show(str(summary))
 
 
 def _explain_options(arguments: Namespace) -> dict[str, Any] | None:

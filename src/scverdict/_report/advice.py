@@ -3,13 +3,20 @@
 from collections.abc import Sequence
 from html import escape
 
+import numpy as np
 import pandas as pd
 
 from .._adata import Stored
 from .._adata.explanations import Explanation
+from .._types import Mask
 from .document import definitions
 from .verdicts import cluster_anchor
 
+_FLAG_OPENINGS = {
+    "batch": "From one batch or few, so integrate first if the batches are technical:",
+    "few_genes": "Set apart by very few genes, which may be an artefact:",
+    "covariate": "Set apart by one measurement, such as depth:",
+}
 _MOST_CHARACTERS = 220
 """Of names in one line. The table has the rest."""
 
@@ -17,39 +24,40 @@ _MOST_CHARACTERS = 220
 def advice(audit: Stored, explained: Explanation | None) -> str:
     """A line for each thing to do, with links to the clusters."""
     table, lines = audit["clusters"], {}
-    by_verdict = dict(list(table.groupby("verdict")))
+    doubts = _doubts(table, explained)
+    in_doubt = np.any([np.zeros(len(table), dtype=bool), *doubts.values()], axis=0)
+    adjacent = table[table["verdict"] == "adjacent"]
+    to_keep = table[(table["verdict"] == "distinct") & ~in_doubt]
     merged = [rows for _, rows in table.groupby("fine", sort=False) if len(rows) > 1]
     if merged:
         lines[_action("Merge", "indistinct")] = (
             f"{_groups(merged)}. The data does not tell them apart; keep them apart only if "
             "marker genes do."
         )
-    if "adjacent" in by_verdict:
+    if len(adjacent):
         lines[_action("Decide", "adjacent")] = (
-            f"{_clusters(by_verdict['adjacent'])}. Each touches another: keep it as a related "
+            f"{_clusters(adjacent)}. Each touches another: keep it as a related "
             "state, or merge it for broad types."
         )
-    if "distinct" in by_verdict:
-        lines[_action("Keep", "distinct")] = (
-            f"{_clusters(by_verdict['distinct'])}. Each stands apart."
+    if len(to_keep):
+        lines[_action("Keep", "distinct")] = f"{_clusters(to_keep)}. Each stands apart."
+    if doubts:
+        lines[_action("Check", "too_small")] = " ".join(
+            f"{opening} {_clusters(table[chosen])}." for opening, chosen in doubts.items()
         )
-    if doubts := _doubts(table, explained):
-        lines[_action("Check", "too_small")] = " ".join(doubts)
     return definitions(lines, "advice")
 
 
-def _doubts(table: pd.DataFrame, explained: Explanation | None) -> list[str]:
-    kinds = {
-        "A gap hides two groups in": table.get("hides_two"),
-        "Flagged as a possible artefact:": explained and explained.flags["flags"].to_numpy() != "",
-        "Other scores disagree with the verdict on": table.get("conflict"),
-        "Too small to judge:": table["verdict"] == "too_small",
-    }
-    return [
-        f"{opening} {_clusters(table[chosen])}."
-        for opening, chosen in kinds.items()
-        if chosen is not None and chosen.any()
-    ]
+def _doubts(table: pd.DataFrame, explained: Explanation | None) -> dict[str, Mask]:
+    """For each reason to check clusters that holds for any, the words for it and those clusters."""
+    kinds = {"A gap hides two groups in": table.get("hides_two")}
+    if explained is not None:
+        raised = explained.flags["flags"].str.split(",")
+        for flag, opening in _FLAG_OPENINGS.items():
+            kinds[opening] = [flag in flags for flags in raised]
+    kinds["Other scores disagree with the verdict on"] = table.get("conflict")
+    kinds["Too small to judge:"] = table["verdict"] == "too_small"
+    return {opening: np.asarray(chosen) for opening, chosen in kinds.items() if np.any(chosen)}
 
 
 def _action(word: str, verdict: str) -> str:

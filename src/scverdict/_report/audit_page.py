@@ -64,7 +64,8 @@ def _overview(audit: Stored, basis: str | None) -> Iterator[str]:
     by_group = table.sort_values("n_cells", ascending=False, kind="stable").groupby(
         "fine", sort=False
     )
-    merged_colors = by_group["color"].transform("first").sort_index().tolist()
+    leaders = by_group["n_cells"].transform("idxmax").sort_index().to_numpy()
+    merged_colors = table["color"][leaders].tolist()
     merged = [
         (" + ".join(rows["cluster"]), rows["color"].iloc[0])
         for _, rows in by_group
@@ -72,7 +73,7 @@ def _overview(audit: Stored, basis: str | None) -> Iterator[str]:
     ]
     merges, drawn = key(merged, "merges"), []
     if basis or default_basis(audit.adata):
-        drawn = list(maps(audit, basis, merged_colors, merges))
+        drawn = list(maps(audit, basis, leaders, merges))
     yield from drawn
     if audit["format"] > 1:
         yield from tree(audit, merged_colors, "" if drawn else merges)

@@ -8,6 +8,7 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
 from .._adata import Stored
@@ -30,12 +31,13 @@ def picture(description: str, plot: Callable[..., Any], stored: Stored, **option
     with plt.ioff():
         fig = np.ravel(plot(stored.adata, key=stored.key, show=False, **options))[0].figure
     try:
-        drawn, png = io.BytesIO(), io.BytesIO()
-        fig.savefig(
-            drawn, format="png", dpi=_DPI, transparent=False, pil_kwargs={"compress_level": 0}
-        )
+        fig.set(dpi=_DPI, facecolor="white")
+        canvas = FigureCanvasAgg(fig)
+        canvas.draw()
+        pixels = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
     finally:
         plt.close(fig)
-    Image.open(drawn).convert("RGB").quantize().save(png, "png")  # A third of the size.
+    png = io.BytesIO()
+    pixels.quantize().save(png, "png")  # With a palette, it is a third of the size.
     data, width = base64.b64encode(png.getvalue()).decode(), round(96 * fig.get_figwidth())
     return f'<img width="{width}" alt="{escape(description)}" src="data:image/png;base64,{data}">'

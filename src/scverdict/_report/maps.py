@@ -14,12 +14,12 @@ _WIDTH, _HEIGHT, _MARGIN = 600, 540, 12
 _MOST_DOTS, _LEAST_PER_CLUSTER = 30_000, 200
 _LINE = 1.15
 """The height of a line of text, in font sizes."""
+_TO_BASELINE = 0.35
+"""From the middle of a line, likewise."""
 
 
-def maps(
-    audit: Stored, basis: str | None, merged_colors: Sequence[str], merges: str
-) -> Iterator[str]:
-    """`merged_colors` has the colour of each cluster's group, and `merges` is the key to those."""
+def maps(audit: Stored, basis: str | None, leaders: Codes, merges: str) -> Iterator[str]:
+    """`leaders` (K,) has the largest cluster of each one's group; `merges` is the key to those."""
     name, points = read_basis(audit.adata, basis)
     used = audit.obs("_confidence").notna().to_numpy() & np.isfinite(points).all(axis=1)
     if not used.any():
@@ -28,12 +28,15 @@ def maps(
     size = 20 if len(audit.names) <= 25 else 16
     numbers = [str(i + 1) for i in range(len(audit.names))]
     labels, numbered = map_labels(audit.names, numbers, _WIDTH * _HEIGHT, size)
-    text = _labels(points, codes, labels, size)
+    placed = _place(points, codes, labels, size)
+    alone = np.arange(len(labels))
     dots = "".join(_dots(points, codes, len(audit.names)))
     drawn_on = escape(name.removeprefix("X_").upper())
 
     yield f"<figure><h3>Your {counted(len(labels), 'cluster')}, on the {drawn_on}</h3>"
-    yield _svg("cluster-map", audit, audit.colors, f"<defs>{dots}</defs>", text)
+    yield _svg(
+        "cluster-map", audit, audit.colors, f"<defs>{dots}</defs>", _labels(placed, alone, size)
+    )
     if numbered:
         entries = zip(labels, audit.names, audit.colors, strict=True)
         yield key(
@@ -41,7 +44,8 @@ def maps(
         )
     groups = counted(audit["clusters"]["fine"].nunique(), "group")
     yield f'</figure><figure><h3>After merging: <span class="cut-count">{groups}</span></h3>'
-    yield _svg("merged-map", audit, merged_colors, "", text)
+    merged_colors = [audit.colors[leader] for leader in leaders]
+    yield _svg("merged-map", audit, merged_colors, "", _labels(placed, leaders, size))
     yield f"{merges}</figure>"
 
 
@@ -91,15 +95,27 @@ def _svg(anchor: str, audit: Stored, colors: Sequence[str], definitions: str, te
     return f"{opening}{definitions}{''.join(layers)}{text}</svg>"
 
 
-def _labels(points: Floats, codes: Codes, labels: Sequence[str], size: float) -> str:
-    sizes, parts = label_sizes(labels, size), []
+def _place(points: Floats, codes: Codes, labels: Sequence[str], size: float) -> dict[int, str]:
+    """The SVG of each cluster's label that finds a place; its plus sign is for a merged group."""
+    sizes, placed = label_sizes([f"{label}+" for label in labels], size), {}
     middles, centres = place_labels(points, codes, sizes, (_WIDTH, _HEIGHT))
     for i in np.flatnonzero(np.isfinite(centres[:, 0])).tolist():
+        parts = []
         if (start := start_of_leader(middles[i], centres[i], sizes[i])) is not None:
             (x1, y1), (x2, y2) = start, middles[i]
             parts.append(f'<line x1="{x1:.0f}" y1="{y1:.0f}" x2="{x2:.0f}" y2="{y2:.0f}"/>')
         lines, (x, y) = labels[i].split("\n"), centres[i]
         for row, line in enumerate(lines):
-            baseline = y + size * (_LINE * (row - (len(lines) - 1) / 2) + 0.35)
-            parts.append(f'<text x="{x:.0f}" y="{baseline:.0f}">{escape(line)}</text>')
-    return f'<g font-size="{size}">{"".join(parts)}</g>'
+            baseline = y + size * (_LINE * (row - (len(lines) - 1) / 2) + _TO_BASELINE)
+            plus = '<tspan class="plus">+</tspan>' if row == len(lines) - 1 else ""
+            parts.append(f'<text x="{x:.0f}" y="{baseline:.0f}">{escape(line)}{plus}</text>')
+        placed[i] = "".join(parts)
+    return placed
+
+
+def _labels(placed: dict[int, str], leaders: Codes, size: float) -> str:
+    """A group shows only the label of its leader, with a plus if it has other clusters too."""
+    n_members = np.bincount(leaders, minlength=len(leaders))
+    roles = np.select([n_members == 0, n_members == 1], ["follower", "alone"], "leader")
+    groups = (f'<g class="{roles[i]}" data-cluster="{i}">{svg}</g>' for i, svg in placed.items())
+    return f'<g font-size="{size}">{"".join(groups)}</g>'

@@ -98,6 +98,8 @@ def _stability(q: dict[str, Any], reproduction: float | None) -> str:
     if q["clusterer"] == "given":
         return f"{text}."
     name = _clusterer(q)
+    if q.get("resolution_from") == "search":
+        name += " (the resolution that was found to reproduce the labels best)"
     samples = {"subsample": "subsamples", "bootstrap": "bootstrap samples"}
     source = samples.get(q["perturb"], f"noisy copies of the {q['perturb']}")
     if q.get("graph") == "stored":

@@ -70,6 +70,8 @@ function enableSlider(tree) {
         const color = colors[group[0]];
         ofCluster("#merged-map use", cluster).forEach((dots) => dots.setAttribute("stroke", color));
         ofCluster(".leaf", cluster).forEach((leaf) => (leaf.style.borderColor = color));
+        const role = group.length === 1 ? "alone" : cluster === group[0] ? "leader" : "follower";
+        ofCluster("#merged-map g", cluster).forEach((label) => label.setAttribute("class", role));
       }
     }
     const merged = groups.filter((group) => group.length > 1).sort((a, b) => a[0] - b[0]);

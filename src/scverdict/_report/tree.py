@@ -45,6 +45,8 @@ def tree(audit: Stored, merged_colors: Sequence[str], merges: str) -> Iterator[s
         f'value="{step_of["fine"]}" aria-label="The separation up to which clusters merge">'
         "</div></div>"
     )
+    if layout.scale_note:
+        yield f'<p class="quiet scale-note">The axis has a {layout.scale_note}.</p>'
     yield from _controls(audit, separations[step_of["fine"]], step_of)
     yield f"{merges}</figure>"
 

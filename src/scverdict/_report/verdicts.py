@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from html import escape
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .. import pl
@@ -39,14 +40,15 @@ _SCORES = {
     "hplus": Score(
         "H+",
         "{:.2f}",
-        "How often two of its cells are farther apart than one of them and an outside cell: 0 is "
-        "compact, and 0.5 is chance.",
+        "Take a distance within the cluster, and one from it to an outside cell. H+ is how often "
+        "the first is the longer: 0 is compact, and 0.5 is chance.",
     ),
     "tightness": Score(
         "Tightness",
         "{:.2f}",
         "Whether the same cells come back as one cluster when noisy data is clustered again: from "
-        "0.8 is stable, and below 0.5 unstable.",
+        "0.8 is stable, and below 0.5 unstable. It is n/a if even clustering without noise does "
+        "not give that cluster back.",
     ),
 }
 _PAIR_CAPTION = (
@@ -75,6 +77,8 @@ def verdict_section(audit: Stored, explained: Explanation | None) -> Iterator[st
         yield f'<tbody id="{cluster_anchor(cluster)}">'
         yield f'<tr><th scope="row">{escape(row["cluster"])}</th>'
         yield _verdict_cell(row, flags)
+        if not row.get("reproduced", True):
+            row["tightness"] = np.nan
         yield from (score.cell(row[name]) for name, score in scores.items())
         yield f'</tr><tr><td class="reason" colspan="{2 + len(scores)}"><details>'
         yield f'<summary>{escape(row["reason"])}</summary><div class="evidence">'

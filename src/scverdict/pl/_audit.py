@@ -22,6 +22,7 @@ from ._layout import Panels, Where, choose_panels, make_axes
 from ._legends import legend_above, verdict_entries
 from ._names import (
     LINE_HEIGHT,
+    SHORT_NAME,
     cluster_rows,
     font_size,
     name_room,
@@ -33,8 +34,9 @@ from ._names import (
 )
 from ._request import FigSize, is_narrow, pt
 from ._saving import Save
-from ._tree_layout import TreeLayout, from_axis, lay_out_tree, leaf_order, to_axis
+from ._tree_layout import LINEAR_UP_TO, TreeLayout, from_axis, lay_out_tree, leaf_order, to_axis
 
+_LOG_SHADE = "#f2f2f2"
 _SCORES = {
     "hplus": ("H+\n(low: compact)", 0.5),
     "tightness": ("Tightness\n(high: stable)", 1.0),
@@ -132,6 +134,9 @@ def _separation_axis(ax: Axes, tree: TreeLayout) -> None:
     ax.set_xticks(tree.ticks, [f"{tick:g}" for tick in tree.ticks])
     ax.xaxis.set_minor_locator(NullLocator())
     ax.set(xlim=(0, right), xlabel="Separation (standard deviations, SD)")
+    if tree.scale_note:
+        ax.axvspan(LINEAR_UP_TO, right, color=_LOG_SHADE, linewidth=0, zorder=0)
+        ax.set_xlabel(f"{ax.get_xlabel()}\nshaded: {tree.scale_note}")
     ax.spines["left"].set_visible(False)
     ax.tick_params(axis="y", length=0)
 
@@ -140,7 +145,7 @@ def _draw_thresholds(ax: Axes, stored: Stored) -> None:
     """Each is labelled on its outer side, so that the two labels cannot collide."""
     for level, side, offset in (("fine", "right", -3), ("coarse", "left", 3)):
         limit, n_groups = stored["thresholds"][level], stored["clusters"][level].nunique()
-        where = "" if is_narrow() else f": {limit:.1f} SD"
+        where = f" {limit:.1f}" if is_narrow() else f": {limit:.1f} SD"
         ax.axvline(limit, color=MUTED, linestyle="--", linewidth=1, zorder=0)
         ax.annotate(
             f"{level}{where}\n{n_groups} group{'s' if n_groups > 1 else ''}",
@@ -157,20 +162,23 @@ def _draw_thresholds(ax: Axes, stored: Stored) -> None:
 def _partners(table: pd.DataFrame) -> dict[int, str]:
     """For each row, the number that decided, and if there is room against which cluster."""
     notes = {}
+    with_names = not is_narrow() or table["cluster"].str.len().max() <= SHORT_NAME
     for row, cluster in enumerate(table.itertuples()):
         if cluster.verdict == "too_small" or not cluster.nearest:
             continue
         text = f"{cluster.separation:.1f} SD"
-        if not is_narrow():
+        if with_names:
             text += f" from {cluster.nearest}"
             if cluster.n_partners > 1:
-                text += f" (+{cluster.n_partners - 1} merged)"
+                text += "+" if is_narrow() else f" (+{cluster.n_partners - 1} merged)"
         notes[row] = wrap(text, 44 if len(table) <= 25 else 90)
     return notes
 
 
 def _add_legend(ax: Axes, table: pd.DataFrame, colors: dict[str, str]) -> None:
     handles, names = verdict_entries(table["verdict"], colors)
+    handles.append(Line2D([], [], marker="o", color=INK, linestyle=""))
+    names.append("to its nearest")
     if table["borderline"].any():
         handles.append(Line2D([], [], marker="o", color=INK, markerfacecolor="white", linestyle=""))
         names.append("borderline")

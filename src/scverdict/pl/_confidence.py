@@ -110,7 +110,8 @@ def confidence(
             verdicts = stored["clusters"]["verdict"]
             legend_above(panel, *verdict_entries(verdicts, verdict_palette(palette)))
         else:
-            panel.title.set_text(_TITLES[each])
+            merges_nothing = each != "clusters" and len(labels) == len(stored.names)
+            panel.title.set_text(f"Nothing to merge ({each})" if merges_nothing else _TITLES[each])
     if legend:
         handles = [Patch(color=color) for color in legend.values()]
         legend_below(axes, handles, list(legend), own_figure=ax is None)

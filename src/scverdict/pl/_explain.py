@@ -52,7 +52,7 @@ def explain(
     panels
         Without `clusters`, any of "nearest", "flags", "higher", "lower", "spread", "batches" and
         "covariates". By default all that ran, or the flags and the higher genes on a figure under 5
-        inches wide.
+        inches wide, where short names leave room for the nearest too.
     palette
         The colours of the batches, or with `clusters` of those: a list, a colour map or a dict.
     {figsize, title, ax, show, save}

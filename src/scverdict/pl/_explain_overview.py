@@ -23,6 +23,7 @@ from ._colors import (
 from ._layout import Panels, Where, choose_panels, make_axes
 from ._legends import legend_above
 from ._names import (
+    SHORT_NAME,
     as_labels,
     name_room,
     name_ticks,
@@ -30,7 +31,7 @@ from ._names import (
     room_for,
     text_width,
 )
-from ._request import pt
+from ._request import is_narrow, pt
 
 _PARTS = {"few_genes": "genes", "batch": "batches", "covariate": "covariates"}
 """The table of the part that raises each flag."""
@@ -51,7 +52,8 @@ def draw_overview(
         "flags": [(_draw_flags, 0.75)],
     }
     if stored["genes"] is not None:
-        parts["higher"] = [_text_panel("Higher genes", top_genes(stored, "higher", n_genes))]
+        higher = "Higher than\nin the nearest" if is_narrow() else "Higher genes"
+        parts["higher"] = [_text_panel(higher, top_genes(stored, "higher", n_genes))]
         parts["lower"] = [_text_panel("Lower genes", top_genes(stored, "lower", n_genes))]
         parts["spread"] = [(_draw_effective_genes, 1.5)]
     if stored["batches"] is not None:
@@ -59,7 +61,12 @@ def draw_overview(
     if stored["covariates"] is not None:
         best = _text_panel("Best covariate", _covariate_texts(stored))
         parts["covariates"] = [(_draw_covariates, 1.3), best]
-    chosen = choose_panels(panels, list(parts), ["flags", "higher"])
+    has_short_names = max(map(len, stored.names)) <= SHORT_NAME
+    chosen = choose_panels(
+        panels,
+        list(parts),
+        ["nearest", "flags", "higher"] if has_short_names else ["flags", "higher"],
+    )
     layout = [panel for name in chosen for panel in parts[name]]
     widths = [width for _, width in layout]
     width = 0.3 + name_room(stored.names) + sum(widths) + 0.2 * len(widths)

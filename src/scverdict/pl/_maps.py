@@ -16,6 +16,8 @@ from ._request import later, request
 
 _MOST_COVERED = 0.2
 """The share of a map that names may take. Beyond it, the clusters are numbered."""
+_LEADER: dict[str, Any] = {"linewidth": 0.5, "marker": "o", "markersize": 2, "markevery": [1]}
+"""The dot at its far end keeps a short line from being read as a minus sign."""
 _PADDING = 3.0
 """Points that a label takes beyond its text."""
 
@@ -80,6 +82,6 @@ def name_clusters(
             text.set(parse_math=False, **style)
             if (start := start_of_leader(middles[i], centres[i], sizes[i])) is not None:
                 ends = np.array([start, middles[i]]) / frame
-                ax.plot(*ends.T, color=INK, linewidth=0.5, scalex=False, scaley=False, **style)
+                ax.plot(*ends.T, color=INK, scalex=False, scaley=False, **_LEADER, **style)
 
     later(draw)

@@ -15,6 +15,8 @@ from ._request import is_narrow, later, pt
 
 LINE_HEIGHT = 1.2
 """As a multiple of the font size."""
+SHORT_NAME = 6
+"""Characters. In a narrow figure, a row has room for a second name only if it is this short."""
 _WORDS = re.compile(r"[^\s_/]+[\s_/]*|[\s_/]+")
 """Each with what follows it, up to the next place where a line may break."""
 _FEW_NAMES = 25

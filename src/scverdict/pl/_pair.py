@@ -139,13 +139,18 @@ def _draw(ax: Axes, stored: Stored, nodes: Nodes, palette: list[str]) -> None:
     legend_above(ax, shapes, labels)
     peak = counts.sum(axis=0).max()
     _draw_strips(ax, counts[[0, 2]], edges, colors, height=0.06 * peak)
-    ax.set_yticks(
-        [tick for tick in MaxNLocator(4, integer=True).tick_values(0, peak) if tick <= peak]
-    )
-    ax.set(xlabel="Position on the axis between them (SD)", ylabel="Cells")
+    ticks = MaxNLocator(4, integer=True).tick_values(0, peak)
+    ax.set_yticks(ticks[ticks <= peak])
+    ax.set_yticks([-0.095 * peak], ["each alone"], minor=True, fontsize=pt(7), color=MUTED)
+    ax.tick_params(axis="y", which="minor", length=0)
+    ax.set(xlabel="Position on the axis between them (SD)", ylabel="Cells (stacked)")
     ax.set(xlim=(edges[0], edges[-1]), ylim=(-0.17 * peak, 1.05 * peak))
     ax.xaxis.label.set_fontsize(pt(9))
-    ax.title.set_text(_title(stored, groups, evidence["separation"][row]))
+    title, verdict = (
+        _title(stored, groups, evidence["separation"][row]),
+        _verdict_decided_by(stored, nodes),
+    )
+    ax.title.set_text(title if verdict is None else f"{title}: {verdict}")
 
 
 def _stack(ax: Axes, counts: list[Floats], edges: Floats, colors: list[str]) -> list[Artist]:
@@ -198,3 +203,12 @@ def _title(stored: Stored, groups: list[list[int]], separation: float) -> str:
             f" as drawn here; the verdict rests on\n{in_tree:.1f} SD, between their merged groups"
         )
     return title
+
+
+def _verdict_decided_by(stored: Stored, nodes: Nodes) -> str | None:
+    """That of the clusters which were judged by measuring these two nodes, if there are any."""
+    deciding = stored["evidence"]["deciding_nodes"]
+    for pair, verdict in zip(deciding, stored["clusters"]["verdict"], strict=True):
+        if set(pair) == set(nodes) and verdict != "too_small":
+            return verdict
+    return None

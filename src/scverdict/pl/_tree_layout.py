@@ -30,6 +30,11 @@ class TreeLayout:
     right: float
 
     @property
+    def scale_note(self) -> str:
+        """What a reader must be told of the axis; empty if it is linear throughout."""
+        return f"log scale above {LINEAR_UP_TO:g}" if self.right > LINEAR_UP_TO else ""
+
+    @property
     def ticks(self) -> list[float]:
         if self.right > 100:
             return [0, 4, 8, *(10**power for power in range(2, int(np.log10(self.right)) + 1))]
@@ -77,4 +82,5 @@ def lay_out_tree(audit: Stored) -> TreeLayout:
         judged_under.append(judged_under[pair[0]] + judged_under[pair[1]])
         lines.append(Line((x[node], x[node]), (y[pair[0]], y[pair[1]]), None))
         lines += [branch(child, x[node]) for child in pair]
-    return TreeLayout([*lines, branch(2 * k - 2, right)], y[:k], right)
+    root = branch(2 * k - 2, right)
+    return TreeLayout(lines if root.verdict is None else [*lines, root], y[:k], right)

@@ -68,6 +68,10 @@ def _reason_for_verdict(
         sentences.append(f"{story[0].upper()}{story[1:]}.")
     if against:
         sentences.append(f"Other evidence conflicts: {', and '.join(against)}.")
+    if cells.origin is not None and cells.origin.warnings:
+        return " ".join(
+            [*sentences, "Heed the warning about the embedding before you act on this."]
+        )
     if verdict.name == "distinct" and other.hidden.hides_two[cluster]:
         return " ".join(sentences)  # The advice is to divide it, and not to keep it.
     could_merge_or_not = low <= limits.fine < high
@@ -101,11 +105,13 @@ def conflicts(
 
 def _decision(verdict: Verdict, names: Sequence[str], limits: Thresholds) -> str:
     partner = _partner(verdict, names)
-    apart = f"they are {verdict.separation:.1f} SD apart"
+    rounded_limits = [round(limits.fine, 1), round(limits.coarse, 1)]
+    digits = 2 if round(verdict.separation, 1) in rounded_limits else 1
+    apart = f"they are {verdict.separation:.{digits}f} SD apart"
     if verdict.counts_cells_between:
         apart += " once the clusters between them are counted"
     halves = f"one population cut in two gives about {_CUT_IN_TWO}"
-    gap = f"a clear gap starts at {limits.coarse:.1f}"
+    gap = f"a clear gap starts at {limits.coarse:.{digits}f}"
     if verdict.name == "indistinct":
         return f"Indistinct from {partner}: {apart}, and {halves}."
     if verdict.name == "adjacent":
@@ -118,7 +124,7 @@ def _partner(verdict: Verdict, names: Sequence[str]) -> str:
     nearest, *others = (names[j] for j in verdict.partner)
     text = mention(nearest)
     if len(others) == 1:
-        return f"{text} (merged with {others[0]})"
+        return f"{text} (merged with {mention(others[0])})"
     return f"{text} (merged with {len(others)} others)" if others else text
 
 

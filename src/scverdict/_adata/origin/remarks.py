@@ -15,6 +15,8 @@ from .evidence import Evidence
 from .records import GraphRecord
 
 _NEAR_CHANCE = 0.1
+_FEWEST_USUAL = 10
+"""Dimensions. Seurat clusters this many unless it is told otherwise."""
 
 
 def notice_of_choice(evidence: Evidence, embedding: Embedding, reason: str) -> list[str]:
@@ -98,6 +100,16 @@ def notice_of_first_column(
     return [
         f"the first column of {describe(embedding.key)} is used too; if it follows the depth and "
         f"was left out of the clustering, pass `n_pcs=range(1, {embedding.columns.stop})`"
+    ]
+
+
+def notice_of_unknown_width(evidence: Evidence, embedding: Embedding) -> list[str]:
+    """If no graph says how many columns were clustered, and it may well have been fewer."""
+    if evidence.graphs or not evidence.columns or len(embedding.columns) <= _FEWEST_USUAL:
+        return []
+    return [
+        f"using all {embedding}, as no neighbour graph says how many were clustered; if that was "
+        "fewer, pass `n_pcs`, since the others can change a result"
     ]
 
 

@@ -20,6 +20,7 @@ from .remarks import (
     notice_of_batches,
     notice_of_choice,
     notice_of_first_column,
+    notice_of_unknown_width,
     warning_of_drawing,
     warning_of_few_columns,
     warning_of_misfit,
@@ -94,6 +95,8 @@ def trace_origin(
         warnings += warning_of_mixed_origins(embedding, _made_elsewhere(adata, evidence, choice))
         if n_pcs is None:
             warnings += warning_of_few_columns(adata, embedding)
+        if n_pcs is None and not _our_own(adata, evidence):
+            notices += notice_of_unknown_width(evidence, embedding)
     else:
         embedding = find_embedding(adata, use_rep, n_pcs)
         graph, notices, warnings = evidence.best_graph(on=embedding), [], []

@@ -47,6 +47,8 @@ class Thresholds:
     min_cells: int = 10
 
     def __post_init__(self) -> None:
+        for name in ("adjacent", "indistinct"):
+            _refuse_a_separation(name, getattr(self, name))
         check_float("indistinct", self.indistinct, 0, 1, ends="(]")
         check_float("adjacent", self.adjacent, 0, self.indistinct, ends="(]")
         check_float("max_loss", self.max_loss, 0, 1, ends="(]")
@@ -82,6 +84,14 @@ class Thresholds:
     def is_leaky(self, verdict: str, loss: float) -> bool:
         """Whether a cluster stands apart, yet over `max_loss` of its cells look like others."""
         return verdict in ("distinct", "adjacent") and loss > self.max_loss
+
+
+def _refuse_a_separation(name: str, value: object) -> None:
+    if isinstance(value, int | float) and 1 < value < _NO_OVERLAP:
+        raise ValueError(
+            f"`{name}` is an overlap, which is at most 1. For a separation of {value:g} SD, pass "
+            f"`{name}={overlap_at(value):.3g}`."
+        )
 
 
 def interval(separation: float, se: float) -> tuple[float, float]:
