@@ -1,4 +1,4 @@
-"""Each kernel against the plain way of doing the same, and whole calls against a common baseline."""
+"""Each kernel against the plain way of doing the same, and whole calls against one baseline."""
 
 import itertools
 import os

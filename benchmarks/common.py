@@ -73,10 +73,6 @@ def seconds(func: Callable[[], object], repeats: int = 3, *, warm: bool = True) 
     return float(np.median(times[warm:]))
 
 
-def verdict(met: object) -> str:
-    return "met" if met else "**missed**"
-
-
 def quiet() -> None:
     sc.settings.verbosity = 0
     warnings.simplefilter("ignore")

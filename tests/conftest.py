@@ -6,7 +6,7 @@ from hypothesis import HealthCheck, settings
 
 from helpers import real_h5ad
 from scverdict._core.mixture.integrate import Integration
-from scverdict.tl import _audit_parts
+from scverdict.tl._audit import parts
 
 plt.switch_backend("Agg")
 settings.register_profile(
@@ -34,4 +34,4 @@ def pbmc3k():
 @pytest.fixture
 def few_draws(monkeypatch):
     """Cut short the audit's PHM part, which takes most of its time and decides nothing."""
-    monkeypatch.setattr(_audit_parts, "Integration", partial(Integration, n_samples=100))
+    monkeypatch.setattr(parts, "Integration", partial(Integration, n_samples=100))

@@ -8,7 +8,7 @@ import pandas as pd
 import scverdict as vd
 from scverdict._adata import load_result
 from scverdict._adata.access import in_memory, obs_column
-from scverdict._adata.stored import owned_fields
+from scverdict._adata.results.loading import owned_fields
 
 
 def as_text(values):

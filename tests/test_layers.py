@@ -20,8 +20,7 @@ ALLOWED = {
     "tl": {"_adata", "_core"},
     "pl": {"get", "_adata"},
     "_report": {"pl", "get", "_summary", "_adata"},
-    "_cli": {"_report", "pl", "tl", "get", "_adata"},
-    "cli": {"_cli"},
+    "cli": {"_report", "pl", "tl", "get", "_adata"},
     "__main__": {"cli"},
     **{leaf: set() for leaf in LEAVES},
 }

@@ -7,11 +7,11 @@ from typing import ClassVar
 import pandas as pd
 
 from . import _log
-from ._adata import Stored
+from ._adata import StoredResult
 from ._adata.colors import VERDICT_COLORS
-from ._adata.explanations import FLAGS, find_explanation, top_genes
-from ._adata.keys import default_key
-from ._adata.stored import embedding_text
+from ._adata.results.explanations import FLAGS, find_explanation, top_genes
+from ._adata.results.keys import default_key
+from ._adata.results.loading import embedding_text
 from ._text import cell_text, table_lines, wrapped
 
 _AUDIT_COLUMNS = [
@@ -107,7 +107,7 @@ def _html_cell(tag: str, value: object, column: pd.Series) -> str:
     return f'<{tag} style="{style}">{escape(text)}</{tag}>'
 
 
-def summarize(stored: Stored) -> Summary:
+def summarize(stored: StoredResult) -> Summary:
     """The summary of any tool's result."""
     below = [as_sentence(note) for note in dict.fromkeys(stored.notes)]
     if stored["tool"] == "audit":
@@ -138,7 +138,7 @@ def summarize(stored: Stored) -> Summary:
     return summary
 
 
-def audit_headline(audit: Stored) -> str:
+def audit_headline(audit: StoredResult) -> str:
     """What was judged, the tally of verdicts, and what merging leaves."""
     table, params = audit["clusters"], audit.params
     counts = table["verdict"].value_counts()
@@ -155,7 +155,7 @@ def audit_headline(audit: Stored) -> str:
     )
 
 
-def explain_headline(explained: Stored) -> str:
+def explain_headline(explained: StoredResult) -> str:
     """How many clusters have each flag."""
     table = explained["clusters"]
     counts = table["flags"].str.split(",").explode().value_counts()
@@ -166,7 +166,7 @@ def explain_headline(explained: Stored) -> str:
     )
 
 
-def _explain_table(explained: Stored) -> pd.DataFrame:
+def _explain_table(explained: StoredResult) -> pd.DataFrame:
     table = explained["clusters"].set_index("cluster")
     if explained["genes"] is not None:
         for direction in ("higher", "lower"):
@@ -182,7 +182,7 @@ def as_sentence(note: str) -> str:
     return f"{note[0].upper()}{note[1:].rstrip('.')}."
 
 
-def _audit_table(audit: Stored) -> pd.DataFrame:
+def _audit_table(audit: StoredResult) -> pd.DataFrame:
     table = audit["clusters"].set_index("cluster")
     columns = list(_AUDIT_COLUMNS)
     if audit["format"] == 1:

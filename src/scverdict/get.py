@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from ._adata import Stored, result_keys
+from ._adata import StoredResult, result_keys
 from ._adata.access import check_adata
-from ._adata.storable import from_stored
-from ._adata.stored import load_by_key_or_column, owned_fields
+from ._adata.results.loading import load_by_key_or_column, owned_fields
+from ._adata.results.uns_values import from_stored
 from ._checks import missing_key
 from ._summary import Summary, summarize
 
@@ -121,7 +121,7 @@ def results(adata: AnnData) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["key", "tool", "groupby"]).set_index("key")
 
 
-def _field(stored: Stored, name: str, kind: type, plural: str) -> Any:
+def _field(stored: StoredResult, name: str, kind: type, plural: str) -> Any:
     fields = {name: value for name, value in stored.own_fields().items() if isinstance(value, kind)}
     if name not in fields:
         raise missing_key(name, f"the {plural} of {stored.key!r}", sorted(fields))

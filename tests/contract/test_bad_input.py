@@ -8,7 +8,7 @@ from scipy import sparse
 import scverdict as vd
 from every_tool import OPTIONS, TOOLS, WITH_COORDINATES, WITH_LABELS, clean, key_of, run, takes
 from helpers import import_mudata, make_adata
-from scverdict._adata import storing
+from scverdict._adata.results import writing
 from snapshots import assert_same, state
 
 LABELLED = [tool for tool in WITH_LABELS if tool != "cut"]
@@ -126,7 +126,7 @@ def test_objects_that_are_not_anndata(tool):
 def test_an_interruption_while_storing_undoes_everything(tool, monkeypatch):
     adata = run(tool, clean())
     adata.obs["last"] = 1
-    update = storing._update
+    update = writing._update
 
     def interrupt_once(adata, slot, values, remove):
         update(adata, slot, values, remove)
@@ -134,7 +134,7 @@ def test_an_interruption_while_storing_undoes_everything(tool, monkeypatch):
             monkeypatch.undo()
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(storing, "_update", interrupt_once)
+    monkeypatch.setattr(writing, "_update", interrupt_once)
     options = {"n_clusters": 1} if tool == "cut" else {"mask_obs": np.arange(90) > 3}
     refused(tool, adata, None, KeyboardInterrupt, **options)
 

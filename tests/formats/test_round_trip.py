@@ -18,8 +18,8 @@ import zarr
 
 import scverdict as vd
 from helpers import blobs, make_adata
-from scverdict._cli.arguments import make_parser
 from scverdict.cli import main
+from scverdict.cli._arguments import make_parser
 
 ROOT = Path(__file__).parents[2]
 AUDIT = "audit seurat4.rds --groupby seurat_clusters --n-replicates 3"

@@ -18,8 +18,8 @@ import scverdict as vd
 from every_tool import TOOLS, key_of, plots_of
 from helpers import blobs, make_adata, texts
 from scverdict._adata.colors import cluster_colors
-from scverdict.pl._label_places import place_labels
-from scverdict.pl._names import wrap
+from scverdict.pl._shared.label_places import place_labels
+from scverdict.pl._shared.names import wrap
 
 KEYS = {plot.__name__: key_of(tool) for tool in reversed(TOOLS) for plot in plots_of(tool)}
 

@@ -4,14 +4,14 @@ from .basis import read_basis
 from .cells import Cells, select_cells
 from .colors import cluster_colors
 from .labels import Labels, read_groups, read_labels
-from .stored import Stored, find_result, load_result, result_keys
-from .storing import Result, transaction
+from .results.loading import StoredResult, find_result, load_result, result_keys
+from .results.writing import NewResult, transaction
 
 __all__ = [
     "Cells",
     "Labels",
-    "Result",
-    "Stored",
+    "NewResult",
+    "StoredResult",
     "cluster_colors",
     "find_result",
     "load_result",

@@ -12,9 +12,9 @@ from .. import _log
 from .._types import Array, Codes, Columns, Mask
 from .access import check_aligned, obs_column
 from .embedding import read_matrix
-from .fingerprint import CellHashes, cell_hashes
 from .labels import Labels, read_labels, without_noise
 from .origin import Origin, trace_origin
+from .results.fingerprint import CellHashes, cell_hashes
 
 
 @dataclass(frozen=True)

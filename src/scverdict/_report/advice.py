@@ -6,8 +6,8 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-from .._adata import Stored
-from .._adata.explanations import Explanation
+from .._adata import StoredResult
+from .._adata.results.explanations import Explanation
 from .._types import Mask
 from .document import definitions
 from .verdicts import cluster_anchor
@@ -21,7 +21,7 @@ _MOST_CHARACTERS = 220
 """Of names in one line. The table has the rest."""
 
 
-def advice(audit: Stored, explained: Explanation | None) -> str:
+def advice(audit: StoredResult, explained: Explanation | None) -> str:
     """A line for each thing to do, with links to the clusters."""
     table, lines = audit["clusters"], {}
     doubts = _doubts(table, explained)

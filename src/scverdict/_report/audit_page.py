@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from html import escape
 
-from .._adata import Stored
+from .._adata import StoredResult
 from .._adata.basis import default_basis
-from .._adata.explanations import find_explanation
+from .._adata.results.explanations import find_explanation
 from .._summary import audit_headline
 from . import explanation, format1
 from .advice import advice
@@ -17,7 +17,7 @@ from .tree import tree
 from .verdicts import verdict_section
 
 
-def audit_page(audit: Stored, basis: str | None, source: str | None) -> str:
+def audit_page(audit: StoredResult, basis: str | None, source: str | None) -> str:
     if audit["format"] == 1:
         results = format1.load_parts(audit)
         parts = {tool: stored.params for tool, stored in results.items()}
@@ -58,7 +58,7 @@ def audit_page(audit: Stored, basis: str | None, source: str | None) -> str:
     return page(f"Cluster audit: {audit.groupby}", source, sections)
 
 
-def _overview(audit: Stored, basis: str | None) -> Iterator[str]:
+def _overview(audit: StoredResult, basis: str | None) -> Iterator[str]:
     """The two maps if there is an embedding to draw on, and the tree if the audit has one."""
     table = audit["clusters"].assign(color=audit.colors)
     by_group = table.sort_values("n_cells", ascending=False, kind="stable").groupby(

@@ -9,7 +9,7 @@ from importlib import metadata, resources
 from string import Template
 from typing import Any
 
-from .._adata import Stored
+from .._adata import StoredResult
 from .._summary import as_sentence
 from .._version import __version__
 
@@ -77,7 +77,7 @@ def items(texts: Iterable[str], style: str) -> str:
     return f'<ul class="{style}">{"".join(f"<li>{escape(text)}</li>" for text in texts)}</ul>'
 
 
-def note_sentences(stored: Stored, notes: list[str]) -> list[str]:
+def note_sentences(stored: StoredResult, notes: list[str]) -> list[str]:
     """The notes, and how many cells are left out."""
     if left_out := stored.params["n_unlabelled"] + stored.params["n_masked"]:
         notes = [*notes, f"{left_out:,} unlabelled or masked cells are left out"]

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from html import escape
 
 from .. import pl
-from .._adata import Stored
-from .._adata.merged_names import mention
+from .._adata import StoredResult
+from .._adata.results.merged_names import mention
 from .._summary import as_sentence, explain_headline
 from .images import image
 
@@ -16,7 +16,7 @@ _VALUES = {
 }
 
 
-def section(explained: Stored, audit: Stored) -> Iterator[str]:
+def section(explained: StoredResult, audit: StoredResult) -> Iterator[str]:
     notes = [as_sentence(note) for note in explained.notes if note not in audit.notes]
     yield f"<p>{escape(explain_headline(explained))} A flag changes no verdict.</p>"
     yield from (f'<p class="quiet">{escape(note)}</p>' for note in notes)
@@ -29,7 +29,7 @@ def section(explained: Stored, audit: Stored) -> Iterator[str]:
     )
 
 
-def gene_table(explained: Stored, cluster: str) -> Iterator[str]:
+def gene_table(explained: StoredResult, cluster: str) -> Iterator[str]:
     """The genes that separate one of the explained clusters from its nearest."""
     genes = explained["genes"][explained["genes"]["cluster"] == cluster]
     if genes.empty:
@@ -55,7 +55,7 @@ def _percent(share: float) -> str:
     return f"{share:.0%}" if share >= 0 else "n/a"
 
 
-def method_sentences(explained: Stored) -> list[str]:
+def method_sentences(explained: StoredResult) -> list[str]:
     """What was done, for the parts that ran."""
     p, limits, sentences = explained.params, explained["thresholds"], []
     if explained["genes"] is not None:

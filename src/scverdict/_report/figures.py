@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 
 from .. import pl
-from .._adata import Stored
+from .._adata import StoredResult
 from .._adata.basis import default_basis
 from .images import image
 
 
-def figures(audit: Stored, basis: str | None) -> Iterator[str]:
+def figures(audit: StoredResult, basis: str | None) -> Iterator[str]:
     """The HTML of each figure that there is something to show in."""
     yield image(
         "The tree, with the scores",
@@ -29,7 +29,7 @@ def figures(audit: Stored, basis: str | None) -> Iterator[str]:
         )
 
 
-def ambiguous_cells(audit: Stored, basis: str | None) -> Iterator[str]:
+def ambiguous_cells(audit: StoredResult, basis: str | None) -> Iterator[str]:
     """The cells on a map, if there is an embedding to draw on."""
     if (basis or default_basis(audit.adata)) is not None:
         yield image(

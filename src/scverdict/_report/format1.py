@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from .. import pl
-from .._adata import Stored, load_result
+from .._adata import StoredResult, load_result
 from .._adata.basis import default_basis
 from .figures import ambiguous_cells
 from .images import image
@@ -12,7 +12,7 @@ from .images import image
 _MOST_MAPS = 8
 
 
-def load_parts(audit: Stored) -> dict[str, Stored]:
+def load_parts(audit: StoredResult) -> dict[str, StoredResult]:
     """The results that the audit stored, without any that has been replaced or removed since."""
     parts = {}
     for tool, key in sorted(audit["parts"].items()):
@@ -23,7 +23,7 @@ def load_parts(audit: Stored) -> dict[str, Stored]:
     return parts
 
 
-def notes(audit: Stored, parts: dict[str, Stored]) -> list[str]:
+def notes(audit: StoredResult, parts: dict[str, StoredResult]) -> list[str]:
     """Those of the parts, and which parts are gone."""
     texts = [note for stored in parts.values() for note in stored.notes]
     if gone := sorted(set(audit["parts"]) - set(parts)):
@@ -34,7 +34,7 @@ def notes(audit: Stored, parts: dict[str, Stored]) -> list[str]:
     return texts
 
 
-def verdict_sentences(audit: Stored) -> list[str]:
+def verdict_sentences(audit: StoredResult) -> list[str]:
     """How that release reached its verdicts."""
     p = audit.params
     density = "a Gaussian" if p["n_components"] == 1 else "a Gaussian mixture"
@@ -50,7 +50,9 @@ def verdict_sentences(audit: Stored) -> list[str]:
     ]
 
 
-def figures(audit: Stored, parts: dict[str, Stored], basis: str | None) -> Iterator[str]:
+def figures(
+    audit: StoredResult, parts: dict[str, StoredResult], basis: str | None
+) -> Iterator[str]:
     """The HTML of each figure for which there is a result."""
     drawable = (basis or default_basis(audit.adata)) is not None
     yield image(

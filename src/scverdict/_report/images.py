@@ -11,13 +11,13 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
-from .._adata import Stored
+from .._adata import StoredResult
 
 _DPI = 150
 
 
 def image(
-    title: str, caption: str, plot: Callable[..., Any], stored: Stored, **options: Any
+    title: str, caption: str, plot: Callable[..., Any], stored: StoredResult, **options: Any
 ) -> str:
     """The HTML of `plot` for a stored result, with its heading and caption."""
     return (
@@ -26,7 +26,9 @@ def image(
     )
 
 
-def picture(description: str, plot: Callable[..., Any], stored: Stored, **options: Any) -> str:
+def picture(
+    description: str, plot: Callable[..., Any], stored: StoredResult, **options: Any
+) -> str:
     """The image alone."""
     with plt.ioff():
         fig = np.ravel(plot(stored.adata, key=stored.key, show=False, **options))[0].figure

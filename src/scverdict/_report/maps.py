@@ -5,10 +5,10 @@ from html import escape
 
 import numpy as np
 
-from .._adata import Stored, read_basis
+from .._adata import StoredResult, read_basis
 from .._types import Codes, Floats
-from ..pl._label_places import place_labels, start_of_leader
-from ..pl._maps import label_sizes, map_labels, thin
+from ..pl._shared.label_places import place_labels, start_of_leader
+from ..pl._shared.maps import label_sizes, map_labels, thin
 
 _WIDTH, _HEIGHT, _MARGIN = 600, 540, 12
 _MOST_DOTS, _LEAST_PER_CLUSTER = 30_000, 200
@@ -18,7 +18,7 @@ _TO_BASELINE = 0.35
 """From the middle of a line, likewise."""
 
 
-def maps(audit: Stored, basis: str | None, leaders: Codes, merges: str) -> Iterator[str]:
+def maps(audit: StoredResult, basis: str | None, leaders: Codes, merges: str) -> Iterator[str]:
     """`leaders` (K,) has the largest cluster of each one's group; `merges` is the key to those."""
     name, points = read_basis(audit.adata, basis)
     used = audit.obs("_confidence").notna().to_numpy() & np.isfinite(points).all(axis=1)
@@ -80,7 +80,9 @@ def _dots(points: Floats, codes: Codes, k: int) -> Iterator[str]:
         yield f'<path id="dots-{cluster}" stroke-width="{width:.1f}" d="{steps}"/>'
 
 
-def _svg(anchor: str, audit: Stored, colors: Sequence[str], definitions: str, text: str) -> str:
+def _svg(
+    anchor: str, audit: StoredResult, colors: Sequence[str], definitions: str, text: str
+) -> str:
     """The smallest clusters lie on top."""
     clusters = audit["clusters"].sort_values("n_cells", ascending=False, kind="stable")
     layers = (

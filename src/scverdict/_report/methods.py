@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from .._adata import Stored
-from .._adata.stored import embedding_text
+from .._adata import StoredResult
+from .._adata.results.loading import embedding_text
 from . import format1
 
 PartParams = dict[str, dict[str, Any]]
@@ -23,7 +23,7 @@ def references(parts: PartParams) -> list[str]:
     return [text for tool, text in _REFERENCES.items() if tool == "pmc" or tool in parts]
 
 
-def paragraph(audit: Stored, parts: PartParams, reproduction: float | None) -> str:
+def paragraph(audit: StoredResult, parts: PartParams, reproduction: float | None) -> str:
     """What was done, with the parameters that were used."""
     p = audit.params
     sentences = [
@@ -52,7 +52,7 @@ def paragraph(audit: Stored, parts: PartParams, reproduction: float | None) -> s
     return " ".join(sentences)
 
 
-def _verdict_sentences(audit: Stored) -> list[str]:
+def _verdict_sentences(audit: StoredResult) -> list[str]:
     p, limits = audit.params, audit["thresholds"]
     sentences = [
         "The separation of two groups of cells was the distance between their means along Fisher's "

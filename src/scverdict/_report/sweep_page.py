@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from html import escape
 
 from .. import pl
-from .._adata import Stored
-from .._adata.stored import embedding_text
+from .._adata import StoredResult
+from .._adata.results.loading import embedding_text
 from .document import CAVEAT, Section, items, note_sentences, page, parameters
 from .images import image
 from .tables import Score, score_help, table_opening
@@ -26,7 +26,7 @@ _SCORES = {
 }
 
 
-def sweep_page(sweep: Stored, source: str | None) -> str:
+def sweep_page(sweep: StoredResult, source: str | None) -> str:
     figure = image(
         "How the clusters divide",
         "Above, the scores of each clustering. Below, each dot is a cluster, coloured by its "
@@ -45,7 +45,7 @@ def sweep_page(sweep: Stored, source: str | None) -> str:
     return page("Which resolution", source, sections)
 
 
-def _table(sweep: Stored) -> Iterator[str]:
+def _table(sweep: StoredResult) -> Iterator[str]:
     scores = {name: score for name, score in _SCORES.items() if name in sweep["table"]}
     yield table_opening(["Column"], scores)
     for row in sweep["table"].to_dict("records"):
@@ -57,7 +57,7 @@ def _table(sweep: Stored) -> Iterator[str]:
     yield f"</table>{score_help(scores)}"
 
 
-def _methods(sweep: Stored) -> str:
+def _methods(sweep: StoredResult) -> str:
     p = sweep.params
     text = (
         f"{len(sweep['table'])} clusterings of {p['n_cells']:,} cells were compared with scverdict "

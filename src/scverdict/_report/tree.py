@@ -6,18 +6,25 @@ from html import escape
 
 import numpy as np
 
-from .._adata import Stored
+from .._adata import StoredResult
 from .._adata.colors import VERDICT_COLORS
 from .._types import Floats
-from ..pl._colors import INK
-from ..pl._tree_layout import TreeLayout, from_axis, lay_out_tree, leaf_order, linkage_of, to_axis
+from ..pl._shared.colors import INK
+from ..pl._shared.tree_layout import (
+    TreeLayout,
+    from_axis,
+    lay_out_tree,
+    leaf_order,
+    linkage_of,
+    to_axis,
+)
 from .maps import counted
 from .verdicts import cluster_anchor
 
 _STEPS = 300
 
 
-def tree(audit: Stored, merged_colors: Sequence[str], merges: str) -> Iterator[str]:
+def tree(audit: StoredResult, merged_colors: Sequence[str], merges: str) -> Iterator[str]:
     """As cut for the fine labels. `merges` lists those, unless a map has that list."""
     layout, linkage, table = lay_out_tree(audit), linkage_of(audit), audit["clusters"]
     separations, step_of = _slider_steps(audit, layout)
@@ -51,7 +58,7 @@ def tree(audit: Stored, merged_colors: Sequence[str], merges: str) -> Iterator[s
     yield f"{merges}</figure>"
 
 
-def _controls(audit: Stored, fine: float, step_of: dict[str, int]) -> Iterator[str]:
+def _controls(audit: StoredResult, fine: float, step_of: dict[str, int]) -> Iterator[str]:
     separation = f'<span class="cut-separation">{fine:g}</span>'
     groups = counted(audit["clusters"]["fine"].nunique(), "group")
     buttons = (
@@ -66,7 +73,7 @@ def _controls(audit: Stored, fine: float, step_of: dict[str, int]) -> Iterator[s
     yield f'<code id="cut-code">{call}</code>'
 
 
-def _slider_steps(audit: Stored, layout: TreeLayout) -> tuple[list[float], dict[str, int]]:
+def _slider_steps(audit: StoredResult, layout: TreeLayout) -> tuple[list[float], dict[str, int]]:
     """The separation at each step along the axis, and the steps that give the two levels."""
     heights = linkage_of(audit)[:, 2]
     separations = from_axis(np.linspace(0, to_axis(layout.right), _STEPS + 1)).round(2)

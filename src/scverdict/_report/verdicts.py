@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from .. import pl
-from .._adata import Stored
-from .._adata.explanations import FLAGS, Explanation
+from .._adata import StoredResult
+from .._adata.results.explanations import FLAGS, Explanation
 from .._summary import merged_members
 from .document import definitions, items
 from .explanation import gene_table
@@ -62,7 +62,7 @@ def cluster_anchor(cluster: int) -> str:
     return f"cluster-{cluster}"
 
 
-def verdict_section(audit: Stored, explained: Explanation | None) -> Iterator[str]:
+def verdict_section(audit: StoredResult, explained: Explanation | None) -> Iterator[str]:
     table = audit["clusters"]
     scores = {name: score for name, score in _SCORES.items() if name in table}
     yield (
@@ -99,7 +99,7 @@ def verdict_section(audit: Stored, explained: Explanation | None) -> Iterator[st
             yield f"<h3>The {level} labels merge the {which} clusters</h3>{items(merges, 'merges')}"
 
 
-def _clusters_to_plot(audit: Stored) -> set[int]:
+def _clusters_to_plot(audit: StoredResult) -> set[int]:
     """Those that have a partner; of very many, the least separated."""
     if audit["format"] == 1:
         return set()

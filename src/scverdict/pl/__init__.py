@@ -1,12 +1,12 @@
 """Plots: each draws a stored result, and never computes one."""
 
-from ._audit import audit
+from ._audit.plot import audit
 from ._bayes_test import bayes_test
 from ._compare_embeddings import compare_embeddings
 from ._confidence import confidence
 from ._dendrogram import dendrogram
 from ._distruct import distruct
-from ._explain import explain
+from ._explain.plot import explain
 from ._hplus import hplus
 from ._membership import cps, membership
 from ._mfmp import mfmp

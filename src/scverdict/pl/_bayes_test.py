@@ -7,27 +7,16 @@ from anndata import AnnData
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from .._adata import Stored, find_result
+from .._adata import StoredResult, find_result
 from .._types import Floats
-from ._colors import (
-    BLUE,
-    INK,
-    MUTED,
-    RED,
-)
-from ._figure import figure
-from ._layout import Panels, Where, choose_panels, k_axis, make_axes
-from ._legends import legend_above
-from ._names import (
-    cluster_rows,
-    font_size,
-    name_room,
-    note_rows,
-    room_for,
-)
-from ._nulls import draw_histogram, draw_rows
-from ._request import FigSize
-from ._saving import Save
+from ._shared.colors import BLUE, INK, MUTED, RED
+from ._shared.decorator import figure
+from ._shared.layout import Panels, Where, choose_panels, k_axis, make_axes
+from ._shared.legends import legend_above
+from ._shared.names import cluster_rows, font_size, name_room, note_rows, room_for
+from ._shared.nulls import draw_histogram, draw_rows
+from ._shared.request import FigSize
+from ._shared.saving import Save
 
 
 @figure
@@ -79,7 +68,7 @@ def bayes_test(
     return axes
 
 
-def _draw_evidence(ax: Axes, stored: Stored) -> None:
+def _draw_evidence(ax: Axes, stored: StoredResult) -> None:
     tests = stored["clusters"]
     observed = tests.get("log_bf_tested", tests["log_bf"]).to_numpy()
     if len(tests) == 1:
@@ -89,7 +78,7 @@ def _draw_evidence(ax: Axes, stored: Stored) -> None:
     ax.set(xlabel="Evidence for several clusters (log Bayes factor)")
 
 
-def _by_k(stored: Stored, column: str) -> Floats:
+def _by_k(stored: StoredResult, column: str) -> Floats:
     """Tests x k; NaN for a cluster that was not tested."""
     table = stored["table"].pivot(index="cluster", columns="k", values=column)
     return table.reindex(stored.names).to_numpy()
@@ -99,7 +88,7 @@ def _colors(n: int) -> list[Any]:
     return list(colormaps["viridis"](np.linspace(0.15, 0.9, n)))
 
 
-def _draw_p_values(ax: Axes, stored: Stored) -> None:
+def _draw_p_values(ax: Axes, stored: StoredResult) -> None:
     """With the answer of each test, which goes by its adjusted p-value over all k."""
     ks, p_values, tests = stored.params["k"], _by_k(stored, "p_value"), stored["clusters"]
     alpha = stored.params["alpha"]
@@ -127,7 +116,7 @@ def _draw_p_values(ax: Axes, stored: Stored) -> None:
         note_rows(ax, {row: answer}, len(tests), color=color)
 
 
-def _draw_posteriors(ax: Axes, stored: Stored) -> None:
+def _draw_posteriors(ax: Axes, stored: StoredResult) -> None:
     ks, label = [1, *stored.params["k"]], "Posterior (uncalibrated)"
     of_one = stored["clusters"]["posterior_one"]
     posteriors = np.nan_to_num(np.column_stack([of_one, _by_k(stored, "posterior")]))

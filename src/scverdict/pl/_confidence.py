@@ -11,25 +11,16 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from matplotlib.patches import Patch
 
-from .._adata import Stored, find_result, read_basis
+from .._adata import StoredResult, find_result, read_basis
 from .._types import Codes, Floats
-from ._colors import (
-    ColorMap,
-    Palette,
-    cluster_palette,
-    color_map,
-    verdict_palette,
-)
-from ._figure import figure
-from ._layout import Panels, Where, choose_panels, grid
-from ._legends import color_bar, fit_entries, legend_above, legend_below, verdict_entries
-from ._maps import label_basis, map_labels, map_size, name_clusters, point_area, thin
-from ._names import (
-    font_size,
-    n_lines,
-)
-from ._request import FigSize, request
-from ._saving import Save
+from ._shared.colors import ColorMap, Palette, cluster_palette, color_map, verdict_palette
+from ._shared.decorator import figure
+from ._shared.layout import Panels, Where, choose_panels, grid
+from ._shared.legends import color_bar, fit_entries, legend_above, legend_below, verdict_entries
+from ._shared.maps import label_basis, map_labels, map_size, name_clusters, point_area, thin
+from ._shared.names import font_size, n_lines
+from ._shared.request import FigSize, request
+from ._shared.saving import Save
 
 _MOST_POINTS, _RARE = 60_000, 200
 _DEFAULT_PANELS = ("verdict", "confidence")
@@ -119,7 +110,7 @@ def confidence(
     return axes
 
 
-def _plan_map(stored: Stored, panel: str, palette: Palette) -> _Map:
+def _plan_map(stored: StoredResult, panel: str, palette: Palette) -> _Map:
     """A merged group has the colour of its largest cluster, and that one's number with a plus."""
     table = stored["clusters"].assign(color=cluster_palette(stored, palette))
     if panel == "verdict":

@@ -7,26 +7,16 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import ScalarFormatter
 
-from .._adata import Stored, find_result
+from .._adata import StoredResult, find_result
 from .._types import Floats
-from ._colors import (
-    INK,
-    MUTED,
-    RED,
-    Palette,
-    cluster_palette,
-)
-from ._figure import figure
-from ._layout import make_axes
-from ._legends import legend_above
-from ._names import (
-    name_room,
-    name_ticks,
-    room_for,
-)
-from ._request import FigSize, later, pt
-from ._saving import Save
-from ._tree_layout import leaf_order, linkage_of
+from ._shared.colors import INK, MUTED, RED, Palette, cluster_palette
+from ._shared.decorator import figure
+from ._shared.layout import make_axes
+from ._shared.legends import legend_above
+from ._shared.names import name_room, name_ticks, room_for
+from ._shared.request import FigSize, later, pt
+from ._shared.saving import Save
+from ._shared.tree_layout import leaf_order, linkage_of
 
 _LINEAR_UP_TO = 6.0
 
@@ -67,12 +57,12 @@ def dendrogram(
     return ax
 
 
-def tree_width(stored: Stored) -> float:
+def tree_width(stored: StoredResult) -> float:
     """The inches that a tree needs."""
     return max(5.0, 1.5 + 1.4 * room_for(stored.names))
 
 
-def draw_tree(ax: Axes, stored: Stored, colors: list[str], *, annotate: bool = True) -> None:
+def draw_tree(ax: Axes, stored: StoredResult, colors: list[str], *, annotate: bool = True) -> None:
     """Draw the tree with its leaves at 0, 1, 2 and so on."""
     names, order = stored.names, leaf_order(stored)
     k = len(names)

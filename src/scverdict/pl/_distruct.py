@@ -9,24 +9,15 @@ from matplotlib.transforms import offset_copy
 
 from .._adata import Labels, find_result, read_groups, result_keys
 from .._types import Array, Floats
-from ._colors import (
-    Palette,
-    cluster_palette,
-)
 from ._dendrogram import draw_tree, tree_width
-from ._figure import figure
-from ._layout import Where, extent, make_axes
-from ._legends import legend_below
-from ._names import (
-    name_room,
-    name_ticks,
-    note_size,
-    room_for,
-    text_width,
-)
-from ._request import FigSize
-from ._saving import Save
-from ._tree_layout import leaf_order
+from ._shared.colors import Palette, cluster_palette
+from ._shared.decorator import figure
+from ._shared.layout import Where, extent, make_axes
+from ._shared.legends import legend_below
+from ._shared.names import name_room, name_ticks, note_size, room_for, text_width
+from ._shared.request import FigSize
+from ._shared.saving import Save
+from ._shared.tree_layout import leaf_order
 
 _COLUMNS, _ROWS = 1600, 200
 

@@ -5,27 +5,14 @@ import pandas as pd
 from anndata import AnnData
 from matplotlib.axes import Axes
 
-from .._adata import Stored, find_result
-from ._colors import (
-    BLUE,
-    INK,
-    MUTED,
-    ORANGE,
-    Palette,
-    cluster_palette,
-    recolor,
-)
-from ._figure import figure
-from ._layout import Panels, Where, choose_panels, make_axes
-from ._legends import legend_above
-from ._names import (
-    cluster_rows,
-    name_room,
-    note_rows,
-    room_for,
-)
-from ._request import FigSize
-from ._saving import Save
+from .._adata import StoredResult, find_result
+from ._shared.colors import BLUE, INK, MUTED, ORANGE, Palette, cluster_palette, recolor
+from ._shared.decorator import figure
+from ._shared.layout import Panels, Where, choose_panels, make_axes
+from ._shared.legends import legend_above
+from ._shared.names import cluster_rows, name_room, note_rows, room_for
+from ._shared.request import FigSize
+from ._shared.saving import Save
 
 
 @figure
@@ -82,7 +69,7 @@ def hplus(
     return axes
 
 
-def _draw_distances(ax: Axes, stored: Stored, square: bool) -> None:
+def _draw_distances(ax: Axes, stored: StoredResult, square: bool) -> None:
     histograms = stored["distances"]
     edges = np.append(histograms["left"], histograms["right"].iloc[-1])
     shapes = [

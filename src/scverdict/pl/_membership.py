@@ -9,29 +9,17 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Colormap, ListedColormap
 from matplotlib.lines import Line2D
 
-from .._adata import Stored, find_result, read_basis
+from .._adata import StoredResult, find_result, read_basis
 from .._adata.labels import find_clusters
 from .._types import Array
-from ._colors import (
-    FAINT,
-    INK,
-    MUTED,
-    RED,
-    ColorMap,
-    Palette,
-    color_map,
-    recolor,
-)
-from ._figure import figure
-from ._layout import Where, grid
-from ._legends import color_bar, legend_below
-from ._maps import label_basis, map_size, point_area, thin
-from ._names import (
-    n_lines,
-    wrap,
-)
-from ._request import FigSize, pt
-from ._saving import Save
+from ._shared.colors import FAINT, INK, MUTED, RED, ColorMap, Palette, color_map, recolor
+from ._shared.decorator import figure
+from ._shared.layout import Where, grid
+from ._shared.legends import color_bar, legend_below
+from ._shared.maps import label_basis, map_size, point_area, thin
+from ._shared.names import n_lines, wrap
+from ._shared.request import FigSize, pt
+from ._shared.saving import Save
 
 _MOST_POINTS = 120_000
 """In all panels together."""
@@ -122,7 +110,7 @@ def cps(
 
 
 def _maps(
-    stored: Stored,
+    stored: StoredResult,
     values: Array,
     clusters: Any,
     basis: str | None,

@@ -4,16 +4,12 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 
 from .._adata import find_result
-from ._colors import (
-    BLUE,
-    INK,
-    RED,
-)
-from ._figure import figure
-from ._layout import k_axis, make_axes
-from ._legends import legend_above
-from ._request import FigSize
-from ._saving import Save
+from ._shared.colors import BLUE, INK, RED
+from ._shared.decorator import figure
+from ._shared.layout import k_axis, make_axes
+from ._shared.legends import legend_above
+from ._shared.request import FigSize
+from ._shared.saving import Save
 
 
 @figure

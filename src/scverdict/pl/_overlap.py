@@ -10,29 +10,17 @@ from matplotlib.colors import Colormap, Normalize, PowerNorm, to_rgb
 from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
-from .._adata import Stored, find_result
+from .._adata import StoredResult, find_result
 from .._checks import check_choice
 from .._types import Floats
-from ._colors import (
-    FAINT,
-    ColorMap,
-    Palette,
-    color_map,
-    ink_on,
-    verdict_palette,
-)
-from ._figure import figure
-from ._layout import extent, make_axes
-from ._legends import color_bar, legend_above, verdict_entries
-from ._names import (
-    name_room,
-    name_ticks,
-    room_for,
-    text_width,
-)
-from ._request import FigSize, is_narrow, later, pt
-from ._saving import Save
-from ._tree_layout import leaf_order
+from ._shared.colors import FAINT, ColorMap, Palette, color_map, ink_on, verdict_palette
+from ._shared.decorator import figure
+from ._shared.layout import extent, make_axes
+from ._shared.legends import color_bar, legend_above, verdict_entries
+from ._shared.names import name_room, name_ticks, room_for, text_width
+from ._shared.request import FigSize, is_narrow, later, pt
+from ._shared.saving import Save
+from ._shared.tree_layout import leaf_order
 
 _TOOLS = {
     "overlap": ("pmc", "phm", "audit"),
@@ -111,7 +99,7 @@ def overlap(
     return ax
 
 
-def _order(stored: Stored) -> list[int]:
+def _order(stored: StoredResult) -> list[int]:
     if stored["tool"] in ("audit", "phm") or len(stored.names) < 3:
         return leaf_order(stored)
     for tool in ("audit", "phm"):
@@ -125,7 +113,7 @@ def _order(stored: Stored) -> list[int]:
     return hierarchy.leaves_list(hierarchy.single(squareform(distances, checks=False))).tolist()
 
 
-def _cap(stored: Stored) -> Floats:
+def _cap(stored: StoredResult) -> Floats:
     if "cap" not in stored.entry:
         raise ValueError(
             f"The result {stored.key!r} is from an earlier scverdict, and has no `cap`. Run "
@@ -134,7 +122,7 @@ def _cap(stored: Stored) -> Floats:
     return stored["cap"]
 
 
-def _draw_cap(ax: Axes, stored: Stored, order: list[int], colors: Colormap) -> None:
+def _draw_cap(ax: Axes, stored: StoredResult, order: list[int], colors: Colormap) -> None:
     """The scale is turned over, so that clusters which mix stand out as they do by overlap."""
     k, colors = len(order), colors.reversed()
     matrix = np.ma.masked_array(_cap(stored)[np.ix_(order, order)], np.eye(k, dtype=bool))
@@ -151,7 +139,9 @@ def _draw_cap(ax: Axes, stored: Stored, order: list[int], colors: Colormap) -> N
     ax.title.set_text("Distance between the clusters' covering sets")
 
 
-def _draw_pmc(ax: Axes, stored: Stored, values: str, order: list[int], colors: Colormap) -> None:
+def _draw_pmc(
+    ax: Axes, stored: StoredResult, values: str, order: list[int], colors: Colormap
+) -> None:
     k = len(order)
     matrix = np.ma.masked_array(stored[values][np.ix_(order, order)], np.eye(k, dtype=bool))
     top = max(stored[values].max(), 0.2 if values == "overlap" else 0.01)
@@ -171,7 +161,7 @@ def _draw_pmc(ax: Axes, stored: Stored, values: str, order: list[int], colors: C
 
 
 def _draw_separations(
-    ax: Axes, stored: Stored, order: list[int], by_verdict: dict[str, str]
+    ax: Axes, stored: StoredResult, order: list[int], by_verdict: dict[str, str]
 ) -> None:
     """Each pair in the colour of its band; grey if either is too small to judge."""
     k, limits = len(order), stored["thresholds"]

@@ -9,21 +9,16 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.ticker import MaxNLocator
 
-from .._adata import Stored, find_result
+from .._adata import StoredResult, find_result
 from .._adata.labels import find_clusters
-from .._adata.merged_names import mention
+from .._adata.results.merged_names import mention
 from .._types import Floats
-from ._colors import (
-    FAINT,
-    MUTED,
-    Palette,
-    cluster_palette,
-)
-from ._figure import figure
-from ._layout import Where, grid
-from ._legends import legend_above
-from ._request import FigSize, pt
-from ._saving import Save
+from ._shared.colors import FAINT, MUTED, Palette, cluster_palette
+from ._shared.decorator import figure
+from ._shared.layout import Where, grid
+from ._shared.legends import legend_above
+from ._shared.request import FigSize, pt
+from ._shared.saving import Save
 
 _MOST_PANELS = 60
 _FEW_CELLS = 600
@@ -78,7 +73,7 @@ def pair(
     return axes if len(axes) > 1 else axes[0]
 
 
-def _every_deciding_pair(stored: Stored) -> list[Nodes]:
+def _every_deciding_pair(stored: StoredResult) -> list[Nodes]:
     table = stored["clusters"]
     decided = table[(table["verdict"] != "too_small") & (table["nearest"] != "")]
     if decided.empty:
@@ -93,7 +88,7 @@ def _every_deciding_pair(stored: Stored) -> list[Nodes]:
     return list(pairs.values())[:_MOST_PANELS]
 
 
-def _named_pair(stored: Stored, clusters: object) -> Nodes:
+def _named_pair(stored: StoredResult, clusters: object) -> Nodes:
     chosen = find_clusters(clusters, stored.names, stored.key)
     if len(chosen) > 2 or len(set(chosen)) < len(chosen):
         raise ValueError(f"`clusters` must be one cluster or two different ones, not {clusters!r}.")
@@ -107,12 +102,12 @@ def _named_pair(stored: Stored, clusters: object) -> Nodes:
     return _deciding_pair(stored, chosen[0])
 
 
-def _deciding_pair(stored: Stored, cluster: int) -> Nodes:
+def _deciding_pair(stored: StoredResult, cluster: int) -> Nodes:
     own, partner = stored["evidence"]["deciding_nodes"][cluster]
     return int(own), int(partner)
 
 
-def _draw(ax: Axes, stored: Stored, nodes: Nodes, palette: list[str]) -> None:
+def _draw(ax: Axes, stored: StoredResult, nodes: Nodes, palette: list[str]) -> None:
     """Stacked histograms, whose outline is that of all the cells together."""
     evidence = stored["evidence"]
     forwards = (evidence["nodes"] == nodes).all(axis=1)
@@ -172,7 +167,7 @@ def _draw_strips(ax: Axes, counts: Floats, edges: Floats, colors: list[str], hei
         ax.pcolormesh(edges, [top - height, top], shades)
 
 
-def _members(stored: Stored, node: int) -> list[int]:
+def _members(stored: StoredResult, node: int) -> list[int]:
     """The clusters under a node, the largest first."""
     k, sizes = len(stored.names), stored["clusters"]["n_cells"]
     clusters, waiting = [], [node]
@@ -185,7 +180,7 @@ def _members(stored: Stored, node: int) -> list[int]:
     return sorted(clusters, key=lambda cluster: -sizes[cluster])
 
 
-def _label(stored: Stored, group: list[int]) -> str:
+def _label(stored: StoredResult, group: list[int]) -> str:
     names = [stored.names[cluster] for cluster in group]
     text = " + ".join(names)
     if len(text) > 32 and len(names) > 1:
@@ -193,7 +188,7 @@ def _label(stored: Stored, group: list[int]) -> str:
     return f"{mention(text)}: {stored['clusters']['n_cells'][group].sum():,} cells"
 
 
-def _title(stored: Stored, groups: list[list[int]], separation: float) -> str:
+def _title(stored: StoredResult, groups: list[list[int]], separation: float) -> str:
     """The separation, and that of the fine groups if the verdicts rest on those instead."""
     title = f"{separation:.1f} SD apart"
     first, second = groups[0][0], groups[1][0]
@@ -205,7 +200,7 @@ def _title(stored: Stored, groups: list[list[int]], separation: float) -> str:
     return title
 
 
-def _verdict_decided_by(stored: Stored, nodes: Nodes) -> str | None:
+def _verdict_decided_by(stored: StoredResult, nodes: Nodes) -> str | None:
     """That of the clusters which were judged by measuring these two nodes, if there are any."""
     deciding = stored["evidence"]["deciding_nodes"]
     for pair, verdict in zip(deciding, stored["clusters"]["verdict"], strict=True):

@@ -8,20 +8,14 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter, StrMethodFormatter
 
-from .._adata import Stored, find_result
+from .._adata import StoredResult, find_result
 from .._checks import check_names, missing_key
-from ._colors import (
-    BLUE,
-    FAINT,
-    INK,
-    MUTED,
-    RED,
-)
-from ._figure import figure
-from ._layout import Panels, Where, choose_panels, grid, k_axis
-from ._legends import legend_above
-from ._request import FigSize, is_narrow
-from ._saving import Save
+from ._shared.colors import BLUE, FAINT, INK, MUTED, RED
+from ._shared.decorator import figure
+from ._shared.layout import Panels, Where, choose_panels, grid, k_axis
+from ._shared.legends import legend_above
+from ._shared.request import FigSize, is_narrow
+from ._shared.saving import Save
 
 _LABELS = {
     "gap": "Gap statistic",
@@ -76,7 +70,7 @@ def elbowsig(
     return axes
 
 
-def _draw_curve(ax: Axes, stored: Stored) -> str:
+def _draw_curve(ax: Axes, stored: StoredResult) -> str:
     """Like the two below, it returns the column of the table that it has drawn."""
     curve = stored["heterogeneity"]
     ax.plot(np.arange(1, len(curve) + 1), curve, "o-", color=INK, markersize=3)
@@ -84,7 +78,7 @@ def _draw_curve(ax: Axes, stored: Stored) -> str:
     return "heterogeneity"
 
 
-def _draw_elbows(ax: Axes, stored: Stored) -> str:
+def _draw_elbows(ax: Axes, stored: StoredResult) -> str:
     table = stored["table"]
     band = ax.fill_between(table["k"], table["null_low"], table["null_high"], color=FAINT)
     share = 1 - 2 * stored.params["alpha"]
@@ -100,7 +94,7 @@ def _draw_elbows(ax: Axes, stored: Stored) -> str:
     return "delta"
 
 
-def _draw_p_values(ax: Axes, stored: Stored) -> str:
+def _draw_p_values(ax: Axes, stored: StoredResult) -> str:
     table, rule = stored["table"], stored.params["rule"]
     column = "p_value" if rule == "per_k" else f"p_{rule}"
     ax.plot(table["k"], table[column], "o-", color=INK, markersize=3)

@@ -10,28 +10,17 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from .._adata import Stored, find_result
+from .._adata import StoredResult, find_result
 from .._adata.labels import find_clusters
 from .._types import Floats
-from ._colors import (
-    BLUE,
-    INK,
-    MUTED,
-    ORANGE,
-)
-from ._figure import figure
-from ._layout import Where, grid, make_axes
-from ._legends import legend_above
-from ._names import (
-    cluster_rows,
-    name_room,
-    note_rows,
-    note_size,
-    room_for,
-)
-from ._nulls import draw_histogram, draw_rows
-from ._request import FigSize, is_narrow, pt
-from ._saving import Save
+from ._shared.colors import BLUE, INK, MUTED, ORANGE
+from ._shared.decorator import figure
+from ._shared.layout import Where, grid, make_axes
+from ._shared.legends import legend_above
+from ._shared.names import cluster_rows, name_room, note_rows, note_size, room_for
+from ._shared.nulls import draw_histogram, draw_rows
+from ._shared.request import FigSize, is_narrow, pt
+from ._shared.saving import Save
 
 _GREYS = "#bbbbbb", "#888888"
 
@@ -79,7 +68,7 @@ def split_test(
     return axes if len(axes) > 1 else axes[0]
 
 
-def _sides(stored: Stored, test: pd.Series) -> tuple[Floats, list[tuple[Floats, str]]]:
+def _sides(stored: StoredResult, test: pd.Series) -> tuple[Floats, list[tuple[Floats, str]]]:
     """The edges of a test's histogram, and the counts and the colour of each side of the cut."""
     bins = stored["histograms"][stored["histograms"]["cluster"] == test["cluster"]]
     edges, counts = np.append(bins["start"], bins["stop"].iloc[-1]), bins["n_cells"].to_numpy()
@@ -88,7 +77,7 @@ def _sides(stored: Stored, test: pd.Series) -> tuple[Floats, list[tuple[Floats, 
     return edges, [(counts * ~above, colors[0]), (counts * above, colors[1])]
 
 
-def _draw_every_axis(stored: Stored, ax: Where) -> Axes:
+def _draw_every_axis(stored: StoredResult, ax: Where) -> Axes:
     """A row for each cluster, on its own scale, with the cuts in line."""
     names, tests = stored.names, stored["clusters"]
     (ax,) = make_axes(ax, (6.5 + name_room(names), 1.2 + 1.3 * room_for(names)))
@@ -116,7 +105,7 @@ def _draw_every_axis(stored: Stored, ax: Where) -> Axes:
     return ax
 
 
-def _draw_axis(ax: Axes, stored: Stored, test: pd.Series) -> None:
+def _draw_axis(ax: Axes, stored: StoredResult, test: pd.Series) -> None:
     name = f"{test['cluster']}: " if stored.groupby else ""
     if not test["n_tested"]:
         ax.title.set_text(f"{name}too few cells to test")
@@ -135,7 +124,7 @@ def _draw_axis(ax: Axes, stored: Stored, test: pd.Series) -> None:
     ax.title.set_text(f"{name}{'two groups' if test['significant'] else 'no gap found'}\n{p}")
 
 
-def _draw_against_null(stored: Stored, ax: Where) -> Axes:
+def _draw_against_null(stored: StoredResult, ax: Where) -> Axes:
     table, names, label = (
         stored["clusters"],
         stored.names,

@@ -8,31 +8,16 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from .._adata import Stored, find_result
+from .._adata import StoredResult, find_result
 from .._adata.colors import VERDICT_COLORS
 from .._types import Floats
-from ._colors import (
-    BLUE,
-    FAINT,
-    INK,
-    MUTED,
-    Palette,
-    ink_on,
-    recolor,
-)
-from ._figure import figure
-from ._layout import Panels, Where, choose_panels, extent, make_axes
-from ._legends import legend_above, verdict_entries
-from ._names import (
-    LINE_HEIGHT,
-    n_lines,
-    name_room,
-    name_ticks,
-    text_width,
-    wrap_to,
-)
-from ._request import FigSize, later, pt
-from ._saving import Save
+from ._shared.colors import BLUE, FAINT, INK, MUTED, Palette, ink_on, recolor
+from ._shared.decorator import figure
+from ._shared.layout import Panels, Where, choose_panels, extent, make_axes
+from ._shared.legends import legend_above, verdict_entries
+from ._shared.names import LINE_HEIGHT, n_lines, name_room, name_ticks, text_width, wrap_to
+from ._shared.request import FigSize, later, pt
+from ._shared.saving import Save
 
 _SCORES = {
     "agreement": ("agreement with the others (the highest is recommended)", "D", BLUE),
@@ -112,7 +97,7 @@ def _draw_scores(ax: Axes, table: pd.DataFrame) -> None:
     ax.set(ylabel="Score")
 
 
-def _title(stored: Stored) -> str:
+def _title(stored: StoredResult) -> str:
     best, table = stored["recommended"], stored["table"]
     if best is None:
         return "Recommended: no clusters"
@@ -124,7 +109,7 @@ def _title(stored: Stored) -> str:
     return title
 
 
-def _draw_flows(ax: Axes, stored: Stored, colors: dict[str, str]) -> None:
+def _draw_flows(ax: Axes, stored: StoredResult, colors: dict[str, str]) -> None:
     nodes, flows = stored["clusters"].set_index(["groupby", "cluster"]), stored["flows"]
     sizes, total = nodes["n_cells"].to_numpy(), stored.params["n_cells"]
     x = pd.Index(stored["table"]["groupby"]).get_indexer(nodes.index.get_level_values(0))

@@ -4,27 +4,14 @@ import numpy as np
 from anndata import AnnData
 from matplotlib.axes import Axes
 
-from .._adata import Stored, find_result
-from ._colors import (
-    BLUE,
-    INK,
-    ORANGE,
-    RED,
-    Palette,
-    cluster_palette,
-)
-from ._figure import figure
-from ._layout import Panels, Where, choose_panels, make_axes
-from ._legends import legend_above
-from ._names import (
-    cluster_rows,
-    name_room,
-    note_rows,
-    room_for,
-    wrap,
-)
-from ._request import FigSize, is_narrow
-from ._saving import Save
+from .._adata import StoredResult, find_result
+from ._shared.colors import BLUE, INK, ORANGE, RED, Palette, cluster_palette
+from ._shared.decorator import figure
+from ._shared.layout import Panels, Where, choose_panels, make_axes
+from ._shared.legends import legend_above
+from ._shared.names import cluster_rows, name_room, note_rows, room_for, wrap
+from ._shared.request import FigSize, is_narrow
+from ._shared.saving import Save
 
 _FATES = {
     "n_match": ("comes back", BLUE),
@@ -80,7 +67,7 @@ def tightness(
     return axes
 
 
-def _remarks(stored: Stored, with_partners: bool) -> dict[int, str]:
+def _remarks(stored: StoredResult, with_partners: bool) -> dict[int, str]:
     table = stored["clusters"]
     partners = table["merges_with"][(table["fate"] == "merges") & with_partners]
     remarks = {row: wrap(f"with {partner}", 36) for row, partner in partners.items()}
@@ -89,14 +76,14 @@ def _remarks(stored: Stored, with_partners: bool) -> dict[int, str]:
     return remarks
 
 
-def _draw_tightness(ax: Axes, stored: Stored, colors: list[str]) -> None:
+def _draw_tightness(ax: Axes, stored: StoredResult, colors: list[str]) -> None:
     ax.barh(np.arange(len(colors)), stored["clusters"]["tightness"], height=0.7, color=colors)
     mean = ax.axvline(stored["tightness"], color=INK, linewidth=1)
     legend_above(ax, [mean], [f"mean: {stored['tightness']:.2f}"])
     ax.set(xlabel="Tightness (1: the same cells every time)", xlim=(0, 1))
 
 
-def _draw_fates(ax: Axes, stored: Stored) -> None:
+def _draw_fates(ax: Axes, stored: StoredResult) -> None:
     table, n_partitions = stored["clusters"], len(stored["distances"])
     start, bars = np.zeros(len(table)), []
     for column, (_, color) in _FATES.items():

@@ -10,7 +10,7 @@ from anndata import AnnData
 from scipy.special import expit
 
 from .. import _log
-from .._adata import Cells, Result, select_cells
+from .._adata import Cells, NewResult, select_cells
 from .._checks import check_float, check_int, listing
 from .._core.bayes.analysis import Outcome, Plan, analyse
 from .._core.bayes.estimator import Estimator
@@ -19,9 +19,9 @@ from .._core.progress import progress
 from .._core.seeds import resolve_seed
 from .._core.significance import adjust, draws_needed, too_few_draws
 from .._types import Columns, Mask, RandomState
-from ._gaussian_null import warn_of_correlation, warn_of_gaussian_null
-from ._subjects import Subject, add_parts, choose_subjects, subject_table
-from ._tool import tool
+from ._shared.decorator import tool
+from ._shared.gaussian_null import warn_of_correlation, warn_of_gaussian_null
+from ._shared.subjects import Subject, add_parts, choose_subjects, subject_table
 
 _MOST_STORED_NULLS = 2_000
 
@@ -133,7 +133,7 @@ def bayes_test(
     cells = select_cells(
         adata, groupby, use_rep=use_rep, n_pcs=n_pcs, neighbors_key=neighbors_key, mask_obs=mask_obs
     )
-    result = Result(adata, "bayes_test", cells, key_added=key_added)
+    result = NewResult(adata, "bayes_test", cells, key_added=key_added)
     subjects = choose_subjects(
         result, cells, groups, min_cells=plan.min_cells, max_cells=max_cells, seed=seed
     )
@@ -181,7 +181,7 @@ def bayes_test(
 
 
 def _prepare(
-    result: Result,
+    result: NewResult,
     cells: Cells,
     subjects: list[Subject],
     plan: Plan,
@@ -234,7 +234,7 @@ def _summary(
     return table.assign(k=np.where(table["significant"], best, 1) if plan.calibration else best)
 
 
-def _warn_of_estimates(result: Result, table: pd.DataFrame, plan: Plan) -> None:
+def _warn_of_estimates(result: NewResult, table: pd.DataFrame, plan: Plan) -> None:
     doubtful = table[~table["converged"]]
     if len(doubtful):
         remedy = (

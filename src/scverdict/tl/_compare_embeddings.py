@@ -6,7 +6,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _log
-from .._adata import Cells, Result, select_cells
+from .._adata import Cells, NewResult, select_cells
 from .._adata.embedding import find_embedding, read_matrix
 from .._checks import check_float, check_int, check_names
 from .._core.cps.covering import cover
@@ -17,8 +17,8 @@ from .._core.mixture.analysis import held_out_estimate
 from .._core.mixture.fitting import Coordinates, Model, check_dimensions
 from .._core.seeds import resolve_seed
 from .._types import Floats, Mask, RandomState
-from ._sampling import MOST_DIMS_IN_SAMPLE, sample_by_cluster
-from ._tool import tool
+from ._shared.decorator import tool
+from ._shared.sampling import MOST_DIMS_IN_SAMPLE, sample_by_cluster
 
 
 @tool
@@ -79,7 +79,7 @@ def compare_embeddings(
     held_out = max(widths.values()) > MOST_DIMS_IN_SAMPLE if held_out is None else held_out
     why = "There are then no classes to keep apart."
     cells = select_cells(adata, groupby, mask_obs=mask_obs, coordinates=False, if_one_cluster=why)
-    result = Result(adata, "compare_embeddings", cells, key_added=key_added)
+    result = NewResult(adata, "compare_embeddings", cells, key_added=key_added)
     check_defined(cells.codes)
 
     def read(rep: str) -> Floats:

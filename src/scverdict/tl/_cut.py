@@ -4,14 +4,14 @@ import numpy as np
 from anndata import AnnData
 
 from .. import _log
-from .._adata import Cells, Result, Stored, cluster_colors, load_result
-from .._adata.fingerprint import cell_hashes
+from .._adata import Cells, NewResult, StoredResult, cluster_colors, load_result
+from .._adata.results.fingerprint import cell_hashes
 from .._checks import check_float, check_int
 from .._core.mixture.merging import cut_at, cut_tree
 from .._types import Mask
-from ._merged import add_merged_labels
 from ._phm import COMPONENTS, store_cut
-from ._tool import tool
+from ._shared.decorator import tool
+from ._shared.merged_labels import add_merged_labels
 
 
 @tool
@@ -64,7 +64,9 @@ def cut(
     return adata
 
 
-def _cut_audit(stored: Stored, separation: float | None, n_clusters: int | None, key: str) -> None:
+def _cut_audit(
+    stored: StoredResult, separation: float | None, n_clusters: int | None, key: str
+) -> None:
     stored.require_tree()
     if key == stored.key:
         raise ValueError(f"A cut under {key!r} would replace the audit. Pass another `key_added`.")
@@ -76,7 +78,7 @@ def _cut_audit(stored: Stored, separation: float | None, n_clusters: int | None,
         groups = cut_tree(linkage, len(names) - check_int("n_clusters", n_clusters, 1, len(names)))
     mask = stored.obs("_confidence").notna().to_numpy()
     cells = _cells_of(stored, mask, stored.groupby)
-    result = Result(stored.adata, "cut", cells, key_added=key, earlier_call=_tree_call(stored))
+    result = NewResult(stored.adata, "cut", cells, key_added=key, earlier_call=_tree_call(stored))
     merged = add_merged_labels(
         result, "", codes=cells.codes, groups=groups, names=names, colors=stored.colors
     )
@@ -90,11 +92,11 @@ def _cut_audit(stored: Stored, separation: float | None, n_clusters: int | None,
     _log.info(f"merged {len(names)} clusters into {groups.max() + 1}, in `adata.obs[{key!r}]`")
 
 
-def _cut_phm(stored: Stored, tau: float | None, n_clusters: int | None, key: str) -> None:
+def _cut_phm(stored: StoredResult, tau: float | None, n_clusters: int | None, key: str) -> None:
     mask = ~np.isnan(stored.obsm()[:, 0])
     cells = _cells_of(stored, mask, stored.groupby or stored.obs(COMPONENTS).name)
     codes = cells.codes
-    result = Result(
+    result = NewResult(
         stored.adata,
         "phm",
         cells,
@@ -113,12 +115,12 @@ def _cut_phm(stored: Stored, tau: float | None, n_clusters: int | None, key: str
     store_cut(result, stored.params, fields, codes, colors, tau, n_clusters)
 
 
-def _cells_of(stored: Stored, mask: Mask, column: str | None) -> Cells:
+def _cells_of(stored: StoredResult, mask: Mask, column: str | None) -> Cells:
     """The cells that the tree was made from, with its leaves, which are the labels in `column`."""
     codes = stored.labels(column).codes[mask]
     return Cells(mask, None, codes, stored.names, stored.groupby, cell_hashes(stored.adata))
 
 
-def _tree_call(stored: Stored) -> str:
+def _tree_call(stored: StoredResult) -> str:
     """The call that made the tree, without any earlier cut of it."""
     return stored.call.partition("; vd.tl.cut(")[0]

@@ -8,7 +8,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _log
-from .._adata import Result, select_cells
+from .._adata import NewResult, select_cells
 from .._checks import check_choice, check_float, check_int
 from .._core.clusterers.choice import choose_clusterer, clusterer_name
 from .._core.clusterers.soft import FuzzyCMeans
@@ -18,8 +18,8 @@ from .._core.seeds import resolve_seed, stream
 from .._core.significance import draws_needed
 from .._core.standardize import centred, z_scores
 from .._types import Columns, Mask, RandomState
-from ._sampling import label_everyone, sample_unlabelled
-from ._tool import tool
+from ._shared.decorator import tool
+from ._shared.sampling import label_everyone, sample_unlabelled
 
 
 @tool
@@ -97,7 +97,7 @@ def elbowsig(
     cells = select_cells(
         adata, None, use_rep=use_rep, n_pcs=n_pcs, neighbors_key=neighbors_key, mask_obs=mask_obs
     )
-    result = Result(adata, "elbowsig", cells, key_added=key_added)
+    result = NewResult(adata, "elbowsig", cells, key_added=key_added)
     rows = sample_unlabelled(adata, result, cells, max_cells, keep_rare, seed, k_max=k_max)
     prepare = z_scores if scale else centred
     X = prepare(cells.X[rows])

@@ -9,16 +9,16 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _log
-from .._adata import Cells, Result, select_cells
+from .._adata import Cells, NewResult, select_cells
 from .._adata.distances import read_distances
-from .._adata.keys import default_key, plain_key
+from .._adata.results.keys import default_key, plain_key
 from .._checks import check_names, listing
 from .._core.hplus.analysis import Discordance, Options, discordance
 from .._core.hplus.exact import MAX_ERROR
 from .._core.hplus.spaces import Given, Points, resolve_metric
 from .._core.seeds import resolve_seed
 from .._types import Columns, Mask, RandomState
-from ._tool import tool
+from ._shared.decorator import tool
 
 Method = Literal["auto", "exact", "pairs", "brute_force", "grid_search", "bootstrap"]
 
@@ -125,7 +125,7 @@ def hplus(
         for name in distances:
             own = key if one_labeling else default_key(adata, key, column)
             own = own if one_distance else plain_key(own, name)
-            result = Result(adata, "hplus", cells, key_added=own)
+            result = NewResult(adata, "hplus", cells, key_added=own)
             space = (
                 Given(read_distances(adata, name, cells.mask)) if obsp else Points(cells.X, name)
             )
@@ -137,7 +137,7 @@ def hplus(
             rows.append({"groupby": column, "distance": name, "key": own, **scores})
     if not (one_labeling and one_distance):
         compared = selected.grouped_by(columns[0]) if one_labeling else selected
-        result = Result(adata, "hplus", compared, key_added=key, inputs=columns)
+        result = NewResult(adata, "hplus", compared, key_added=key, inputs=columns)
         for row in [] if one_distance else rows:
             result.add_uns(row["key"], adata.uns[row["key"]])
         result.store({**asdict(options), "random_state": seed}, table=pd.DataFrame(rows))
@@ -145,7 +145,7 @@ def hplus(
 
 
 def store_hplus(
-    result: Result,
+    result: NewResult,
     cells: Cells,
     found: Discordance,
     seed: int,

@@ -8,8 +8,8 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _log
-from .._adata import Cells, Result, cluster_colors, select_cells
-from .._adata.merged_names import branch_names
+from .._adata import Cells, NewResult, cluster_colors, select_cells
+from .._adata.results.merged_names import branch_names
 from .._checks import check_choice, check_float, check_int
 from .._core.mixture.analysis import Analysis, FittedClusters, merge_components
 from .._core.mixture.fitting import MAX_CELLS_FOR_EM, Coordinates, Model
@@ -17,9 +17,9 @@ from .._core.mixture.integrate import Integration
 from .._core.mixture.merging import SCALINGS, cut_tree, merges_needed
 from .._core.seeds import resolve_seed
 from .._types import Codes, Columns, Mask, RandomState
-from ._merged import add_merged_labels, dendrogram_fields
 from ._pmc import Covariance, Method, Rule, pmc_fields, pmc_params, warn_of_overfitting
-from ._tool import tool
+from ._shared.decorator import tool
+from ._shared.merged_labels import add_merged_labels, dendrogram_fields
 
 TAU = 0.05
 COMPONENTS = "_components"
@@ -97,7 +97,7 @@ def phm(
     )
     n_leaves = len(cells.names) if groupby else max_components
     _check_cut(tau, n_clusters, n_leaves)
-    result = Result(adata, "phm", cells, key_added=key_added)
+    result = NewResult(adata, "phm", cells, key_added=key_added)
     result.check_obsm_fits(n_leaves)
     if groupby is not None:
         fitted = FittedClusters(Coordinates.of(cells.X), cells.codes, model, seed, n_jobs)
@@ -124,7 +124,7 @@ def phm(
 
 def store_phm(
     adata: AnnData,
-    result: Result,
+    result: NewResult,
     cells: Cells,
     analysis: Analysis,
     model: Model,
@@ -152,7 +152,7 @@ def _check_cut(tau: float | None, n_clusters: int | None, n_leaves: int) -> None
 
 
 def store_cut(
-    result: Result,
+    result: NewResult,
     params: dict[str, Any],
     fields: dict[str, Any],
     codes: Codes,
@@ -194,7 +194,7 @@ def _tree_fields(analysis: Analysis, names: list[str], column: str) -> dict[str,
     }
 
 
-def _explain_mixture(result: Result, cells: Cells, model: str, size: int, most: int) -> None:
+def _explain_mixture(result: NewResult, cells: Cells, model: str, size: int, most: int) -> None:
     _log.info(f"BIC chose {size} components with {model!r} covariances")
     if len(cells.codes) > MAX_CELLS_FOR_EM:
         result.notice(f"fitted the mixture to {MAX_CELLS_FOR_EM:,} random cells, and labelled all")

@@ -8,14 +8,14 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _log
-from .._adata import Cells, Result, select_cells
+from .._adata import Cells, NewResult, select_cells
 from .._checks import listing
 from .._core.mixture.analysis import Analysis, FittedClusters
 from .._core.mixture.fitting import Coordinates, Model
 from .._core.mixture.integrate import Integration
 from .._core.seeds import resolve_seed
 from .._types import Columns, Mask, RandomState
-from ._tool import tool
+from ._shared.decorator import tool
 
 Covariance = Literal["shrunk", "full", "tied", "diag", "spherical"]
 Rule = Literal["randomized", "optimal"]
@@ -74,7 +74,7 @@ def pmc(
     cells = select_cells(
         adata, groupby, use_rep=use_rep, n_pcs=n_pcs, neighbors_key=neighbors_key, mask_obs=mask_obs
     )
-    result = Result(adata, "pmc", cells, key_added=key_added)
+    result = NewResult(adata, "pmc", cells, key_added=key_added)
     result.check_obsm_fits(len(cells.names))
     fitted = FittedClusters(Coordinates.of(cells.X), cells.codes, model, seed, n_jobs)
     store_pmc(result, cells, fitted.pmc(how), model, how, seed)
@@ -82,7 +82,7 @@ def pmc(
 
 
 def store_pmc(
-    result: Result, cells: Cells, analysis: Analysis, model: Model, how: Integration, seed: int
+    result: NewResult, cells: Cells, analysis: Analysis, model: Model, how: Integration, seed: int
 ) -> None:
     """Store an analysis as :func:`pmc` does."""
     warn_of_overfitting(result, cells, analysis, model)
@@ -124,7 +124,7 @@ def pmc_fields(analysis: Analysis, names: list[str], how: Integration) -> dict[s
     }
 
 
-def warn_of_overfitting(result: Result, cells: Cells, analysis: Analysis, model: Model) -> None:
+def warn_of_overfitting(result: NewResult, cells: Cells, analysis: Analysis, model: Model) -> None:
     """Say where the covariance model asks more of the cells than they can give."""
     names, n_dims = np.array(cells.names, dtype=object), cells.X.shape[1]
     if analysis.degenerate.any():

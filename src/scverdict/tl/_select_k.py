@@ -8,7 +8,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _log
-from .._adata import Result, select_cells
+from .._adata import NewResult, select_cells
 from .._checks import check_choice, check_float, check_int
 from .._core.clusterers.choice import choose_clusterer, clusterer_name
 from .._core.hplus.analysis import Options, discordance
@@ -24,8 +24,8 @@ from .._core.standardize import centred, z_scores
 from .._core.threads import map_chunks
 from .._types import Array, Codes, Columns, Floats, Mask, RandomState
 from ._pmc import Covariance
-from ._sampling import MOST_DIMS_IN_SAMPLE, label_everyone, sample_unlabelled
-from ._tool import tool
+from ._shared.decorator import tool
+from ._shared.sampling import MOST_DIMS_IN_SAMPLE, label_everyone, sample_unlabelled
 
 
 @tool
@@ -110,7 +110,7 @@ def select_k(
     )
     check_dimensions(cells.X.shape[1])
     held_out = cells.X.shape[1] > MOST_DIMS_IN_SAMPLE if held_out is None else held_out
-    result = Result(adata, "select_k", cells, key_added=key_added)
+    result = NewResult(adata, "select_k", cells, key_added=key_added)
     rows = sample_unlabelled(
         adata, result, cells, max_cells, keep_rare, seed, k_max=k_max * (2 if stability else 1)
     )

@@ -9,7 +9,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _log
-from .._adata import Cells, Result, select_cells
+from .._adata import Cells, NewResult, select_cells
 from .._checks import check_choice, check_float, check_int
 from .._core.modes.unimodal import MIN_CELLS, GapTest
 from .._core.progress import progress
@@ -17,10 +17,10 @@ from .._core.scales import split
 from .._core.seeds import resolve_seed
 from .._core.significance import adjust, draws_needed, too_few_draws
 from .._types import Columns, Floats, Mask, RandomState
-from ._gaps import ALPHA, MAX_CELLS, find_gaps, split_off
-from ._gaussian_null import warn_of_gaussian_null
-from ._subjects import Subject, add_parts, choose_subjects, subject_table
-from ._tool import tool
+from ._shared.decorator import tool
+from ._shared.gaps import ALPHA, MAX_CELLS, find_gaps, split_off
+from ._shared.gaussian_null import warn_of_gaussian_null
+from ._shared.subjects import Subject, add_parts, choose_subjects, subject_table
 
 _BINS = 40
 
@@ -99,7 +99,7 @@ def split_test(
     cells = select_cells(
         adata, groupby, use_rep=use_rep, n_pcs=n_pcs, neighbors_key=neighbors_key, mask_obs=mask_obs
     )
-    result = Result(adata, "split_test", cells, key_added=key_added)
+    result = NewResult(adata, "split_test", cells, key_added=key_added)
     subjects = choose_subjects(
         result, cells, groups, min_cells=MIN_CELLS, max_cells=max_cells, seed=seed
     )

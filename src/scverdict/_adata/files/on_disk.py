@@ -8,7 +8,7 @@ import anndata as ad
 import pandas as pd
 from anndata.io import read_elem, sparse_dataset
 
-from ..storable import RESULT_MARKS
+from ..results.uns_values import RESULT_MARKS
 from .containers import child
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from anndata.io import read_elem, write_elem
 
-from ..storable import NONE_AS_TEXT, RESULT_MARKS
+from ..results.uns_values import NONE_AS_TEXT, RESULT_MARKS
 
 
 def make_portable(group: Any, in_result: bool = False) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import anndata as ad
 from anndata.io import read_elem
 
-from ..storable import is_result, restore_none
+from ..results.uns_values import is_result, restore_none
 from .containers import is_legacy, open_root, reading
 from .formats import Format, format_of
 from .modalities import choose_part, with_joint_columns

@@ -14,7 +14,7 @@ import zarr
 from anndata.io import read_elem, write_elem
 
 from ..._files import atomic
-from ..stored import owned_fields
+from ..results.loading import owned_fields
 from .containers import is_legacy, open_root
 from .portable import make_portable
 from .reading import OpenFile, read_whole

@@ -7,7 +7,7 @@ import numpy as np
 from anndata import AnnData
 
 from ..embedding import Embedding, find_embedding, read_sample, stem, stored_matrix, wider_pca_hint
-from ..stored import owned_fields, result_keys
+from ..results.loading import owned_fields, result_keys
 from .records import GraphRecord
 
 _MOST_VARS_WITHOUT_PCA = 50

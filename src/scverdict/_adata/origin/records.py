@@ -10,8 +10,8 @@ import numpy as np
 from anndata import AnnData
 
 from ..._checks import missing_key
-from ..storable import NONE_AS_TEXT
-from ..stored import owned_fields, result_keys
+from ..results.loading import owned_fields, result_keys
+from ..results.uns_values import NONE_AS_TEXT
 
 DEFAULT_GRAPH = "neighbors"
 _GRAPH_SUFFIXES = ("connectivities", "snn")

@@ -4,13 +4,7 @@ from anndata import AnnData
 
 from ..._checks import listing
 from ..embedding import Embedding, describe
-from .candidates import (
-    is_drawing,
-    is_for_clustering,
-    is_integrated,
-    is_lsi,
-    narrow_pca_hint,
-)
+from .candidates import is_drawing, is_for_clustering, is_integrated, is_lsi, narrow_pca_hint
 from .evidence import Evidence
 from .records import GraphRecord
 

@@ -9,11 +9,7 @@ from anndata import AnnData
 from ..._checks import MissingKeyError, listing
 from ..._types import Codes, Columns
 from ..embedding import Embedding, find_embedding
-from .candidates import (
-    is_for_clustering,
-    likely_sources,
-    principal_components,
-)
+from .candidates import is_for_clustering, likely_sources, principal_components
 from .evidence import Evidence
 from .records import GraphRecord, own_record
 from .remarks import (

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..._adata import Cells, Labels, Result
+from ..._adata import Cells, Labels, NewResult
 from ..._core.audit.thresholds import Thresholds
 from ..._core.explain.batches import Sources, find_sources, separation_within, shared_batches
 from ..._core.partition import compact
@@ -14,7 +14,7 @@ _LIMITS = Thresholds()
 
 
 def explain_batches(
-    result: Result,
+    result: NewResult,
     cells: Cells,
     pairs: Pairs,
     overall: Floats,

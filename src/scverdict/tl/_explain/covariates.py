@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..._adata import Cells, Labels, Result
+from ..._adata import Cells, Labels, NewResult
 from ..._adata.covariates import Covariate
 from ..._checks import listing
 from ..._core.explain.covariates import CovariateContrast, contrast_levels, contrast_numbers
@@ -15,7 +15,7 @@ _COLUMNS = ["cluster", "versus", "covariate", "level", "auc", "value", "value_ve
 
 
 def explain_covariates(
-    result: Result, cells: Cells, pairs: Pairs, covariates: dict[str, Covariate]
+    result: NewResult, cells: Cells, pairs: Pairs, covariates: dict[str, Covariate]
 ) -> Findings:
     if not covariates:
         return Findings()

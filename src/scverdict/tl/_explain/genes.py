@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..._adata import Cells, Result
+from ..._adata import Cells, NewResult
 from ..._adata.expression import Expression, Kind
 from ..._checks import listing
 from ..._core.explain.genes import GeneContrast, contrast_genes
@@ -22,7 +22,7 @@ _TREATMENTS = {
 
 
 def explain_genes(
-    result: Result,
+    result: NewResult,
     cells: Cells,
     pairs: Pairs,
     expression: Expression | None,

@@ -7,17 +7,17 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from ..._adata import Cells, Result, select_cells
+from ..._adata import Cells, NewResult, select_cells
 from ..._adata.covariates import read_covariates, read_levels
 from ..._adata.expression import find_expression
-from ..._adata.fingerprint import selection_digests
+from ..._adata.results.fingerprint import selection_digests
 from ..._checks import check_choice, check_int
 from ..._core.explain.covariates import NEARLY_SEPARATES
 from ..._core.explain.genes import FEW_GENES
 from ..._core.explain.nearest import nearest_clusters
 from ..._core.seeds import resolve_seed
 from ..._types import Columns, Mask, RandomState
-from .._tool import tool
+from .._shared.decorator import tool
 from .batches import explain_batches
 from .covariates import explain_covariates
 from .findings import Findings, Pairs
@@ -104,7 +104,7 @@ def explain(
     )
     batches = None if batch_key is None else read_levels(adata, batch_key, cells.mask, "batch_key")
     measured = read_covariates(adata, covariates, cells.mask, groupby)
-    result = Result(adata, "explain", cells, key_added=key_added)
+    result = NewResult(adata, "explain", cells, key_added=key_added)
 
     pairs: Pairs = []
     of_genes = of_batches = of_covariates = Findings()

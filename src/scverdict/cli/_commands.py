@@ -1,0 +1,176 @@
+"""``audit``, ``sweep`` and ``demo``. Each imports the tools only once its input is checked."""
+
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import fields
+from typing import Any
+
+import pandas as pd
+from anndata import AnnData
+
+from .. import get
+from .._adata import read_labels
+from .._adata.basis import read_basis
+from .._adata.columns import match_columns
+from .._adata.files import OpenFile, ReadOptions, open_file
+from .._adata.files.table.coordinates import NAMED_KEY
+from .._adata.results.explanations import explanation_key, find_explanation
+from .._adata.results.keys import default_key
+from .._adata.results.loading import load_result
+from .._files import check_writable
+from .._text import table_lines
+from ._files import check_barcodes, check_outputs, write_figure, write_outputs, write_report
+from ._output import show
+
+_SHARED = ("use_rep", "n_pcs", "neighbors_key", "mask_obs", "random_state", "n_jobs", "key_added")
+_THRESHOLDS = ("adjacent", "indistinct", "max_loss", "min_cells")
+_AUDIT = (*_SHARED, *_THRESHOLDS, "n_components", "clusterer", "n_replicates", "max_cells")
+_SWEEP = (*_SHARED, *_THRESHOLDS, "n_neighbors", "max_cells", "level")
+_EXPLAIN = ("batch_key", "covariates", "layer", "values", "gene_symbols", "n_genes")
+
+
+def audit(arguments: Namespace) -> None:
+    check_outputs(arguments)
+    explaining = _explain_options(arguments)
+    columns = [arguments.groupby] if arguments.groupby else []
+    also = [arguments.batch_key, *(arguments.covariates or [])]
+    with _open(arguments, columns, also, with_genes=explaining is not None) as file:
+        adata = file.adata
+        if arguments.groupby is None:
+            _list_candidates(adata)
+        read_labels(adata, arguments.groupby)
+
+        from .. import tl
+
+        explained = []
+        if explaining is not None:  # First, so that a mistaken column is reported early.
+            tl.explain(adata, arguments.groupby, **(_given(arguments, _SHARED) | explaining))
+            explained = [
+                explaining["key_added"] or default_key(adata, "explain", arguments.groupby)
+            ]
+        stability = not arguments.no_stability
+        tl.audit(adata, arguments.groupby, stability=stability, **_given(arguments, _AUDIT))
+        key = arguments.key_added or default_key(adata, "audit", arguments.groupby)
+        _show_summaries(adata, [key, *explained])
+        keys = [key, *explained, *adata.uns[key]["parts"].values()]
+        write_outputs(arguments, file, keys, _audit_table(adata, key), _audit_cells(adata, key))
+
+
+def _show_summaries(adata: AnnData, keys: list[str]) -> None:
+    """A note that several of the results share is shown once."""
+    said: set[str] = set()
+    for key in keys:
+        summary = get.summary(adata, key)
+        summary.below = [note for note in summary.below if note not in said]
+        said.update(summary.below)
+        show(str(summary))
+
+
+def _explain_options(arguments: Namespace) -> dict[str, Any] | None:
+    """The arguments for ``tl.explain``; None if no flag asks for it."""
+    options = _given(arguments, _EXPLAIN)
+    if arguments.no_raw:
+        options["use_raw"] = False
+    if not (options or arguments.explain or arguments.assay):
+        return None
+    return options | {"key_added": arguments.key_added and explanation_key(arguments.key_added)}
+
+
+def _audit_table(adata: AnnData, key: str) -> pd.DataFrame:
+    table = get.clusters(adata, key)
+    if explanation := find_explanation(load_result(adata, key)):
+        table.insert(table.columns.get_loc("verdict") + 1, "flags", explanation.flags["flags"])
+        table["flag_reason"] = explanation.flags["reason"]
+    return table.reset_index()
+
+
+def _audit_cells(adata: AnnData, key: str) -> pd.DataFrame:
+    suffixes = ("fine", "coarse", "verdict", "confidence", "second")
+    cells = adata.obs[[f"{key}_{suffix}" for suffix in suffixes]].copy()
+    if cps_key := adata.uns[key]["parts"].get("cps"):
+        cells[f"{key}_stability"] = adata.obs[f"{cps_key}_stability"].array
+    return cells
+
+
+def sweep(arguments: Namespace) -> None:
+    check_outputs(arguments)
+    if arguments.groupby is not None and arguments.resolutions is not None:
+        raise ValueError("Pass either `groupby` or `resolutions`, not both.")
+    with _open(arguments, arguments.groupby or []) as file:
+        adata = file.adata
+        for column in match_columns(adata, arguments.groupby or []):
+            read_labels(adata, column)
+
+        from .. import tl
+
+        resolutions = arguments.resolutions or None
+        tl.sweep(adata, arguments.groupby, resolutions=resolutions, **_given(arguments, _SWEEP))
+        key = arguments.key_added or "sweep"
+        show(str(get.summary(adata, key)))
+        table = get.table(adata, key)
+        table["recommended"] = table["groupby"] == adata.uns[key]["recommended"]
+        write_outputs(arguments, file, [key], table, get.cells(adata, key))
+
+
+def demo(arguments: Namespace) -> None:
+    figure, report = (arguments.out / f"scverdict_demo.{suffix}" for suffix in ("png", "html"))
+    check_writable(figure)
+    check_writable(report)
+    show("Auditing the Louvain clusters of 700 PBMCs; the first run also compiles the kernels.")
+
+    import scanpy as sc
+
+    from .. import tl
+
+    adata = sc.datasets.pbmc68k_reduced()
+    tl.audit(adata, "louvain")
+    show(str(get.summary(adata, "audit_louvain")))
+    write_figure("audit", adata, "audit_louvain", figure)
+    write_report(adata, "audit_louvain", report, "scanpy's pbmc68k_reduced")
+
+
+@contextmanager
+def _open(
+    arguments: Namespace,
+    columns: list[str],
+    also: Sequence[str | None] = (),
+    *,
+    with_genes: bool = False,
+) -> Iterator[OpenFile]:
+    """The input, once it is known to suit the outputs."""
+    options = ReadOptions(**_given(arguments, [field.name for field in fields(ReadOptions)]))
+    others = list(filter(None, [arguments.mask_obs, *also]))
+    with_genes = with_genes or arguments.use_rep == "X"
+    if arguments.coordinates and arguments.use_rep is None:
+        arguments.use_rep = NAMED_KEY
+    with open_file(arguments.file, options, columns, others, with_genes=with_genes) as file:
+        if arguments.cells:
+            check_barcodes(file.adata)
+        if arguments.basis:
+            read_basis(file.adata, arguments.basis)
+        yield file
+
+
+def _given(arguments: Namespace, names: Sequence[str]) -> dict[str, Any]:
+    """Those of the named options that the command has, and that the user gave."""
+    return {
+        name: value
+        for name, value in vars(arguments).items()
+        if name in names and value is not None
+    }
+
+
+def _list_candidates(adata: AnnData) -> None:
+    rows = []
+    for column in adata.obs.columns:
+        with suppress(ValueError):
+            names = read_labels(adata, column).names
+            if 1 < len(names) <= adata.n_obs / 2:
+                rows.append((column, len(names), ", ".join(names[:4]) + ", ..." * (len(names) > 4)))
+    if not rows:
+        raise ValueError(
+            "No column of `obs` holds cluster labels; `scverdict sweep` can make some."
+        )
+    show("\n".join(table_lines(pd.DataFrame(rows, columns=["column", "clusters", "labels"]))))
+    raise ValueError("These columns could hold cluster labels. Choose one with `groupby`.")

@@ -1,0 +1,1 @@
+"""What several plots use; the report draws its maps and its tree with some of it."""

@@ -1,0 +1,123 @@
+"""The published methods that the audit runs beside its own measure, each stored under its key."""
+
+from dataclasses import dataclass
+
+from anndata import AnnData
+
+from ... import _log
+from ..._adata import Cells, NewResult
+from ..._checks import listing
+from ..._core.hplus.analysis import Options, discordance
+from ..._core.hplus.spaces import Points
+from ..._core.mixture.analysis import Analysis, FittedClusters
+from ..._core.mixture.fitting import Coordinates, Model
+from ..._core.mixture.integrate import Integration
+from ..._types import Codes, Floats
+from .._cps.reclustering import Recipe
+from .._cps.tool import Covering, Stability, recluster, store_cps
+from .._hplus import store_hplus
+from .._phm import store_phm
+from .._pmc import store_pmc
+from .._shared.gaps import HiddenGroups, find_hidden_groups
+
+
+@dataclass(frozen=True)
+class Reclustering:
+    """The audit's arguments for :func:`cps`."""
+
+    recipe: Recipe
+    covering: Covering
+    max_cells: int
+
+
+@dataclass(frozen=True)
+class OtherEvidence:
+    """What the parts add to the verdicts on K clusters of n cells; None for one that did not run.
+
+    Attributes
+    ----------
+    confidence, second
+        (n,): each cell's held-out posterior for its own label, and its next most probable label.
+    loss
+        (K,), the share of each cluster's held-out cells that look like other clusters.
+    hplus
+        (K,).
+    hidden
+        The clusters that hide two groups.
+    """
+
+    confidence: Floats
+    second: Codes
+    loss: Floats
+    hplus: Floats | None
+    stability: Stability | None
+    hidden: HiddenGroups
+
+
+def plan_parts(
+    adata: AnnData, audit: NewResult, cells: Cells, *, stability: bool, key_added: str | None
+) -> dict[str, NewResult]:
+    """An empty result for each tool that will run, so that an unusable key fails early."""
+    tools = ["pmc", "phm"]
+    if len(cells.names) == 1 or cells.sizes.max() == 1:
+        audit.notice("H+ and stability are left out: they need two clusters, one of several cells")
+    else:
+        tools.append("hplus")
+        if stability:
+            tools.append("cps")
+    parts = {}
+    for tool in tools:
+        key = f"{key_added}_{tool}" if key_added else None
+        # Nothing in the audit rests on PHM's densities, so doubts about them stay in its notes.
+        parts[tool] = NewResult(adata, tool, cells, key_added=key, quiet=tool == "phm")
+    earlier = [part.key for part in parts.values() if part.key in adata.uns]
+    if earlier and audit.key not in adata.uns:
+        _log.notice(f"replacing the results {listing(earlier)}; `key_added` would keep them")
+    return parts
+
+
+def run_parts(
+    adata: AnnData,
+    parts: dict[str, NewResult],
+    cells: Cells,
+    coordinates: Coordinates,
+    model: Model,
+    how: Reclustering,
+    seed: int,
+    n_jobs: int | None,
+) -> OtherEvidence:
+    """Compute and store the planned parts."""
+    X, codes = cells.X, cells.codes
+    scored = _run_pmc_and_phm(adata, parts, cells, coordinates, model, seed, n_jobs)
+    assert scored.second is not None
+    hplus = stability = None
+    if "hplus" in parts:
+        distances = discordance(Points(X, "euclidean"), codes, Options(), seed=seed, n_jobs=n_jobs)
+        store_hplus(parts["hplus"], cells, distances, seed, metric="euclidean")
+        hplus = distances.clusters[:, 0]
+    if "cps" in parts:
+        stability = recluster(
+            adata, parts["cps"], cells, how.recipe, how.covering, how.max_cells, seed, n_jobs
+        )
+        store_cps(parts["cps"], cells, stability, seed)
+    loss = scored.estimate.misclassification
+    hidden = find_hidden_groups(cells, n_jobs)
+    return OtherEvidence(scored.confidence, scored.second, loss, hplus, stability, hidden)
+
+
+def _run_pmc_and_phm(
+    adata: AnnData,
+    parts: dict[str, NewResult],
+    cells: Cells,
+    coordinates: Coordinates,
+    model: Model,
+    seed: int,
+    n_jobs: int | None,
+) -> Analysis:
+    """Store Pmc on held-out cells, and PHM at its defaults; return the first."""
+    fitted = FittedClusters(coordinates, cells.codes, model, seed, n_jobs)
+    held_out, default = Integration(method="held_out"), Integration()
+    scored = fitted.pmc(held_out)
+    store_pmc(parts["pmc"], cells, scored, model, held_out, seed)
+    store_phm(adata, parts["phm"], cells, fitted.pmc_and_tree(default), model, default, seed)
+    return scored

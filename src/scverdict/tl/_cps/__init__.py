@@ -1,0 +1,1 @@
+"""Cluster stability by covering point sets."""

@@ -1,0 +1,253 @@
+"""The tool itself, and the steps of it that the audit takes too."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from anndata import AnnData
+
+from ... import _log
+from ..._adata import Cells, NewResult, select_cells
+from ..._adata.partitions import read_partitions
+from ..._checks import check_float, check_int, check_memory
+from ..._core.cps.alignment import MATCH, MERGE, RELATIONS
+from ..._core.cps.covering import Coverage, cover
+from ..._core.cps.ensembles import draw_partitions
+from ..._core.cps.reproduction import Reproduction
+from ..._core.neighbors import nearest
+from ..._core.partition import members
+from ..._core.seeds import resolve_seed
+from ..._types import Array, Columns, Mask, RandomState
+from .._shared.decorator import tool
+from .._shared.sampling import sample_by_cluster
+from .reclustering import Recipe, build_ensemble
+
+_USUALLY = 0.8
+_FATES = ("stays", "splits", "merges", "reshuffles")
+
+
+@dataclass(frozen=True)
+class Covering:
+    """How many partitions to draw, and how to align them; making one checks the arguments."""
+
+    n_replicates: int
+    alpha: float = 0.1
+    zeta: float = 0.8
+
+    def __post_init__(self) -> None:
+        check_int("n_replicates", self.n_replicates, 1)
+        check_float("alpha", self.alpha, 0, 1, ends="[)")
+        check_float("zeta", self.zeta, 0.5, 1, ends="(]")
+
+
+@dataclass(frozen=True)
+class Stability:
+    """What the partitions make of the clusters, and the resolved parameters that made them."""
+
+    coverage: Coverage
+    reproduction: Reproduction | None
+    params: dict[str, Any]
+
+    @property
+    def reproduced(self) -> Mask:
+        """(K,), whether the clusterer gives back each cluster; all true if there is none."""
+        if self.reproduction is None:
+            return np.ones(len(self.coverage.tightness), dtype=bool)
+        return self.reproduction.clusters
+
+
+@tool
+def cps(
+    adata: AnnData,
+    groupby: str,
+    *,
+    clusterer: str | Callable[..., Any] = "auto",
+    partitions: Sequence[str] | Array | pd.DataFrame | None = None,
+    n_replicates: int = 100,
+    perturb: Literal["embedding", "expression", "subsample", "bootstrap"] = "embedding",
+    noise: float | None = None,
+    fraction: float = 0.8,
+    alpha: float = 0.1,
+    zeta: float = 0.8,
+    resolution: float | None = None,
+    n_neighbors: int | None = None,
+    n_init: int = 5,
+    held_out: bool | None = None,
+    max_cells: int = 20_000,
+    use_rep: str | None = None,
+    n_pcs: Columns | None = None,
+    neighbors_key: str | None = None,
+    mask_obs: Mask | str | None = None,
+    random_state: RandomState = 0,
+    n_jobs: int | None = None,
+    key_added: str | None = None,
+    copy: bool = False,
+) -> AnnData | None:
+    """Measure how stable each cluster is under re-clustering (Zhang, Lin and Li, 2020).
+
+    The labels are aligned with many other partitions. A cluster's tightness is near 1 if nearly
+    the same cells come back as one cluster every time. The graph and labels are left as they are.
+
+    Parameters
+    ----------
+    {adata, groupby}
+    clusterer
+        What made the labels. "leiden" repeats scanpy, and "seurat" Seurat's Louvain on a graph of
+        shared neighbours. Each takes the recorded parameters, or else finds the resolution that
+        reproduces the labels best; "auto" chooses between the two likewise. Also "kmeans", "gmm",
+        "fcm", "ward" or another linkage, or a function ``f(X)`` or ``f(X, k)``. For given classes,
+        "knn" labels each noisy cell by the nearest original one.
+    partitions
+        Your own partitions, in place of re-clustering: columns of ``obs``, or cells x partitions.
+        No embedding is needed then.
+    n_replicates
+        The number of re-clusterings.
+    perturb
+        Add noise to the "embedding"; add it to the "expression" in ``X`` and redo the PCA; or
+        cluster a "subsample", or a "bootstrap" sample that is drawn with replacement.
+    noise
+        The variance of the noise: by default 0.1 of the mean within-cluster variance, or for "knn"
+        0.01 of the mean variance.
+    fraction
+        The share of the cells in a subsample.
+    alpha
+        The covering set holds all but this share of a cluster's matches.
+    zeta
+        The share of each of two clusters that must map to the other for them to match.
+    resolution, n_neighbors
+        For "leiden" or "seurat", in place of the recorded or the found ones. For "knn",
+        `n_neighbors` original cells vote on each label; by default one.
+    {n_init}
+    held_out
+        For "knn", label each half of the cells from the other. By default, above 3 dimensions.
+    max_cells
+        Re-cluster at most this many cells, chosen so as to keep rare clusters. Any other cell gets
+        the per-cell results of the nearest chosen cell of its cluster.
+    {use_rep, n_pcs, neighbors_key, mask_obs, random_state, n_jobs, key_added, copy}
+
+    Returns
+    -------
+    None, or the copy. With ``key = f"cps_{groupby}"``, it sets:
+
+    ``uns[key]["tightness"]``, ``["distances"]``
+        The mean tightness, and the distance of each partition from the labels.
+    ``uns[key]["reproduction"]``
+        The adjusted Rand index of the clusterer without noise; None if there is no clusterer.
+    ``uns[key]["clusters"]``
+        ``tightness``, ``cps_size``, ``jaccard``, ``n_match``, ``n_split``, ``n_merge``, ``n_none``,
+        ``fate`` ("stays", "splits", "merges" or "reshuffles") and ``merges_with``. With a
+        clusterer also ``reproduced``: whether it gives back that cluster without noise. If not,
+        "not_reproduced" takes the place of "splits" and "merges".
+    ``uns[key]["merged"]``
+        K x K: how many partitions merge each pair.
+    ``uns[key]["cap"]``
+        K x K: the Jaccard distance between two clusters' covering sets; 1 if they share no cell.
+    ``obsm[key]``, ``obsm[f"{key}_set"]``
+        Cells x K: how often a cell is in each cluster's match, and whether in its covering set.
+    ``obs[f"{key}_stability"]``
+        That frequency for the cell's own cluster.
+    """
+    recipe = Recipe(clusterer, perturb, noise, fraction, resolution, n_neighbors, n_init, held_out)
+    covering, seed = Covering(n_replicates, alpha, zeta), resolve_seed(random_state)
+    if partitions is not None and recipe != Recipe():
+        raise ValueError(
+            "With `partitions` nothing is re-clustered: leave out the options for that."
+        )
+    given = None if partitions is None else read_partitions(adata, partitions)
+    cells = select_cells(
+        adata,
+        groupby,
+        use_rep=use_rep,
+        n_pcs=n_pcs,
+        neighbors_key=neighbors_key,
+        mask_obs=mask_obs,
+        labelled=None if given is None else given.complete,
+        coordinates=given is None,
+    )
+    result = NewResult(adata, "cps", cells, key_added=key_added)
+    result.check_obsm_fits(len(cells.names))
+    if given is None:
+        stability = recluster(adata, result, cells, recipe, covering, max_cells, seed, n_jobs)
+    else:
+        coverage = cover(cells.codes, given.by_first_appearance(cells.mask), alpha, zeta, n_jobs)
+        params = asdict(replace(covering, n_replicates=len(given.codes)))
+        params |= {"clusterer": "given", "partitions": given.columns}
+        stability = Stability(coverage, None, params)
+    store_cps(result, cells, stability, seed)
+    return adata
+
+
+def recluster(
+    adata: AnnData,
+    result: NewResult,
+    cells: Cells,
+    recipe: Recipe,
+    covering: Covering,
+    max_cells: int,
+    seed: int,
+    n_jobs: int | None,
+) -> Stability:
+    """Cluster perturbed copies of at most `max_cells` cells, and align them with the labels."""
+    rows = sample_by_cluster(result, cells, max_cells, seed)
+    check_memory(4.0 * covering.n_replicates * len(rows), "The partitions", "Lower `n_replicates`.")
+    ensemble, params, reproduction = build_ensemble(
+        adata, result, cells, rows, recipe, seed, n_jobs
+    )
+    labelings = draw_partitions(ensemble, covering.n_replicates, seed=seed, n_jobs=n_jobs)
+    coverage = cover(cells.codes[rows], labelings, covering.alpha, covering.zeta, n_jobs)
+    params |= {**asdict(covering), "max_cells": max_cells, "n_sampled": len(rows)}
+    return Stability(_extend(coverage, cells, rows, n_jobs), reproduction, params)
+
+
+def store_cps(result: NewResult, cells: Cells, stability: Stability, seed: int) -> None:
+    """Store as :func:`cps` does."""
+    coverage, reproduction = stability.coverage, stability.reproduction
+    table = _cluster_table(cells, coverage)
+    if reproduction is not None:
+        table["reproduced"] = reproduction.clusters
+        # A cluster that the clusterer never makes cannot be said to split or to merge.
+        table.loc[~reproduction.clusters, "merges_with"] = ""
+        misleading = ~reproduction.clusters & table["fate"].isin(["splits", "merges"])
+        table.loc[misleading, "fate"] = "not_reproduced"
+    result.add_obsm("", coverage.frequencies)
+    result.add_obsm("_set", coverage.sets)
+    result.add_obs("_stability", coverage.frequencies[np.arange(len(cells.codes)), cells.codes])
+    result.store(
+        {**stability.params, "random_state": seed},
+        tightness=coverage.tightness.mean(),
+        distances=coverage.distances,
+        reproduction=None if reproduction is None else reproduction.ari,
+        merged=coverage.merged,
+        cap=coverage.set_distances(),
+        clusters=table,
+    )
+    _log.info(f"the mean tightness is {coverage.tightness.mean():.2f}")
+
+
+def _extend(found: Coverage, cells: Cells, rows: Array, n_jobs: int | None) -> Coverage:
+    if len(rows) == len(cells.codes):
+        return found
+    stand_in = np.empty(len(cells.codes), dtype=np.intp)
+    for everyone, sampled in zip(members(cells.codes), members(cells.codes[rows]), strict=True):
+        stand_in[everyone] = sampled[nearest(cells.X[everyone], cells.X[rows[sampled]], n_jobs)]
+    stand_in[rows] = np.arange(len(rows))
+    return replace(found, frequencies=found.frequencies[stand_in], sets=found.sets[stand_in])
+
+
+def _cluster_table(cells: Cells, found: Coverage) -> pd.DataFrame:
+    counts = found.relations
+    # Transport pairs off even unrelated clusters of like size, so a match alone is not enough.
+    stays = (counts[:, MATCH] >= _USUALLY * len(found.distances)) & (found.jaccard >= 0.5)
+    fates = np.where(stays, MATCH, len(_FATES) - 1 - counts[:, :MATCH:-1].argmax(axis=1))
+    names = np.array(cells.names, dtype=object)
+    partners = [min(names[row == row.max()]) for row in found.merged]
+    return cells.table(
+        tightness=found.tightness,
+        cps_size=found.sets.sum(axis=0),
+        **{f"n_{relation}": counts[:, i] for i, relation in enumerate(RELATIONS)},
+        jaccard=found.jaccard,
+        fate=[_FATES[fate] for fate in fates],
+        merges_with=np.where((counts[:, MERGE] > 0) & found.merged.any(axis=1), partners, ""),
+    )
