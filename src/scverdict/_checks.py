@@ -31,12 +31,16 @@ def missing_key(name: object, where: str, available: Iterable[object]) -> Missin
     return MissingKeyError(f"{message} It has {listing(names) or 'no entries'}.")
 
 
-def listing(names: Iterable[object], *, most: int = 12, last: str = "and") -> str:
-    """Quote names for a sentence: ``'a', 'b' and 'c'``."""
-    quoted = [repr(str(name)) for name in names]
-    if len(quoted) > most:
-        quoted = [*quoted[:most], f"{len(quoted) - most} more"]
-    return f" {last} ".join(filter(None, [", ".join(quoted[:-1]), *quoted[-1:]]))
+def listing(
+    names: Iterable[object], *, most: int = 12, last: str = "and", quoted: bool = True
+) -> str:
+    """Names for a sentence: ``'a', 'b' and 'c'``; after the first `most`, only how many more."""
+    texts = [repr(str(name)) if quoted else str(name) for name in names]
+    if len(texts) > most + 1:
+        texts = [*texts[:most], f"{len(texts) - most} more"]
+    if len(texts) < 2:
+        return "".join(texts)
+    return f"{', '.join(texts[:-1])} {last} {texts[-1]}"
 
 
 def check_choice(name: str, value: object, choices: Iterable[str | None]) -> None:
@@ -55,6 +59,16 @@ def check_names(name: str, value: object) -> list[str]:
     if not names or len(set(names)) < len(names):
         raise ValueError(f"`{name}` must hold one or more different names, not {listing(names)}.")
     return [str(item) for item in names]
+
+
+def check_some(name: str, value: object) -> list[object]:
+    """Return one value, or a collection of them, as a list that is not empty."""
+    import numpy as np  # Here, so that the command line starts without it.
+
+    values = np.ravel(np.array(value, dtype=object)).tolist()
+    if not values:
+        raise ValueError(f"`{name}` is empty. Pass one or more values, or leave it out.")
+    return values
 
 
 def check_int(name: str, value: object, low: int, high: int | None = None) -> int:

@@ -5,15 +5,17 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[Any]
-Floats: TypeAlias = NDArray[Any]
+Floats: TypeAlias = NDArray[np.floating]
 """Floating-point numbers; float64 unless stated."""
-Codes: TypeAlias = NDArray[Any]
-"""Integer labels 0..K-1, one per cell."""
-Ints: TypeAlias = NDArray[Any]
-"""Other whole numbers, such as counts or row numbers."""
-Mask: TypeAlias = NDArray[Any]
-"""Booleans, one per cell."""
+Ints: TypeAlias = NDArray[np.integer]
+"""Whole numbers, such as counts or row numbers."""
+Codes: TypeAlias = Ints
+"""Labels 0..K-1, one per cell."""
+Mask: TypeAlias = NDArray[np.bool_]
+"""True or false, for each cell or cluster."""
+Texts: TypeAlias = NDArray[np.object_]
+AnyArray: TypeAlias = NDArray[Any]
+"""For values whose type is the user's choice, or a file's."""
 Columns: TypeAlias = int | range | slice
 """A number of leading columns of an embedding, or a range of them."""
 RandomState: TypeAlias = int | np.random.Generator | np.random.RandomState | None

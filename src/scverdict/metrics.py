@@ -1,5 +1,6 @@
 """The scores as plain functions of arrays."""
 
+from dataclasses import asdict
 from typing import Any, Literal
 
 import pandas as pd
@@ -130,8 +131,12 @@ def hplus_from_distances(
     """
     check_choice("method", method, ["exact", *PERCENTILE_METHODS])
     p = Options(n_percentiles=n_percentiles).n_percentiles
-    found = compare_all(as_values("within", within).ravel(), as_values("between", between).ravel())
-    return found.hplus if method == "exact" else PERCENTILE_METHODS[method](*found.percentiles(p))
+    comparison = compare_all(
+        as_values("within", within).ravel(), as_values("between", between).ravel()
+    )
+    if method == "exact":
+        return comparison.hplus
+    return PERCENTILE_METHODS[method](*comparison.percentiles(p))
 
 
 def partition_distance(a: ArrayLike, b: ArrayLike) -> float:
@@ -186,7 +191,7 @@ def elbow(
             f"of as many; their shapes are {curve.shape} and {nulls.shape}."
         )
     alpha = check_float("alpha", alpha, 0, 1, ends="()")
-    found = find_elbows(curve, nulls, alpha, resolve_seed(random_state))
-    for message in found.caveats:
+    elbows = find_elbows(curve, nulls, alpha, resolve_seed(random_state))
+    for message in elbows.caveats:
         warn(message)
-    return pd.DataFrame(found.columns)
+    return pd.DataFrame(asdict(elbows.table))

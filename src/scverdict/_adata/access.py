@@ -9,7 +9,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._checks import missing_key
-from .._types import Array
+from .._types import Ints
 
 _VALUES_AT_A_TIME = 2**22
 
@@ -58,7 +58,7 @@ def in_memory(matrix: Any) -> Any:
     return matrix if hasattr(matrix, "tocsr") else np.asarray(matrix)
 
 
-def take_rows(matrix: Any, rows: Array) -> Any:
+def take_rows(matrix: Any, rows: Ints) -> Any:
     """Some rising `rows` of a matrix, in memory, without loading the rest at once."""
     if isinstance(matrix, pd.DataFrame):
         return matrix.iloc[rows].to_numpy()

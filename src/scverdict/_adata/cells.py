@@ -9,7 +9,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _log
-from .._types import Array, Codes, Columns, Mask
+from .._types import Codes, Columns, Ints, Mask
 from .access import check_aligned, obs_column
 from .embedding import read_matrix
 from .labels import Labels, read_labels, without_noise
@@ -53,7 +53,7 @@ class Cells:
     labelings: dict[str, Labels] = field(default_factory=dict)
 
     @property
-    def sizes(self) -> Array:
+    def sizes(self) -> Ints:
         return np.bincount(self.codes, minlength=len(self.names))
 
     def grouped_by(self, column: str) -> "Cells":

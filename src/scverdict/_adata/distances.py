@@ -9,6 +9,15 @@ from .._types import Floats, Mask
 from .access import in_memory
 
 _ROWS_AT_A_TIME = 512
+_LEAST_FILLED = 0.25
+"""The share of its entries that a sparse matrix must store to be more than a graph."""
+_ROUNDING = 1e-5
+"""As a share of the greatest distance."""
+_NEAR_ZERO = 100
+"""In units of that rounding: a root magnifies the rounding of a square that should be 0."""
+_PROBED_ROWS = 50
+_MANY_ZEROS = 0.1
+"""As a share of a row."""
 
 
 def read_distances(adata: AnnData, key: str, rows: Mask) -> Floats:
@@ -22,7 +31,7 @@ def read_distances(adata: AnnData, key: str, rows: Mask) -> Floats:
         f"between far cells, and H+ compares all of them. {remedy}"
     )
     source = adata.obsp[key]
-    if sparse.issparse(source) and source.nnz < 0.25 * n_all * (n_all - 1):
+    if sparse.issparse(source) and source.nnz < _LEAST_FILLED * n_all * (n_all - 1):
         raise graph
     check_memory(8.0 * n * n, f"A dense matrix of the distances among {n:,} cells", remedy)
     source = in_memory(source)
@@ -33,13 +42,13 @@ def read_distances(adata: AnnData, key: str, rows: Mask) -> Floats:
     matrix = np.asarray(matrix, dtype=np.float64)
     if not np.isfinite(matrix).all() or matrix.min() < 0:
         raise ValueError(f"{where} has NaN, infinite or negative values. {remedy}")
-    tolerance = 1e-5 * matrix.max()
+    tolerance = _ROUNDING * matrix.max()
     if _has_gaps(matrix, tolerance):
         raise graph
     for start in range(0, n, _ROWS_AT_A_TIME):
         part = slice(start, start + _ROWS_AT_A_TIME)
         lopsided = abs(matrix[part] - matrix[:, part].T).max() > tolerance
-        if lopsided or matrix.diagonal()[part].max() > 100 * tolerance or not tolerance:
+        if lopsided or matrix.diagonal()[part].max() > _NEAR_ZERO * tolerance or not tolerance:
             raise ValueError(
                 f"{where} is not a distance matrix, which is symmetric with zeros on its diagonal. "
                 f"A neighbour graph or a similarity will not do. {remedy}"
@@ -49,9 +58,10 @@ def read_distances(adata: AnnData, key: str, rows: Mask) -> Floats:
 
 def _has_gaps(matrix: Floats, tolerance: float) -> bool:
     """A true zero joins duplicates, which have the same distances to all cells; a gap does not."""
-    zeros = unlike = 0
-    for row in matrix[:: max(1, len(matrix) // 50)]:
-        twins = matrix[np.flatnonzero(row == 0)[:50]]
-        zeros += int((row == 0).sum())
-        unlike += bool((abs(twins - row) > 100 * tolerance).any())
-    return unlike >= min(25, len(matrix) / 2) and zeros > 0.1 * len(matrix) * min(50, len(matrix))
+    n, n_probed = len(matrix), min(_PROBED_ROWS, len(matrix))
+    n_zeros = n_with_false_twins = 0
+    for row in matrix[:: max(1, n // _PROBED_ROWS)]:
+        twins = matrix[np.flatnonzero(row == 0)[:_PROBED_ROWS]]
+        n_zeros += int((row == 0).sum())
+        n_with_false_twins += bool((abs(twins - row) > _NEAR_ZERO * tolerance).any())
+    return n_with_false_twins >= n_probed / 2 and n_zeros > _MANY_ZEROS * n * n_probed

@@ -9,7 +9,7 @@ from anndata import AnnData
 from scipy import sparse
 
 from .._checks import check_int, check_memory, listing, missing_key
-from .._types import Array, Columns, Floats, Mask
+from .._types import Columns, Floats, Ints, Mask
 from .access import in_memory, take_rows
 
 _ROWS_AT_A_TIME, _MOST_SAMPLED_VALUES = 65_536, 10_000_000
@@ -127,7 +127,7 @@ def _varies(matrix: Any) -> bool:
     return bool((matrix.max(axis=0) != matrix.min(axis=0)).sum())
 
 
-def read_sample(adata: AnnData, embedding: Embedding, rows: Array) -> Floats | None:
+def read_sample(adata: AnnData, embedding: Embedding, rows: Ints) -> Floats | None:
     """Dense coordinates for these rising `rows`, NaN and all; None if they are not numbers."""
     sample = take_rows(stored_matrix(adata, embedding.key), rows)
     columns = slice(embedding.columns.start, embedding.columns.stop)

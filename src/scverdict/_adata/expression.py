@@ -10,7 +10,7 @@ from anndata import AnnData
 from scipy import sparse
 
 from .._checks import missing_key
-from .._types import Array, Mask
+from .._types import Floats, Ints, Mask, Texts
 from .access import in_memory
 
 Kind = Literal["counts", "log", "scaled"]
@@ -26,12 +26,12 @@ _USUAL_LAYERS = ("logcounts", "data", "counts")
 class Block:
     """Float64 `values`, dense, CSR or CSC, of the cells `rows` and these `genes`."""
 
-    rows: Array
+    rows: Ints
     genes: slice
     values: Any
 
     @property
-    def entries(self) -> Array:
+    def entries(self) -> Floats:
         """The stored values, which for a sparse block leaves out zeros."""
         return self.values.data if sparse.issparse(self.values) else self.values
 
@@ -44,7 +44,7 @@ class Expression:
     """
 
     matrix: Any
-    genes: Array
+    genes: Texts
     layer: str | None = None
     use_raw: bool = False
     said_to_be_scaled: bool = False
@@ -76,7 +76,7 @@ class Expression:
             return [(slice(0, n_cells), genes) for genes in _parts(n_genes, n_cells)]
         return [(cells, slice(0, n_genes)) for cells in _parts(n_cells, n_genes)]
 
-    def _read(self, cells: slice, genes: slice, kept: Array) -> Any:
+    def _read(self, cells: slice, genes: slice, kept: Ints) -> Any:
         values = in_memory(self.matrix[:, genes] if self.by_genes else self.matrix[cells])
         if values.dtype.kind not in "biuf":
             raise ValueError(f"{self} holds values that are not numbers. Pass another `layer`.")
@@ -112,7 +112,9 @@ class SeenValues:
         entries = block.entries
         whole_numbers = self.whole_numbers and np.array_equal(entries, np.rint(entries))
         return SeenValues(
-            entries.min(initial=self.lowest), entries.max(initial=self.highest), whole_numbers
+            float(entries.min(initial=self.lowest)),
+            float(entries.max(initial=self.highest)),
+            whole_numbers,
         )
 
     def kind(self, said_to_be_scaled: bool) -> Kind:
@@ -161,7 +163,7 @@ def find_expression(
     return Expression(matrix, genes, layer, said_to_be_scaled=scaled)
 
 
-def _gene_names(var: Any, column: str | None, where: str) -> Array:
+def _gene_names(var: Any, column: str | None, where: str) -> Texts:
     """From `column`, where it has a symbol, and else from the index."""
     var = var if isinstance(var, pd.DataFrame) else var.to_memory()
     names = var.index.astype(str).to_numpy(object)

@@ -17,6 +17,11 @@ _R_MISSING_INTEGER = -(2**31)
 _NOISE = "-1"
 _MOST_FRACTIONAL_LEVELS = 20
 _MOST_UNQUESTIONED_LEVELS = 20
+_MOSTLY_SINGLETONS = 0.9
+"""Levels per cell."""
+_STREWN, _FEW_PER_NUMBER = 1.5, 5
+"""The highest number over the count of different ones, and the cells that have a typical one."""
+_N_QUANTILES = 8
 
 
 @dataclass(frozen=True)
@@ -64,7 +69,7 @@ def read_groups(adata: AnnData, column: str) -> Labels:
     values = obs_column(adata, column)
     if values.dtype.kind not in "iuf" or not _is_measurement(values, values.value_counts().values):
         return read_labels(adata, column)
-    bins = pd.qcut(values.astype(float), 8, duplicates="drop").cat
+    bins = pd.qcut(values.astype(float), _N_QUANTILES, duplicates="drop").cat
     names = [f"{max(span.left, values.min()):.3g} to {span.right:.3g}" for span in bins.categories]
     return Labels(bins.codes.to_numpy().astype(np.intp), names)
 
@@ -122,7 +127,7 @@ def _check_is_labeling(values: pd.Series, labels: Labels, where: str) -> None:
             f"{where} looks like a continuous measurement: {n_levels:,} different numbers in "
             f"{n_cells:,} cells. {remedy} If it is one, convert it with `.astype('category')`."
         )
-    if n_levels > _MOST_UNQUESTIONED_LEVELS and n_levels > 0.9 * n_cells:
+    if n_levels > _MOST_UNQUESTIONED_LEVELS and n_levels > _MOSTLY_SINGLETONS * n_cells:
         raise ValueError(
             f"{where} has {n_levels:,} different values in {n_cells:,} cells, as barcodes do. "
             "Among singletons no two cells share a cluster, so every score is undefined. "
@@ -143,5 +148,5 @@ def _is_measurement(values: pd.Series, sizes: Codes) -> bool:
     # Cluster numbers run on without many gaps; counts of genes or molecules are strewn about.
     numbers = values.dropna().to_numpy(dtype=float)
     numbers = numbers[numbers != _R_MISSING_INTEGER]
-    strewn = numbers.max() > 1.5 * len(sizes)
-    return bool(strewn and (np.median(sizes) < 5 or len(sizes) > MAX_CLUSTERS))
+    strewn = numbers.max() > _STREWN * len(sizes)
+    return bool(strewn and (np.median(sizes) < _FEW_PER_NUMBER or len(sizes) > MAX_CLUSTERS))

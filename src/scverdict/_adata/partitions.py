@@ -9,7 +9,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .._checks import check_memory, check_names
-from .._types import Array, Mask
+from .._types import Codes, Mask
 from .access import check_aligned, in_memory
 from .labels import Labels, as_labels, read_labels
 
@@ -18,7 +18,7 @@ from .labels import Labels, as_labels, read_labels
 class Partitions:
     """`codes` (m, n) index each labeling's `names`; `columns` are those of ``obs``, if any."""
 
-    codes: Array
+    codes: Codes
     names: list[list[str]]
     columns: list[str]
 
@@ -27,7 +27,7 @@ class Partitions:
         """The cells that every labeling has a label for."""
         return self.codes.min(axis=0) >= 0
 
-    def by_first_appearance(self, rows: Mask) -> Array:
+    def by_first_appearance(self, rows: Mask) -> Codes:
         """The labels of some cells, numbered so that the order of categories leaves no trace."""
         return np.stack([pd.factorize(codes[rows])[0].astype(np.int16) for codes in self.codes])
 

@@ -4,15 +4,17 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .._types import Array, Codes, Floats
+from .._types import Codes, Floats, Ints
+
+_BISECTIONS = 40
 
 
-def compact(labels: Array) -> Codes:
+def compact(labels: Codes) -> Codes:
     """Number any labels 0..K-1 by first appearance, which no renaming of them changes."""
     return pd.factorize(labels)[0]
 
 
-def by_size(labels: Array) -> Codes:
+def by_size(labels: Codes) -> Codes:
     """Number any labels 0..K-1 from the largest cluster down, as Leiden does."""
     codes = compact(labels)
     return np.argsort(np.argsort(-np.bincount(codes), kind="stable"))[codes]
@@ -31,7 +33,7 @@ def canonical(codes: Codes) -> tuple[Codes, Codes]:
     return ordered, back
 
 
-def members(codes: Codes) -> list[Array]:
+def members(codes: Codes) -> list[Ints]:
     """The rising row numbers of each cluster."""
     sizes = np.bincount(codes)
     narrow = codes.astype(np.min_scalar_type(len(sizes)))  # Up to 16 bits, sorting takes one pass.
@@ -40,18 +42,18 @@ def members(codes: Codes) -> list[Array]:
 
 def cluster_means(values: Floats, codes: Codes) -> Floats:
     """The (K, d) means of the rows of `values` (n, d) by cluster."""
-    return (
-        sparse.csc_array((1 / np.bincount(codes)[codes], codes, np.arange(len(codes) + 1))) @ values
-    )
+    shares = 1 / np.bincount(codes)[codes]
+    one_per_column = np.arange(len(codes) + 1)
+    return sparse.csc_array((shares, codes, one_per_column)) @ values
 
 
-def contingency(a: Codes, b: Codes) -> Array:
+def contingency(a: Codes, b: Codes) -> Ints:
     """The number of cells in each pair of a cluster of `a` (rows) and one of `b` (columns)."""
     n_a, n_b = int(a.max()) + 1, int(b.max()) + 1
     return np.bincount(a.astype(np.intp) * n_b + b, minlength=n_a * n_b).reshape(n_a, n_b)
 
 
-def jaccard_indices(shared: Array) -> Floats:
+def jaccard_indices(shared: Ints) -> Floats:
     """The Jaccard index of each pair of clusters, from their :func:`contingency` table."""
     return shared / (shared.sum(axis=1, keepdims=True) + shared.sum(axis=0) - shared)
 
@@ -61,14 +63,14 @@ def best_jaccard(a: Codes, b: Codes) -> Floats:
     return jaccard_indices(contingency(a, b)).max(axis=1)
 
 
-def subsample(n: int, max_cells: int, rng: np.random.Generator) -> Array:
+def subsample(n: int, max_cells: int, rng: np.random.Generator) -> Ints:
     """The rising row numbers of a uniform sample; all rows if there are at most `max_cells`."""
     return np.arange(n) if n <= max_cells else np.sort(rng.choice(n, max_cells, replace=False))
 
 
 def stratified_subsample(
     codes: Codes, max_cells: int, rng: np.random.Generator, *, floor: int = 100
-) -> Array:
+) -> Ints:
     """The rising row numbers of at most `max_cells` cells, keeping rare clusters.
 
     Clusters are sampled in proportion, except that each keeps `floor` cells, or all that it has.
@@ -79,7 +81,7 @@ def stratified_subsample(
     sizes = np.bincount(codes)
     least = np.minimum(sizes, max(1, min(floor, max_cells // (2 * len(sizes)))))
     low, high = 0.0, 1.0
-    for _ in range(40):  # Bisect for the largest common rate that fits.
+    for _ in range(_BISECTIONS):  # For the largest common rate that fits.
         rate = (low + high) / 2
         fits = np.maximum(least, (rate * sizes).astype(int)).sum() <= max_cells
         low, high = (rate, high) if fits else (low, rate)
@@ -87,7 +89,7 @@ def stratified_subsample(
     return np.flatnonzero(random_ranks(codes, rng) < quota[codes])
 
 
-def random_ranks(codes: Codes, rng: np.random.Generator) -> Array:
+def random_ranks(codes: Codes, rng: np.random.Generator) -> Ints:
     """Each cell's place, from 0, in a random order of its cluster."""
     shuffled = rng.permutation(len(codes))
     ranks = np.empty(len(codes), dtype=np.intp)
@@ -99,15 +101,18 @@ def random_ranks(codes: Codes, rng: np.random.Generator) -> Array:
 def adjusted_rand(a: Codes, b: Codes) -> float:
     """The adjusted Rand index; scikit-learn's spends most of its time checking its input."""
     shared = contingency(a, b).astype(np.float64)
-    both, in_a, in_b, pairs = (
-        (counts * (counts - 1)).sum()
-        for counts in (shared, shared.sum(1), shared.sum(0), shared.sum())
-    )
+    both, pairs = _count_pairs(shared), _count_pairs(shared.sum(keepdims=True))
+    in_a, in_b = _count_pairs(shared.sum(axis=1)), _count_pairs(shared.sum(axis=0))
     expected, most = in_a * in_b / pairs, (in_a + in_b) / 2
     return 1.0 if most == expected else float((both - expected) / (most - expected))
 
 
-def first_copies(X: Floats) -> Array:
+def _count_pairs(sizes: Floats) -> float:
+    """The ordered pairs of cells that share a group, for groups of these sizes."""
+    return (sizes * (sizes - 1)).sum()
+
+
+def first_copies(X: Floats) -> Ints:
     """For each row of `X` (n, d), the first row with exactly its values: itself, if none is."""
     first = np.arange(len(X))
     # Sorting whole rows is slow, so sort only those that share their first value with another.
@@ -122,7 +127,7 @@ def without_copies(X: Floats) -> Floats:
     return X[first_copies(X) == np.arange(len(X))]
 
 
-def random_halves(originals: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+def random_halves(originals: Ints, rng: np.random.Generator) -> tuple[Ints, Ints]:
     """The rows of two random halves of the cells, with all copies of a cell in the same half.
 
     `originals` (n,) is the cells' :func:`first_copies`.

@@ -77,7 +77,6 @@ def run_replicates(
     n_jobs = joblib.parallel.get_active_backend()[1] if n_jobs is None else n_jobs
     n_workers = count_workers(n_jobs)
     if in_worker() or getattr(backend, "uses_threads", False):
-        # Unlike joblib's pool, ours has stopped by the time that an interruption is raised.
         threads = n_workers if thread_safe and backend.effective_n_jobs(n_workers) > 1 else 1
         yield from map_chunks(job, range(n), n_jobs=threads, desc=name)
         return

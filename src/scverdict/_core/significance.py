@@ -5,6 +5,8 @@ from scipy.stats import false_discovery_control
 
 from .._types import Floats
 
+_ROUNDING = 1e-9
+
 
 def monte_carlo_p(observed: Floats | float, null: Floats) -> Floats:
     """The share of `null` (first axis) at or above `observed`, which counts as one of them.
@@ -22,9 +24,14 @@ def adjust(p_values: Floats) -> Floats:
     return adjusted
 
 
+def whole_part(product: float) -> int:
+    """Rounded down, but 29 for 0.29 x 100, which as a float falls just short of that."""
+    return int(product + _ROUNDING)
+
+
 def draws_needed(n_tests: int, alpha: float) -> int:
     """The null draws from which one test among `n_tests` can be significant by itself."""
-    return int(np.ceil(n_tests / alpha - 1e-9)) - 1
+    return int(np.ceil(n_tests / alpha - _ROUNDING)) - 1
 
 
 def too_few_draws(name: str, n_draws: int, n_tests: int, alpha: float) -> list[str]:

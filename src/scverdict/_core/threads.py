@@ -40,7 +40,25 @@ class Lock:
         self.current = self._kind()
 
 
-_local, _lock = threading.local(), Lock()
+class _ThreadState(threading.local):
+    """What each thread knows of its own part in the work.
+
+    Attributes
+    ----------
+    is_worker
+        Whether it is doing one chunk or replicate of some work.
+    abandoned
+        In a thread of our pool: set once the caller has given up.
+    cleanup
+        In :func:`supervised`: what to do when that block ends.
+    """
+
+    is_worker: bool = False
+    abandoned: threading.Event | None = None
+    cleanup: ExitStack | None = None
+
+
+_local, _lock = _ThreadState(), Lock()
 
 
 @lru_cache(maxsize=1)
@@ -72,7 +90,7 @@ def supervised() -> Iterator[None]:
 
     An interruption can leave :func:`map_chunks` suspended, kept alive by the traceback.
     """
-    outer = getattr(_local, "cleanup", None)
+    outer = _local.cleanup
     try:
         with single_threaded(), ExitStack() as _local.cleanup:
             yield
@@ -83,22 +101,21 @@ def supervised() -> Iterator[None]:
 @contextmanager
 def as_worker() -> Iterator[None]:
     """Mark this thread as a worker: single-threaded, starting no workers and showing no bar."""
-    before, _local.working = in_worker(), True
+    before, _local.is_worker = _local.is_worker, True
     try:
         with single_threaded():
             yield
     finally:
-        _local.working = before
+        _local.is_worker = before
 
 
 def in_worker() -> bool:
-    return getattr(_local, "working", False)
+    return _local.is_worker
 
 
 def checkpoint() -> None:
     """Call between the steps of a long task, which then ends as soon as its caller has given up."""
-    abandoned = getattr(_local, "abandoned", None)
-    if abandoned is not None and abandoned.is_set():
+    if _local.abandoned is not None and _local.abandoned.is_set():
         raise CancelledError
 
 
@@ -145,15 +162,23 @@ def map_chunks(
 
 
 def _threaded(work: Callable[[T], R], chunks: Sequence[T], n_workers: int) -> Iterator[R]:
+    """On a pool of our own, which has stopped by the time that an error or Ctrl-C is raised.
+
+    joblib's threads would run on after that, and write to arrays that the caller has given up.
+    """
     abandoned = threading.Event()
-    pool = ThreadPoolExecutor(n_workers, "scverdict", setattr, (_local, "abandoned", abandoned))
+
+    def start_worker() -> None:
+        _local.abandoned = abandoned
+
+    pool = ThreadPoolExecutor(n_workers, thread_name_prefix="scverdict", initializer=start_worker)
     pending: deque[Future[R]] = deque()
 
     def stop() -> None:
         abandoned.set()
         pool.shutdown(cancel_futures=True)
 
-    if getattr(_local, "cleanup", None) is not None:
+    if _local.cleanup is not None:
         _local.cleanup.callback(stop)
     try:
         for chunk in chunks:

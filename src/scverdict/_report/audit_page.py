@@ -36,7 +36,7 @@ def audit_page(audit: StoredResult, basis: str | None, source: str | None) -> st
         methods += explanation.method_sentences(explained.stored)
         parts = {**parts, "explain": explained.stored.params}
     notes = note_sentences(audit, notes)
-    see_notes = ' <a href="#notes"><b>Read the notes on this result too.</b></a>' * bool(notes)
+    see_notes = ' <a href="#notes"><b>Read the notes on this result too.</b></a>' if notes else ""
     first_screen = [
         f'<p class="lead">{escape(audit_headline(audit))}{see_notes}</p>',
         advice(audit, explained),

@@ -72,8 +72,8 @@ def _dots(points: Floats, codes: Codes, k: int) -> Iterator[str]:
     share = min(1, _MOST_DOTS / len(points))
     width = np.clip(300 / np.sqrt(share * len(points)), 2, 8)
     for cluster in range(k):
-        rows = np.flatnonzero(codes == cluster)
-        rows = thin(rows, max(_LEAST_PER_CLUSTER, int(share * len(rows))))
+        own = np.flatnonzero(codes == cluster)
+        rows = thin(own, max(_LEAST_PER_CLUSTER, int(share * len(own))))
         steps = "".join(
             f"M{x} {y}h0" for x, y in np.unique(points[rows].round().astype(int), axis=0)
         )

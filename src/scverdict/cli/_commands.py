@@ -18,11 +18,13 @@ from .._adata.files.table.coordinates import NAMED_KEY
 from .._adata.results.explanations import explanation_key, find_explanation
 from .._adata.results.keys import default_key
 from .._adata.results.loading import load_result
+from .._checks import listing
 from .._files import check_writable
 from .._text import table_lines
 from ._files import check_barcodes, check_outputs, write_figure, write_outputs, write_report
 from ._output import show
 
+_MOST_EXAMPLES = 4
 _SHARED = ("use_rep", "n_pcs", "neighbors_key", "mask_obs", "random_state", "n_jobs", "key_added")
 _THRESHOLDS = ("adjacent", "indistinct", "max_loss", "min_cells")
 _AUDIT = (*_SHARED, *_THRESHOLDS, "n_components", "clusterer", "n_replicates", "max_cells")
@@ -167,7 +169,7 @@ def _list_candidates(adata: AnnData) -> None:
         with suppress(ValueError):
             names = read_labels(adata, column).names
             if 1 < len(names) <= adata.n_obs / 2:
-                rows.append((column, len(names), ", ".join(names[:4]) + ", ..." * (len(names) > 4)))
+                rows.append((column, len(names), listing(names, most=_MOST_EXAMPLES, quoted=False)))
     if not rows:
         raise ValueError(
             "No column of `obs` holds cluster labels; `scverdict sweep` can make some."

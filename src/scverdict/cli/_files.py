@@ -65,7 +65,7 @@ def write_outputs(
     if arguments.write:
         write_with_results(file, arguments.write, keys, portable=arguments.portable)
         without_genes = file.part is None and not file.adata.n_vars
-        show(f"Wrote {arguments.write}" + ", without expression" * without_genes)
+        show(f"Wrote {arguments.write}{', without expression' if without_genes else ''}")
 
 
 def write_figure(name: str, adata: AnnData, key: str, path: Path) -> None:

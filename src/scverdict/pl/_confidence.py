@@ -87,7 +87,8 @@ def confidence(
     legend = dict(ChainMap(*(each.key for each in maps.values())))
 
     width, height = map_size()
-    spare = 0.9 * ("confidence" in chosen), 0.3 + _key_height(list(legend), len(chosen) * width)
+    for_color_bar = 0.9 if "confidence" in chosen else 0
+    spare = for_color_bar, 0.3 + _key_height(list(legend), len(chosen) * width)
     axes = grid(ax, len(chosen), (width, height), columns=3, spare=spare, squeeze=0.55)
     rows = _drawn_cells(codes)
     for panel, each in zip(axes, chosen, strict=True):
@@ -118,7 +119,7 @@ def _plan_map(stored: StoredResult, panel: str, palette: Palette) -> _Map:
     group_of, names = pd.factorize(table[panel if panel in ("fine", "coarse") else "cluster"])
     largest, n_members = table["n_cells"].groupby(group_of).idxmax(), np.bincount(group_of)
     colors = table["color"][largest].tolist()
-    numbers = [f"{i + 1}{'+' * int(n > 1)}" for i, n in zip(largest, n_members, strict=True)]
+    numbers = [f"{i + 1}{'+' if n > 1 else ''}" for i, n in zip(largest, n_members, strict=True)]
     figsize = request().figsize
     inches = min(map_size()[0], np.inf if figsize is None else figsize[0])
     labels, numbered = map_labels(names.tolist(), numbers, 0.8 * (72 * inches) ** 2, 9)

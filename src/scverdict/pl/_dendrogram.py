@@ -67,14 +67,15 @@ def draw_tree(ax: Axes, stored: StoredResult, colors: list[str], *, annotate: bo
     names, order = stored.names, leaf_order(stored)
     k = len(names)
     linkage = linkage_of(stored)
-    top = max(linkage[:, 2].max(initial=0), 0.5)
+    top = float(linkage[:, 2].max(initial=0.5))
     if top > _LINEAR_UP_TO:
         ax.set_yscale("symlog", linthresh=1, linscale=0.7)
         ax.yaxis.set_major_formatter(ScalarFormatter())
     scale = ax.yaxis.get_transform()
     span = float(scale.transform(np.array([top]))[0])
     foot, head = scale.inverted().transform(np.array([-0.08, 1.08]) * span)
-    x = np.append(np.argsort(order), np.zeros(k - 1))
+    x = np.zeros(2 * k - 1)
+    x[:k] = np.argsort(order)
     y = np.append(np.full(k, foot), linkage[:, 2])
     n_merged = k - stored["n_clusters"]
     for step, pair in enumerate(linkage[:, :2].astype(int)):

@@ -8,7 +8,7 @@ from matplotlib.patches import Patch
 from matplotlib.transforms import offset_copy
 
 from .._adata import Labels, find_result, read_groups, result_keys
-from .._types import Array, Floats
+from .._types import Floats, Ints
 from ._dendrogram import draw_tree, tree_width
 from ._shared.colors import Palette, cluster_palette
 from ._shared.decorator import figure
@@ -62,7 +62,9 @@ def distruct(
         key = "phm"  # A mixture of its own, seen by the user's labels.
     stored = find_result(adata, *tools, groupby=groupby, key=key)
     own = stored.groupby or str(stored.obs("_components").name)
-    by, order = by or (groupby if groupby in adata.obs.columns else None) or own, leaf_order(stored)
+    if by is None:
+        by = groupby if groupby is not None and groupby in adata.obs.columns else own
+    order = leaf_order(stored)
     if by == own:
         codes = np.append(np.argsort(order), -1)[stored.labels(own).codes]
         groups = Labels(codes, [stored.names[i] for i in order])
@@ -70,9 +72,11 @@ def distruct(
         groups = read_groups(adata, by)
     colors, needs_key = cluster_palette(stored, palette), by != own and not dendrogram
     width = max(7.0, tree_width(stored), 1.5 + room_for(groups.names))
-    height = 2.6 + name_room(groups.names) + needs_key * 0.06 * len(stored.names)
+    height = 2.6 + name_room(groups.names)
+    if needs_key:
+        height += 0.06 * len(stored.names)
     if dendrogram:
-        height += 3.4 + (by != own) * name_room(stored.names)
+        height += 3.4 if by == own else 3.4 + name_room(stored.names)
     axes = make_axes(ax, (width, height), (2, 1) if dendrogram else (1,), stack=True)
     _draw_bars(axes[-1], stored.obsm()[:, order], groups, [colors[i] for i in order])
     axes[-1].xaxis.label.set_text(by)
@@ -118,11 +122,11 @@ def _draw_bars(ax: Axes, posteriors: Floats, groups: Labels, colors: list[str]) 
     _count_cells(ax, np.bincount(groups.codes[used & (groups.codes >= 0)], minlength=n_groups))
 
 
-def _count_cells(ax: Axes, sizes: Array) -> None:
+def _count_cells(ax: Axes, sizes: Ints) -> None:
     labels, size = [f"{n:,}" for n in sizes], note_size(len(sizes))
     crowded = max(text_width(label, size) for label in labels) > 0.8 * extent(ax)[0] / len(sizes)
     top = ax.secondary_xaxis("top")
-    top.set_xticks(range(len(sizes)), labels, fontsize=size, rotation=90 * crowded)
+    top.set_xticks(range(len(sizes)), labels, fontsize=size, rotation=90 if crowded else 0)
     top.set_xlabel("Cells", fontsize=size)
     top.tick_params(length=0)
     top.spines["top"].set_visible(False)
@@ -132,8 +136,9 @@ def _columns(cells: Floats, n: int) -> Floats:
     """`n` bars for a group's cells, the most typical first."""
     if not len(cells):
         return np.zeros((n, cells.shape[1]))
-    rank, best = np.argsort(np.argsort(-cells.sum(axis=0))), cells.argmax(axis=1)
-    cells = cells[np.lexsort([-cells[:, rank.argmin()], rank[best]])]
+    commonest_first = np.argsort(-cells.sum(axis=0))
+    rank_of_likeliest = np.argsort(commonest_first)[cells.argmax(axis=1)]
+    cells = cells[np.lexsort([-cells[:, commonest_first[0]], rank_of_likeliest])]
     starts = np.arange(n, dtype=np.int64) * len(cells) // n
     bars = np.add.reduceat(cells, starts, dtype=np.float64)
     return bars / bars.sum(axis=1, keepdims=True)

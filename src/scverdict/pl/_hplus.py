@@ -10,7 +10,7 @@ from ._shared.colors import BLUE, INK, MUTED, ORANGE, Palette, cluster_palette, 
 from ._shared.decorator import figure
 from ._shared.layout import Panels, Where, choose_panels, make_axes
 from ._shared.legends import legend_above
-from ._shared.names import cluster_rows, name_room, note_rows, room_for
+from ._shared.names import cluster_rows, name_room, room_for, score_bars
 from ._shared.request import FigSize
 from ._shared.saving import Save
 
@@ -84,10 +84,9 @@ def _draw_distances(ax: Axes, stored: StoredResult, square: bool) -> None:
 
 
 def _draw_bars(ax: Axes, names: list[str], table: pd.DataFrame, colors: list[str]) -> None:
-    values = table["hplus"].fillna(0)
-    ax.barh(range(len(names)), values, height=0.7, color=colors)
-    single = dict.fromkeys(np.flatnonzero(table["hplus"].isna()).tolist(), "one cell")
-    note_rows(ax, single, len(names), x=0.02, color=MUTED)
+    score_bars(ax, table["hplus"], colors)
     ax.axvline(0.5, color=MUTED, linestyle="--", linewidth=1)
-    ax.set(xlabel="H+ (0 is compact, 0.5 is chance)", xlim=(0, 1.04 * max(0.5, values.max())))
+    ax.set(
+        xlabel="H+ (0 is compact, 0.5 is chance)", xlim=(0, 1.04 * max(0.5, table["hplus"].max()))
+    )
     cluster_rows([ax], names)

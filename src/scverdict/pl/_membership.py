@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from .._adata import StoredResult, find_result, read_basis
 from .._adata.labels import find_clusters
-from .._types import Array
+from .._types import AnyArray
 from ._shared.colors import FAINT, INK, MUTED, RED, ColorMap, Palette, color_map, recolor
 from ._shared.decorator import figure
 from ._shared.layout import Where, grid
@@ -23,6 +23,7 @@ from ._shared.saving import Save
 
 _MOST_POINTS = 120_000
 """In all panels together."""
+_POINTS_IN_ONE_PANEL = 2_000, 40_000
 
 
 @figure
@@ -111,7 +112,7 @@ def cps(
 
 def _maps(
     stored: StoredResult,
-    values: Array,
+    values: AnyArray,
     clusters: Any,
     basis: str | None,
     ax: Where,
@@ -124,14 +125,12 @@ def _maps(
     rows = np.flatnonzero(
         stored.obs("_stability").notna().to_numpy() & np.isfinite(points).all(axis=1)
     )
-    budget = max(2_000, min(_MOST_POINTS // len(chosen), 40_000))
+    budget = int(np.clip(_MOST_POINTS // len(chosen), *_POINTS_IN_ONE_PANEL))
     titles = [
         f"{wrap(stored.names[j], 24)}\n{subtitle.format(**stored['clusters'].iloc[j])}"
         for j in chosen
     ]
-    width, height = (
-        map_size() if len(chosen) == 1 else (2.2, 2.0) if len(chosen) <= 25 else (1.8, 1.6)
-    )
+    width, height = _panel_size(len(chosen))
     size = width, height + 0.16 * max(map(n_lines, titles))
     columns = max(4, int(np.ceil(np.sqrt(len(chosen)))))
     axes = grid(ax, len(chosen), size, columns=columns, spare=(0.8, 0.5), squeeze=0.55)
@@ -157,6 +156,13 @@ def _maps(
         panel.title.set(text=title, fontsize=pt(9))
     label_basis(axes, name)
     return axes
+
+
+def _panel_size(n_panels: int) -> tuple[float, float]:
+    """In inches."""
+    if n_panels == 1:
+        return map_size()
+    return (2.2, 2.0) if n_panels <= 25 else (1.8, 1.6)
 
 
 def _marker(shape: str, color: str) -> Line2D:

@@ -29,6 +29,7 @@ _TOOLS = {
     "cap": ("cps",),
 }
 _MOST_ANNOTATED = 16
+_INCHES_FOR_A_NUMBER = 0.4
 _LONGEST_IN_A_COLUMN = 12
 """Characters. Longer names are written once, and numbered."""
 _PALE = 0.25
@@ -80,7 +81,9 @@ def overlap(
     if is_narrow() and max(map(len, names)) > _LONGEST_IN_A_COLUMN:
         columns = [str(i + 1) for i in range(k)]
         rows = [f"{name} ({number})" for name, number in zip(names, columns, strict=True)]
-    side = max(2.5, room_for(rows), 0.4 * k * (k <= _MOST_ANNOTATED and not is_narrow()))
+    side = max(2.5, room_for(rows))
+    if k <= _MOST_ANNOTATED and not is_narrow():
+        side = max(side, _INCHES_FOR_A_NUMBER * k)
     is_audit = stored["tool"] == "audit"
     size = side + name_room(rows) + (0.6 if is_audit else 1.4), side + name_room(columns) + 0.8
     if is_audit:
@@ -126,7 +129,7 @@ def _draw_cap(ax: Axes, stored: StoredResult, order: list[int], colors: Colormap
     """The scale is turned over, so that clusters which mix stand out as they do by overlap."""
     k, colors = len(order), colors.reversed()
     matrix = np.ma.masked_array(_cap(stored)[np.ix_(order, order)], np.eye(k, dtype=bool))
-    norm = Normalize(min(matrix.filled(1).min(), 0.8), 1)
+    norm = Normalize(min(float(matrix.filled(1).min()), 0.8), 1)
     image = ax.imshow(
         matrix, cmap=colors.with_extremes(bad=FAINT), norm=norm, interpolation="nearest"
     )
@@ -194,7 +197,9 @@ def _write_numbers(ax: Axes, numbers: dict[tuple[int, int], tuple[str, Any]], k:
     def draw() -> None:
         widest = max((text_width(text, 1) for text, _ in numbers.values()), default=1)
         size = min(pt(8), 0.85 * extent(ax)[0] / k / widest)
-        for (row, column), (text, color) in numbers.items() if size >= pt(6) else []:
+        if size < pt(6):
+            return
+        for (row, column), (text, color) in numbers.items():
             ax.text(column, row, text, ha="center", va="center", fontsize=size, color=ink_on(color))
 
     if k <= _MOST_ANNOTATED:

@@ -114,7 +114,7 @@ def _draw_axis(ax: Axes, stored: StoredResult, test: pd.Series) -> None:
     shapes = [ax.stairs(counts, edges, fill=True, color=color) for counts, color in sides]
     sizes = test["n_cells"] - test["n_split_off"], test["n_split_off"]
     legend_above(ax, shapes, [f"{n:,} cells" for n in sizes])
-    peak = max(counts.max() for counts, _ in sides)
+    peak = max(float(counts.max()) for counts, _ in sides)
     ax.hlines(-0.05 * peak, test["window_start"], test["window_stop"], color=MUTED, linewidth=1.5)
     ax.set(xlim=(edges[0], edges[-1]), ylim=(-0.1 * peak, 1.05 * peak))
     ax.set(xlabel="Position on the axis (SD)", ylabel="Held-out cells")
@@ -125,11 +125,8 @@ def _draw_axis(ax: Axes, stored: StoredResult, test: pd.Series) -> None:
 
 
 def _draw_against_null(stored: StoredResult, ax: Where) -> Axes:
-    table, names, label = (
-        stored["clusters"],
-        stored.names,
-        "Pmc (chance of misassigning a cell) of the best split",
-    )
+    table, names = stored["clusters"], stored.names
+    label = "Pmc (chance of misassigning a cell) of the best split"
     if len(names) == 1:
         (ax,) = make_axes(ax, (4.8, 3))
         draw_histogram(ax, stored["null"][0], stored["pmc"], stored["p_value"])

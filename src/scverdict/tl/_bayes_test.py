@@ -11,19 +11,20 @@ from scipy.special import expit
 
 from .. import _log
 from .._adata import Cells, NewResult, select_cells
-from .._checks import check_float, check_int, listing
-from .._core.bayes.analysis import Outcome, Plan, analyse
+from .._checks import check_float, check_int, check_some, listing
+from .._core.bayes.analysis import Outcome, Plan, weigh_evidence
 from .._core.bayes.estimator import Estimator
 from .._core.bayes.model import Priors, Problem, log_mean, posterior_over_k
 from .._core.progress import progress
 from .._core.seeds import resolve_seed
 from .._core.significance import adjust, draws_needed, too_few_draws
-from .._types import Columns, Mask, RandomState
+from .._types import Columns, Floats, Mask, RandomState
 from ._shared.decorator import tool
 from ._shared.gaussian_null import warn_of_correlation, warn_of_gaussian_null
-from ._shared.subjects import Subject, add_parts, choose_subjects, subject_table
+from ._shared.subjects import Subject, add_parts, choose_subjects, of_single_test, subject_table
 
 _MOST_STORED_NULLS = 2_000
+_USUAL_N_NULL, _N_NULL_FOR_CHI2 = 200, 50_000
 
 
 @tool
@@ -121,13 +122,11 @@ def bayes_test(
     ``obs[f"{key}_k{k}"]``, ``obs[key]``
         The best partition for each k, and that for each test's own ``k``.
     """
-    ks = tuple(sorted({check_int("k", each, 2, 20) for each in np.ravel(k).tolist() or [None]}))
+    ks = tuple(sorted({check_int("k", each, 2, 20) for each in check_some("k", k)}))
     b = 1 / (check_float("a", a, 1, ends="()") - 1) if b is None else b
     priors, estimator = Priors(prior, min_size, a, b, tau2), Estimator(method, n_sweeps, n_iter)
-    plan, seed = (
-        Plan(ks, priors, estimator, n_axes, calibration, bool(rotate)),
-        resolve_seed(random_state),
-    )
+    plan = Plan(ks, priors, estimator, n_axes, calibration, bool(rotate))
+    seed = resolve_seed(random_state)
     alpha = check_float("alpha", alpha, 0, 1, ends="()")
     check_int("max_cells", max_cells, plan.min_cells, 10_000)
     cells = select_cells(
@@ -146,35 +145,35 @@ def bayes_test(
         for i, subject in enumerate(subjects):
             if subject.sampled is not None:
                 X, rows = cells.X[subject.rows], np.searchsorted(subject.rows, subject.sampled)
-                outcomes[i] = analyse(
+                outcomes[i] = weigh_evidence(
                     X, rows, plan, n_null, seed=subject.seed, null_seed=seed, n_jobs=n_jobs
                 )
             bar.update()
-    table = pd.concat([_rows(subjects[i].name, ks, found, alpha) for i, found in outcomes.items()])
+    table = pd.concat(
+        [_rows(subjects[i].name, ks, outcome, alpha) for i, outcome in outcomes.items()]
+    )
     clusters = _summary(subjects, outcomes, plan, alpha)
     _warn_of_estimates(result, table, plan)
-    for column, size in enumerate(ks):
-        add_parts(
-            result, f"_k{size}", cells, subjects, {i: x.labels[column] for i, x in outcomes.items()}
-        )
-    chosen = {
-        i: outcomes[i].labels[ks.index(size)] for i, size in enumerate(clusters["k"]) if size > 1
-    }
-    add_parts(result, "", cells, subjects, chosen)
-    null = np.full((len(subjects), min(n_null, _MOST_STORED_NULLS)), np.nan)
-    for i, found in outcomes.items():
-        null[i] = np.nan if found.null is None else log_mean(found.null[:_MOST_STORED_NULLS])
-    params = {**asdict(priors), **asdict(estimator), "k": ks, "groups": groups, "alpha": alpha}
-    params |= {
+    _add_partitions(result, cells, subjects, outcomes, ks, clusters["k"].tolist())
+    params = {
+        **asdict(priors),
+        **asdict(estimator),
+        "k": ks,
+        "groups": groups,
         "calibration": calibration,
         "n_null": n_null,
+        "alpha": alpha,
         "n_axes": n_axes,
         "rotate": plan.rotate,
         "max_cells": max_cells,
+        "random_state": seed,
     }
-    single = {name: clusters[name][0] if len(clusters) == 1 else None for name in ("p_value", "k")}
     result.store(
-        {**params, "random_state": seed}, **single, table=table, clusters=clusters, null=null
+        params,
+        **of_single_test(clusters, "p_value", "k"),
+        table=table,
+        clusters=clusters,
+        null=_stored_nulls(outcomes, len(subjects), n_null),
     )
     _log.info(f"{(clusters['k'] > 1).sum()} of {len(outcomes)} tests find clusters")
     return adata
@@ -191,30 +190,32 @@ def _prepare(
     """Refuse what cannot be done and say what will be; return the number of null datasets."""
     sizes = [len(subject.sampled) for subject in subjects if subject.sampled is not None]
     if n_null is None:
-        n_null = max(50_000 if plan.calibration == "chi2" else 200, draws_needed(len(sizes), alpha))
+        usual = _N_NULL_FOR_CHI2 if plan.calibration == "chi2" else _USUAL_N_NULL
+        n_null = max(usual, draws_needed(len(sizes), alpha))
     check_int("n_null", n_null, 1, 1_000_000)
+    n_datasets = len(sizes) + (n_null if plan.calibration == "simulate" else 0)
     for k in plan.ks:
-        n_datasets = len(sizes) + n_null * (plan.calibration == "simulate")
         plan.estimator.check_feasible(Problem(plan.priors, max(sizes), 1, k), n_datasets)
-    for message in too_few_draws("n_null", n_null, len(sizes), alpha) if plan.calibration else []:
-        result.warn(message)
+    if plan.calibration is not None:
+        for message in too_few_draws("n_null", n_null, len(sizes), alpha):
+            result.warn(message)
     if cells.X.shape[1] > plan.n_axes:
         result.notice(f"testing the {plan.n_axes} leading axes of {cells.X.shape[1]} (`n_axes`)")
     return n_null
 
 
-def _rows(name: str, ks: Sequence[int], found: Outcome, alpha: float) -> pd.DataFrame:
+def _rows(name: str, ks: Sequence[int], outcome: Outcome, alpha: float) -> pd.DataFrame:
     columns = {
         "cluster": name,
         "k": ks,
-        "log_bf": found.log_bfs,
-        "log_bf_se": [evidence.error for evidence in found.evidence],
-        "p_h0": expit(-found.log_bfs),
-        "cutoff": expit(-found.critical_log_bfs(alpha)),
-        "p_value": found.p_values()[0],
-        "posterior": posterior_over_k(found.log_bfs)[1:],
-        "method": [evidence.method for evidence in found.evidence],
-        "converged": [evidence.converged for evidence in found.evidence],
+        "log_bf": outcome.log_bfs,
+        "log_bf_se": [evidence.error for evidence in outcome.evidence],
+        "p_h0": expit(-outcome.log_bfs),
+        "cutoff": expit(-outcome.critical_log_bfs(alpha)),
+        "p_value": outcome.p_values()[0],
+        "posterior": posterior_over_k(outcome.log_bfs)[1:],
+        "method": [evidence.method for evidence in outcome.evidence],
+        "converged": [evidence.converged for evidence in outcome.evidence],
     }
     return pd.DataFrame(columns)
 
@@ -222,16 +223,50 @@ def _rows(name: str, ks: Sequence[int], found: Outcome, alpha: float) -> pd.Data
 def _summary(
     subjects: list[Subject], outcomes: dict[int, Outcome], plan: Plan, alpha: float
 ) -> pd.DataFrame:
-    values, best = np.full((4, len(subjects)), np.nan), np.ones(len(subjects), dtype=int)
-    for i, found in outcomes.items():
-        posterior = posterior_over_k(found.log_bfs)
-        values[:2, i] = log_mean(found.log_bfs), posterior[0]
-        values[2:, i] = log_mean(found.tested), found.p_values()[1]
-        best[i] = plan.ks[found.excess.argmax()] if plan.calibration or posterior.argmax() else 1
-    table = subject_table(subjects).assign(log_bf=values[0], posterior_one=values[1])
-    table = table.assign(log_bf_tested=values[2], p_value=values[3], p_adj=adjust(values[3]))
+    """One row for each subject, over all k; those that were not tested have NaN."""
+    scores = {
+        i: {
+            "log_bf": log_mean(outcome.log_bfs),
+            "posterior_one": posterior_over_k(outcome.log_bfs)[0],
+            "log_bf_tested": log_mean(outcome.tested),
+            "p_value": outcome.p_values()[1],
+        }
+        for i, outcome in outcomes.items()
+    }
+    table = subject_table(subjects).join(pd.DataFrame.from_dict(scores, orient="index"))
+    table["p_adj"] = adjust(table["p_value"].to_numpy())
     table["significant"] = table["p_adj"] <= alpha
-    return table.assign(k=np.where(table["significant"], best, 1) if plan.calibration else best)
+    table["k"] = 1
+    for i, outcome in outcomes.items():
+        favours_several = posterior_over_k(outcome.log_bfs).argmax() > 0
+        if table["significant"][i] or (plan.calibration is None and favours_several):
+            table.loc[i, "k"] = plan.ks[outcome.excess.argmax()]
+    return table
+
+
+def _add_partitions(
+    result: NewResult,
+    cells: Cells,
+    subjects: list[Subject],
+    outcomes: dict[int, Outcome],
+    ks: Sequence[int],
+    chosen_ks: list[int],
+) -> None:
+    """A column of labels for each of the `ks`, and one with each subject at its chosen k."""
+    for place, k in enumerate(ks):
+        parts = {i: outcome.labels[place] for i, outcome in outcomes.items()}
+        add_parts(result, f"_k{k}", cells, subjects, parts)
+    parts = {i: outcomes[i].labels[ks.index(k)] for i, k in enumerate(chosen_ks) if k > 1}
+    add_parts(result, "", cells, subjects, parts)
+
+
+def _stored_nulls(outcomes: dict[int, Outcome], n_subjects: int, n_null: int) -> Floats:
+    """Subjects x null datasets: the log of the mean Bayes factor over k; NaN without a null."""
+    nulls = np.full((n_subjects, min(n_null, _MOST_STORED_NULLS)), np.nan)
+    for i, outcome in outcomes.items():
+        if outcome.null is not None:
+            nulls[i] = log_mean(outcome.null[:_MOST_STORED_NULLS])
+    return nulls
 
 
 def _warn_of_estimates(result: NewResult, table: pd.DataFrame, plan: Plan) -> None:

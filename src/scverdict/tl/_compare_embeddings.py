@@ -6,10 +6,10 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _log
-from .._adata import Cells, NewResult, select_cells
+from .._adata import NewResult, select_cells
 from .._adata.embedding import find_embedding, read_matrix
 from .._checks import check_float, check_int, check_names
-from .._core.cps.covering import cover
+from .._core.cps.covering import ALPHA, ZETA, cover
 from .._core.cps.ensembles import NearestLabel, draw_partitions
 from .._core.hplus.analysis import Options, check_defined, discordance
 from .._core.hplus.spaces import Points
@@ -94,25 +94,23 @@ def compare_embeddings(
         X = read(rep)
         ensemble = NearestLabel(X[rows], cells.codes[rows], noise, held_out)
         partitions = draw_partitions(ensemble, n_replicates, seed=seed, n_jobs=n_jobs)
-        tightness = cover(cells.codes[rows], partitions, 0.1, 0.8, n_jobs).tightness
-        scores, table = _other_scores(X, cells, seed, n_jobs)
-        overall.append({"rep": rep, "n_dims": width, "tightness": tightness.mean(), **scores})
-        by_cluster.append(cells.table(rep=rep, tightness=tightness, **table))
+        tightness = cover(cells.codes[rows], partitions, ALPHA, ZETA, n_jobs).tightness
+        hplus = discordance(
+            Points(X, "euclidean"), cells.codes, Options(), seed=seed, n_jobs=n_jobs
+        )
+        pmc = held_out_estimate(Coordinates.of(X), cells.codes, Model(), seed=seed, n_jobs=n_jobs)
+        overall.append((rep, width, tightness.mean(), hplus.hplus, pmc.pmc))
+        by_cluster.append(
+            cells.table(
+                rep=rep, tightness=tightness, hplus=hplus.clusters.hplus, pmc=pmc.misclassification
+            )
+        )
         _log.info(f"{rep}: tightness {tightness.mean():.2f}")
     params = {"reps": list(widths), "n_replicates": n_replicates, "noise": noise, "n_pcs": n_pcs}
     params |= {"held_out": held_out, "max_cells": max_cells, "n_sampled": len(rows)}
     result.store(
         {**params, "random_state": seed},
-        table=pd.DataFrame(overall),
+        table=pd.DataFrame(overall, columns=["rep", "n_dims", "tightness", "hplus", "pmc"]),
         clusters=pd.concat(by_cluster),
     )
     return adata
-
-
-def _other_scores(
-    X: Floats, cells: Cells, seed: int, n_jobs: int | None
-) -> tuple[dict[str, float], dict[str, Floats]]:
-    hplus = discordance(Points(X, "euclidean"), cells.codes, Options(), seed=seed, n_jobs=n_jobs)
-    pmc = held_out_estimate(Coordinates.of(X), cells.codes, Model(), seed=seed, n_jobs=n_jobs)
-    by_cluster = {"hplus": hplus.clusters[:, 0], "pmc": pmc.misclassification}
-    return {"hplus": hplus.hplus, "pmc": pmc.pmc}, by_cluster

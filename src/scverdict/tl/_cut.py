@@ -52,7 +52,8 @@ def cut(
     stored = load_result(adata, key, "phm", "audit")
     own = "separation" if stored["tool"] == "audit" else "tau"
     levels = {"tau": tau, "separation": separation, "n_clusters": n_clusters}
-    if [name for name, value in levels.items() if value is not None] not in ([own], ["n_clusters"]):
+    given = [name for name, value in levels.items() if value is not None]
+    if given not in ([own], ["n_clusters"]):
         raise ValueError(
             f"Give either `{own}` or `n_clusters`, to say where to cut the tree of "
             f"`vd.tl.{stored['tool']}`."

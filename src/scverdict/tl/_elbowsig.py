@@ -1,7 +1,7 @@
 """The scales at which the cells have significant structure."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any, Literal
 
 import pandas as pd
@@ -12,6 +12,7 @@ from .._adata import NewResult, select_cells
 from .._checks import check_choice, check_float, check_int
 from .._core.clusterers.choice import choose_clusterer, clusterer_name
 from .._core.clusterers.soft import FuzzyCMeans
+from .._core.partition import by_size
 from .._core.scales.elbow import find_elbows, null_curves
 from .._core.scales.references import Reference, check_reference
 from .._core.seeds import resolve_seed, stream
@@ -19,7 +20,9 @@ from .._core.significance import draws_needed
 from .._core.standardize import centred, z_scores
 from .._types import Columns, Mask, RandomState
 from ._shared.decorator import tool
-from ._shared.sampling import label_everyone, sample_unlabelled
+from ._shared.sampling import sample_unlabelled, stand_ins
+
+_USUAL_N_REFS = 200
 
 
 @tool
@@ -84,7 +87,7 @@ def elbowsig(
     """
     k_max, seed = check_int("k_max", k_max, 2, 200), resolve_seed(random_state)
     alpha = check_float("alpha", alpha, 0, 1, ends="()")
-    n_refs = max(200, draws_needed(k_max - 1, alpha)) if n_refs is None else n_refs
+    n_refs = max(_USUAL_N_REFS, draws_needed(k_max - 1, alpha)) if n_refs is None else n_refs
     check_int("n_refs", n_refs, 2, 100_000)
     check_choice("rule", rule, ["fwer", "fdr", "per_k"])
     check_reference(reference)
@@ -104,35 +107,35 @@ def elbowsig(
     curve, partitions = method.scan(X, k_max + 1, stream(seed, "cells"))
     null = Reference.like(centred(cells.X[rows]), reference, scale=scale)
     nulls = null_curves(method, null, k_max + 1, n_refs, seed=seed, n_jobs=n_jobs)
-    found = find_elbows(curve, nulls, alpha, seed)
-    for message in found.caveats:
+    elbows = find_elbows(curve, nulls, alpha, seed)
+    for message in elbows.caveats:
         result.warn(message)
-    ks = found.columns["k"][found.columns[f"sig_{rule}"]]
-    for k, labels in zip(
-        ks, label_everyone(prepare(cells.X), rows, partitions[ks - 1], n_jobs), strict=True
-    ):
-        result.add_labels(f"_k{k}", labels)
-    params = {"k_max": k_max, "clusterer": clusterer_name(clusterer), "n_init": n_init}
-    params |= {
+    ks = elbows.table.significant(rule)
+    if len(ks):
+        places = stand_ins(prepare(cells.X), rows, n_jobs)
+        for k in ks:
+            result.add_labels(f"_k{k}", by_size(partitions[k - 1][places]))
+    params = {
+        "k_max": k_max,
+        "clusterer": clusterer_name(clusterer),
+        "n_init": n_init,
+        "fuzzifier": fuzzifier,
         "reference": reference,
         "n_refs": n_refs,
         "scale": scale,
         "alpha": alpha,
         "rule": rule,
-        "fuzzifier": fuzzifier,
+        "max_cells": max_cells,
+        "keep_rare": keep_rare,
+        "n_sampled": len(rows),
+        "random_state": seed,
     }
     result.store(
-        {
-            **params,
-            "max_cells": max_cells,
-            "keep_rare": keep_rare,
-            "n_sampled": len(rows),
-            "random_state": seed,
-        },
-        table=pd.DataFrame(found.columns),
+        params,
+        table=pd.DataFrame(asdict(elbows.table)),
         significant=ks,
         heterogeneity=curve,
-        p_threshold=found.p_threshold,
+        p_threshold=elbows.p_threshold,
     )
     _log.info(f"structure at k = {', '.join(map(str, ks))}" if len(ks) else "no structure")
     return adata

@@ -14,7 +14,7 @@ from .._adata.distances import read_distances
 from .._adata.results.keys import default_key, plain_key
 from .._checks import check_names, listing
 from .._core.hplus.analysis import Discordance, Options, discordance
-from .._core.hplus.exact import MAX_ERROR
+from .._core.hplus.bin_choice import MAX_ERROR
 from .._core.hplus.spaces import Given, Points, resolve_metric
 from .._core.seeds import resolve_seed
 from .._types import Columns, Mask, RandomState
@@ -129,17 +129,18 @@ def hplus(
             space = (
                 Given(read_distances(adata, name, cells.mask)) if obsp else Points(cells.X, name)
             )
-            found = discordance(space, cells.codes, options, seed=seed, n_jobs=n_jobs)
+            measured = discordance(space, cells.codes, options, seed=seed, n_jobs=n_jobs)
             if obsp:
-                scores = store_hplus(result, cells, found, seed, metric="precomputed", obsp=name)
+                scores = store_hplus(result, cells, measured, seed, metric="precomputed", obsp=name)
             else:
-                scores = store_hplus(result, cells, found, seed, metric=name)
+                scores = store_hplus(result, cells, measured, seed, metric=name)
             rows.append({"groupby": column, "distance": name, "key": own, **scores})
     if not (one_labeling and one_distance):
         compared = selected.grouped_by(columns[0]) if one_labeling else selected
         result = NewResult(adata, "hplus", compared, key_added=key, inputs=columns)
-        for row in [] if one_distance else rows:
-            result.add_uns(row["key"], adata.uns[row["key"]])
+        if not one_distance:  # These keys are the comparison's own, and go when it is replaced.
+            for row in rows:
+                result.add_uns(row["key"], adata.uns[row["key"]])
         result.store({**asdict(options), "random_state": seed}, table=pd.DataFrame(rows))
     return adata
 
@@ -147,40 +148,40 @@ def hplus(
 def store_hplus(
     result: NewResult,
     cells: Cells,
-    found: Discordance,
+    measured: Discordance,
     seed: int,
     *,
     metric: str,
     obsp: str | None = None,
 ) -> dict[str, Any]:
     """Store as :func:`hplus` does for one labeling and distance, and return the scalars."""
-    if found.method == "exact" and found.error > MAX_ERROR:
+    if measured.method == "exact" and measured.error > MAX_ERROR:
         result.warn(
-            f"So many distances nearly coincide that H+ is bounded only to {found.error:.1g}."
+            f"So many distances nearly coincide that H+ is bounded only to {measured.error:.1g}."
         )
     if (cells.sizes < 2).any():
         lone = listing(np.array(cells.names)[cells.sizes < 2])
         result.notice(f"H+ is NaN for {lone}: a single cell has no within-cluster distance")
     scores = {
-        "hplus": found.hplus,
-        "error": found.error,
-        "method": found.method,
-        "gplus": found.gplus,
-        "alpha": found.alpha,
-        "gamma_w": found.gammas[0],
-        "gamma_b": found.gammas[1],
-        "penalized_max": found.hplus / max(found.alpha, 1 - found.alpha),
-        "penalized_min": found.hplus / min(found.alpha, 1 - found.alpha),
+        "hplus": measured.hplus,
+        "error": measured.error,
+        "method": measured.method,
+        "gplus": measured.gplus,
+        "alpha": measured.alpha,
+        "gamma_w": measured.gammas[0],
+        "gamma_b": measured.gammas[1],
+        "penalized_max": measured.hplus / max(measured.alpha, 1 - measured.alpha),
+        "penalized_min": measured.hplus / min(measured.alpha, 1 - measured.alpha),
         "n_clusters": len(cells.names),
     }
-    histograms = {"left": found.edges[:-1], "right": found.edges[1:]}
-    histograms |= {"within": found.histograms[0], "between": found.histograms[1]}
-    params = {"metric": metric, "obsp": obsp, "method": found.method, "random_state": seed}
+    histograms = {"left": measured.edges[:-1], "right": measured.edges[1:]}
+    histograms |= {"within": measured.histograms[0], "between": measured.histograms[1]}
+    params = {"metric": metric, "obsp": obsp, "method": measured.method, "random_state": seed}
     result.store(
-        {**asdict(found.options), **params},
+        {**asdict(measured.options), **params},
         **scores,
-        clusters=cells.table(hplus=found.clusters[:, 0], error=found.clusters[:, 1]),
+        clusters=cells.table(hplus=measured.clusters.hplus, error=measured.clusters.errors),
         distances=pd.DataFrame(histograms),
     )
-    _log.info(f"H+ is {found.hplus:.4f} ({found.method}, error {found.error:.1g})")
+    _log.info(f"H+ is {measured.hplus:.4f} ({measured.method}, error {measured.error:.1g})")
     return scores

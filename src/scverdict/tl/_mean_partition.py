@@ -11,7 +11,7 @@ from .._adata.partitions import read_partitions
 from .._core.cps import consensus
 from .._core.partition import compact, subsample
 from .._core.seeds import stream
-from .._types import Array, Mask
+from .._types import AnyArray, Codes, Mask
 from ._shared.decorator import tool
 
 _CELLS_TO_CHOOSE_REFERENCE = 20_000
@@ -20,7 +20,7 @@ _CELLS_TO_CHOOSE_REFERENCE = 20_000
 @tool
 def mean_partition(
     adata: AnnData,
-    partitions: Sequence[str] | Array | pd.DataFrame,
+    partitions: Sequence[str] | AnyArray | pd.DataFrame,
     *,
     mask_obs: Mask | str | None = None,
     n_jobs: int | None = None,
@@ -55,12 +55,12 @@ def mean_partition(
     result = NewResult(adata, "mean_partition", cells, key_added=key_added, inputs=given.columns)
     result.check_obsm_fits(max(map(len, given.names)))
     codes = given.by_first_appearance(cells.mask)
-    rows = subsample(codes.shape[1], _CELLS_TO_CHOOSE_REFERENCE, stream(0, "reference"))
-    distances = consensus.pairwise_distances([compact(row[rows]) for row in codes], n_jobs)
-    central = int(np.round(distances.sum(axis=1), 10).argmin())
+    central = _most_central(codes, n_jobs)
     mean, distances = consensus.mean_partition(codes, codes[central])
-    present, first = np.unique(given.codes[central, cells.mask], return_index=True)
-    order, names = codes[central, first], [given.names[central][i] for i in present]
+    # The columns of the mean go by first appearance; the user's go by the reference's categories.
+    present, first_cells = np.unique(given.codes[central, cells.mask], return_index=True)
+    order = codes[central, first_cells]
+    names = [given.names[central][i] for i in present]
     labels = np.argsort(order)[mean.argmax(axis=1)]
     sizes = np.bincount(labels, minlength=len(names))
     agreement = np.bincount(labels, mean.max(axis=1), len(names)) / np.maximum(sizes, 1)
@@ -73,3 +73,10 @@ def mean_partition(
         clusters=pd.DataFrame({"cluster": names, "n_cells": sizes, "agreement": agreement}),
     )
     return adata
+
+
+def _most_central(partitions: Codes, n_jobs: int | None) -> int:
+    """The row of `partitions` (m, n) that is nearest to all others; of several, the first."""
+    rows = subsample(partitions.shape[1], _CELLS_TO_CHOOSE_REFERENCE, stream(0, "reference"))
+    distances = consensus.pairwise_distances([compact(row[rows]) for row in partitions], n_jobs)
+    return int(np.round(distances.sum(axis=1), 10).argmin())

@@ -79,15 +79,25 @@ def mfmp(
     X = cells.X[sample_unlabelled(adata, result, cells, max_cells, keep_rare, seed, k_max=high)]
     ks = range(low, high + 1)
     counts = consensus.count_clusters(X, method, ks, n_repeats, limit, seed=seed, n_jobs=n_jobs)
-    joined, published = (np.bincount(column, minlength=high + 1) for column in counts.T)
-    table = pd.DataFrame({"frequency": joined, "frequency_published": published})
-    params = {"k_range": [low, high], "n_repeats": n_repeats, "max_overlap": max_overlap}
-    params |= {"clusterer": clusterer_name(clusterer), "n_init": n_init, "max_cells": max_cells}
+    joined = np.bincount(counts.joined, minlength=high + 1)
+    published = np.bincount(counts.published, minlength=high + 1)
+    table = pd.DataFrame(
+        {"k": range(high + 1), "frequency": joined, "frequency_published": published}
+    )
+    lowest_shown = min(low, counts.joined.min())
+    params = {
+        "k_range": [low, high],
+        "n_repeats": n_repeats,
+        "clusterer": clusterer_name(clusterer),
+        "n_init": n_init,
+        "max_overlap": max_overlap,
+        "max_cells": max_cells,
+        "keep_rare": keep_rare,
+        "n_sampled": len(X),
+        "random_state": seed,
+    }
     result.store(
-        {**params, "keep_rare": keep_rare, "n_sampled": len(X), "random_state": seed},
-        k=joined.argmax(),
-        k_published=published.argmax(),
-        table=table.reset_index(names="k")[min(low, counts.min()) :],
+        params, k=joined.argmax(), k_published=published.argmax(), table=table[lowest_shown:]
     )
     _log.info(f"{joined.argmax()} clusters, in {joined.max()} of {n_repeats} repeats")
     return adata

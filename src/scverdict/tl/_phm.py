@@ -163,11 +163,14 @@ def store_cut(
     """Store a tree's fields with the labels from cutting it."""
     names = fields["clusters"]["cluster"].tolist()
     _check_cut(tau, n_clusters, len(names))
-    groups = np.zeros(1, dtype=np.intp)
+    groups: Codes = np.zeros(1, dtype=np.intp)
     if len(names) > 1:
         after = fields["merges"]["pmc_after"].to_numpy()
-        by_tau = merges_needed(fields["pmc"], after, tau or 0)
-        groups = cut_tree(fields["linkage"], len(names) - n_clusters if n_clusters else by_tau)
+        if n_clusters is None:
+            n_merges = merges_needed(fields["pmc"], after, tau or 0)
+        else:
+            n_merges = len(names) - n_clusters
+        groups = cut_tree(fields["linkage"], n_merges)
     merged = add_merged_labels(result, "", codes=codes, groups=groups, names=names, colors=colors)
     fields |= {"clusters": fields["clusters"].assign(merged=merged), "n_clusters": groups.max() + 1}
     result.store({**params, "tau": None if n_clusters else tau, "n_clusters": n_clusters}, **fields)

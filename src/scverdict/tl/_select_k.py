@@ -1,6 +1,7 @@
 """One number of clusters, by the gap statistic under a limit on Pmc."""
 
 from collections.abc import Callable
+from dataclasses import asdict
 from typing import Any, Literal
 
 import numpy as np
@@ -15,17 +16,17 @@ from .._core.hplus.analysis import Options, discordance
 from .._core.hplus.spaces import Points
 from .._core.mixture.analysis import fitted_pmc, held_out_estimate
 from .._core.mixture.fitting import Coordinates, Model, check_dimensions
-from .._core.partition import compact
+from .._core.partition import by_size, compact
 from .._core.scales import gap
 from .._core.scales.indices import classical_indices, split_half_indices
 from .._core.scales.references import Reference, check_reference
 from .._core.seeds import resolve_seed, stream
 from .._core.standardize import centred, z_scores
 from .._core.threads import map_chunks
-from .._types import Array, Codes, Columns, Floats, Mask, RandomState
+from .._types import Codes, Columns, Floats, Mask, RandomState
 from ._pmc import Covariance
 from ._shared.decorator import tool
-from ._shared.sampling import MOST_DIMS_IN_SAMPLE, label_everyone, sample_unlabelled
+from ._shared.sampling import MOST_DIMS_IN_SAMPLE, sample_unlabelled, stand_ins
 
 
 @tool
@@ -111,54 +112,59 @@ def select_k(
     check_dimensions(cells.X.shape[1])
     held_out = cells.X.shape[1] > MOST_DIMS_IN_SAMPLE if held_out is None else held_out
     result = NewResult(adata, "select_k", cells, key_added=key_added)
-    rows = sample_unlabelled(
-        adata, result, cells, max_cells, keep_rare, seed, k_max=k_max * (2 if stability else 1)
-    )
+    most_parts = 2 * k_max if stability else k_max  # Each half is cut into k_max.
+    rows = sample_unlabelled(adata, result, cells, max_cells, keep_rare, seed, k_max=most_parts)
+
     prepare, ks = z_scores if scale else centred, range(1, k_max + 1)
     X = prepare(cells.X[rows])
     partitions = np.array([compact(row) for row in method.partitions(X, ks, stream(seed, "cells"))])
     null = Reference.like(centred(cells.X[rows]), reference, scale=scale)
     gaps, errors = gap.gap_statistic(X, partitions, method, null, n_refs, seed=seed, n_jobs=n_jobs)
-    table = {"k": ks, "gap": gaps, "gap_se": errors} | _separation(
-        X, partitions, model, held_out, seed, n_jobs
-    )
-    table |= classical_indices(X, partitions, n_jobs)
+    pmc, hplus = _pmc_and_hplus(X, partitions, model, held_out, seed, n_jobs)
+    table = pd.DataFrame({"k": ks, "gap": gaps, "gap_se": errors, "pmc": pmc, "hplus": hplus})
+    table = table.assign(**asdict(classical_indices(X, partitions, n_jobs)))
     if stability:
         halves = split_half_indices(X, method, ks[1:], n_replicates, seed=seed, n_jobs=n_jobs)
-        table |= {name: np.append(np.nan, values) for name, values in halves.items()}
-    pmc = np.asarray(table["pmc"])
-    k = gap.choose(gaps - weight * pmc, errors, rule, pmc <= (1 if tau is None else tau))
+        table = table.join(pd.DataFrame(asdict(halves), index=table.index[1:]))
+
+    k = gap.choose(gaps - weight * pmc, errors, rule, None if tau is None else pmc <= tau)
     if k == k_max:
         result.notice(f"the best k is the greatest tried, {k_max}; a higher `k_max` may do better")
-    result.add_labels("", label_everyone(prepare(cells.X), rows, partitions[[k - 1]], n_jobs)[0])
+    result.add_labels("", by_size(partitions[k - 1][stand_ins(prepare(cells.X), rows, n_jobs)]))
     params = {
         "k_max": k_max,
         "clusterer": clusterer_name(clusterer),
         "n_init": n_init,
+        "reference": reference,
+        "n_refs": n_refs,
+        "scale": scale,
         "rule": rule,
+        "tau": tau,
+        "penalty": penalty,
+        "covariance": covariance,
+        "held_out": held_out,
+        "stability": stability,
+        "n_replicates": n_replicates,
+        "max_cells": max_cells,
+        "keep_rare": keep_rare,
+        "n_sampled": len(rows),
+        "random_state": seed,
     }
-    params |= {"reference": reference, "n_refs": n_refs, "scale": scale, "covariance": covariance}
-    params |= {"tau": tau, "penalty": penalty, "stability": stability, "n_replicates": n_replicates}
     result.store(
-        {
-            **params,
-            "held_out": held_out,
-            "max_cells": max_cells,
-            "keep_rare": keep_rare,
-            "n_sampled": len(rows),
-            "random_state": seed,
-        },
+        params,
         k=k,
-        table=pd.DataFrame(table),
-        **{f"k_gap_{name}": gap.choose(gaps, errors, name) for name in gap.RULES},
+        table=table,
+        k_gap_max=gap.choose(gaps, errors, "max"),
+        k_gap_first=gap.choose(gaps, errors, "first"),
     )
     _log.info(f"k = {k}, with Pmc {pmc[k - 1]:.2g}")
     return adata
 
 
-def _separation(
-    X: Floats, partitions: Array, model: Model, held_out: bool, seed: int, n_jobs: int | None
-) -> dict[str, Floats]:
+def _pmc_and_hplus(
+    X: Floats, partitions: Codes, model: Model, held_out: bool, seed: int, n_jobs: int | None
+) -> tuple[Floats, Floats]:
+    """(m,) each, for the m rows of `partitions`."""
     coordinates = Coordinates.of(X)
 
     def score(codes: Codes) -> tuple[float, float]:
@@ -170,4 +176,4 @@ def _separation(
         return fitted_pmc(coordinates, codes, model, seed=seed), hplus
 
     pmc, hplus = np.array(list(map_chunks(score, list(partitions), n_jobs=n_jobs, desc="scores"))).T
-    return {"pmc": pmc, "hplus": hplus}
+    return pmc, hplus

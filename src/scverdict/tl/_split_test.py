@@ -16,12 +16,13 @@ from .._core.progress import progress
 from .._core.scales import split
 from .._core.seeds import resolve_seed
 from .._core.significance import adjust, draws_needed, too_few_draws
-from .._types import Columns, Floats, Mask, RandomState
+from .._types import Codes, Columns, Floats, Mask, RandomState
 from ._shared.decorator import tool
 from ._shared.gaps import ALPHA, MAX_CELLS, find_gaps, split_off
 from ._shared.gaussian_null import warn_of_gaussian_null
-from ._shared.subjects import Subject, add_parts, choose_subjects, subject_table
+from ._shared.subjects import Subject, add_parts, choose_subjects, of_single_test, subject_table
 
+_USUAL_N_NULL = 500
 _BINS = 40
 
 
@@ -104,7 +105,7 @@ def split_test(
         result, cells, groups, min_cells=MIN_CELLS, max_cells=max_cells, seed=seed
     )
     n_tests = sum(subject.sampled is not None for subject in subjects)
-    n_null = max(500, draws_needed(n_tests, alpha)) if n_null is None else n_null
+    n_null = max(_USUAL_N_NULL, draws_needed(n_tests, alpha)) if n_null is None else n_null
     check_int("n_null", n_null, 1, 1_000_000)
     gaps = {}
     if null == "unimodal":
@@ -119,10 +120,12 @@ def split_test(
     table, nulls = _table(subjects, outcomes, alpha), np.full((len(subjects), n_null), np.nan)
     for i, outcome in outcomes.items():
         nulls[i] = outcome.null
-    fields = {name: table[name][0] if len(table) == 1 else None for name in ("pmc", "p_value")}
+    fields = of_single_test(table, "pmc", "p_value")
     if gaps:
         divided = table.index[table["significant"]]
-        sides = {i: split_off(cells, subjects[i], gaps[i]).astype(np.intp) for i in divided}
+        sides: dict[int, Codes] = {
+            i: split_off(cells, subjects[i], gaps[i]).astype(np.intp) for i in divided
+        }
         add_parts(result, "", cells, subjects, sides)
         fields["histograms"] = pd.concat(_histogram(subjects[i], gap) for i, gap in gaps.items())
     params = {"null": null, "n_null": n_null, "alpha": alpha, "max_cells": max_cells}
@@ -159,7 +162,7 @@ def _test_against_gaussians(
 def _gap_outcome(cells: Cells, subject: Subject, test: GapTest, n_null: int) -> _Outcome:
     positions = test.positions(cells.X[subject.sampled])
     above = positions > 0
-    distance = positions[above].mean() - positions[~above].mean()
+    distance = float(positions[above].mean() - positions[~above].mean())
     start, stop = np.clip(test.window, positions.min(), positions.max())
     row = {
         "n_smaller": above.sum(),

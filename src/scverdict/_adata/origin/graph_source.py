@@ -8,7 +8,7 @@ from anndata import AnnData
 from scipy.spatial.distance import cdist
 from sklearn.metrics import pairwise_distances
 
-from ..._types import Array, Floats
+from ..._types import Floats, Ints
 from ..embedding import Embedding, find_embedding, read_sample
 from .candidates import claimed_embeddings, is_lsi
 from .graphs import PROBES, edges_from
@@ -56,12 +56,12 @@ def built_on(adata: AnnData, graph: GraphRecord, stored: Sequence[Embedding]) ->
     return _by_edges(adata, graph, claimed if graph.use_rep else [*claimed, *stored])
 
 
-def _probes(rng: np.random.Generator, n_cells: int) -> Array:
+def _probes(rng: np.random.Generator, n_cells: int) -> Ints:
     return np.sort(rng.choice(n_cells, min(n_cells, PROBES), replace=False))
 
 
 def _by_distances(
-    adata: AnnData, graph: GraphRecord, probes: Array, distances: Any, candidates: list[Embedding]
+    adata: AnnData, graph: GraphRecord, probes: Ints, distances: Any, candidates: list[Embedding]
 ) -> Embedding | None:
     """The first candidate that gives the stored distances; failing that, a range of one's columns.
 
@@ -87,7 +87,7 @@ def _by_distances(
 class _StoredDistances:
     """The COO `distances` (probes x cells) from some cells to their neighbours."""
 
-    def __init__(self, adata: AnnData, probes: Array, distances: Any, metric: str) -> None:
+    def __init__(self, adata: AnnData, probes: Ints, distances: Any, metric: str) -> None:
         self._adata, self._metric = adata, metric
         self._stored = distances.data.astype(np.float64)
         self._rows = np.union1d(probes, distances.col)
@@ -113,22 +113,24 @@ class _StoredDistances:
         errors = [self._error(points[:, each.start : each.stop], few) for each in ranges]
         return Embedding(whole.key, ranges[np.argmin(errors)])
 
-    def _error(self, points: Floats, origins: Array) -> float:
-        stored, found = [], []
+    def _error(self, points: Floats, origins: Ints) -> float:
+        stored, measured = [], []
         for origin in origins:
             own = self._starts == origin
             stored.append(self._stored[own])
-            found.append(cdist(points[[origin]], points[self._ends[own]], self._metric)[0])
-        return _error_but_for_scale(np.concatenate(stored), np.concatenate(found))
+            measured.append(cdist(points[[origin]], points[self._ends[own]], self._metric)[0])
+        return _error_but_for_scale(np.concatenate(stored), np.concatenate(measured))
 
 
-def _error_but_for_scale(stored: Floats, found: Floats) -> float:
+def _error_but_for_scale(stored: Floats, measured: Floats) -> float:
     """The largest difference but for a few, after each side is divided by its median."""
-    known = np.isfinite(stored) & np.isfinite(found)
-    stored, found = stored[known], found[known]
-    if not known.any() or np.median(found) == 0:
+    known = np.isfinite(stored) & np.isfinite(measured)
+    stored, measured = stored[known], measured[known]
+    if not known.any() or np.median(measured) == 0:
         return np.inf
-    return float(np.quantile(abs(stored / np.median(stored) - found / np.median(found)), 0.998))
+    return float(
+        np.quantile(abs(stored / np.median(stored) - measured / np.median(measured)), 0.998)
+    )
 
 
 def _by_edges(adata: AnnData, graph: GraphRecord, candidates: list[Embedding]) -> Embedding | None:
@@ -170,7 +172,7 @@ def _share_joined_to_nearest(adata: AnnData, graph: GraphRecord, embedding: Embe
     return float(agrees[testable].mean()) if testable.any() else 0.0
 
 
-def _distances(points: Floats, origins: Array, metric: str | None) -> Floats:
+def _distances(points: Floats, origins: Ints, metric: str | None) -> Floats:
     """From the rows `origins` to all `points`; infinite for a cell without coordinates."""
     missing = np.asarray(~np.isfinite(points).all(axis=1))
     points[missing] = 0

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..._types import Array, Codes, Mask
+from ..._types import Codes, Ints, Mask
 from ..access import in_memory, take_rows
 from .records import GraphRecord, LeidenRecord
 
@@ -24,7 +24,7 @@ def read_edges(graph: GraphRecord, rows: Mask) -> Any:
     return edges[np.flatnonzero(rows)][:, np.flatnonzero(rows)]
 
 
-def edges_from(matrix: Any, rows: Array) -> Any:
+def edges_from(matrix: Any, rows: Ints) -> Any:
     """The edges from these rising `rows` to other cells, as a COO array of len(rows) x cells."""
     edges = sparse.coo_array(_in_memory(take_rows(matrix, rows)))
     return only_edges(edges, (edges.data > 0) & (edges.col != rows[edges.row]))

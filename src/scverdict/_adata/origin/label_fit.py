@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from sklearn.neighbors import kneighbors_graph
 
-from ..._types import Array, Codes, Mask
+from ..._types import AnyArray, Codes, Ints, Mask
 from ..embedding import Embedding, read_sample
 from .graphs import all_edges, edges_from, only_edges
 from .records import GraphRecord
@@ -53,7 +53,7 @@ class LabelSample:
 
     def __init__(self, adata: AnnData, labelings: Sequence[Codes]) -> None:
         self._adata, self._labelings = adata, labelings
-        self._neighbors: dict[Embedding, tuple[Array, Any]] = {}
+        self._neighbors: dict[Embedding, tuple[Ints, Any]] = {}
 
     def with_labelings(self, labelings: Sequence[Codes]) -> "LabelSample":
         """For other labels of the same cells, whose neighbours are then not sought again."""
@@ -62,7 +62,7 @@ class LabelSample:
         return other
 
     @cached_property
-    def _shuffled(self) -> Array:
+    def _shuffled(self) -> Ints:
         labelled = np.flatnonzero(np.all([codes >= 0 for codes in self._labelings], axis=0))
         return np.random.default_rng(0).permutation(labelled)[:_CELLS]
 
@@ -89,7 +89,7 @@ class LabelSample:
             [_fit(edges, codes, codes, _in_largest_piece(edges, codes)) for codes in sampled]
         )
 
-    def _find_neighbors(self, embedding: Embedding) -> tuple[Array, Any]:
+    def _find_neighbors(self, embedding: Embedding) -> tuple[Ints, Any]:
         """The sampled cells that have coordinates, and their COO edges; None for too few cells."""
         rows = np.sort(self._shuffled[: embedding.most_sampled_cells])
         points = read_sample(self._adata, embedding, rows)
@@ -112,7 +112,7 @@ def _fit(edges: Any, own: Codes, theirs: Codes, in_largest_piece: Mask | bool) -
     sizes = np.bincount(own)[own]
     weights = np.where(totals > 0, np.minimum(sizes, _FULL_WEIGHT) / sizes, 0)
 
-    def share(values: Array) -> float:
+    def share(values: AnyArray) -> float:
         return float(np.average(values, weights=weights))
 
     agrees = for_own >= votes.max(axis=1)

@@ -47,7 +47,7 @@ def first_clustering(
 def _is_source(labels: Labels, oldest: Labels) -> bool:
     """Whether each cell has the same name in both, or one of those that "3-5" joins."""
     pairs = np.unique([labels.codes, oldest.codes], axis=1).T
-    return labels.codes.min() >= 0 and all(
+    return int(labels.codes.min()) >= 0 and all(
         f"-{labels.names[i]}-" in f"-{oldest.names[j]}-" for i, j in pairs
     )
 

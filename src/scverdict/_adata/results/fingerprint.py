@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from ..._types import Array, Mask
+from ..._types import Ints, Mask
 from ..access import obs_column
 from ..labels import Labels, encode
 
-CellHashes = dict[str, Array]
+CellHashes = dict[str, Ints]
 """For each way to recognise a cell, "by_name" and "by_position", one number per cell."""
 
 
@@ -104,7 +104,7 @@ def _guesses(
 
 
 def _names_by_members(
-    labels: Labels, cells: Array, stored: Mapping[str, Any], way: str
+    labels: Labels, cells: Ints, stored: Mapping[str, Any], way: str
 ) -> list[str]:
     """The stored name of the cluster with the same cells as each; "" where there is none."""
     name_of = dict(zip(stored[way], stored["names"], strict=True))
@@ -120,18 +120,18 @@ def cell_hashes(adata: AnnData) -> CellHashes:
     }
 
 
-def _member_digests(labels: Labels, cells: Array) -> list[str]:
+def _member_digests(labels: Labels, cells: Ints) -> list[str]:
     sums = np.zeros(len(labels.names) + 1, dtype=np.uint64)  # The last is for the unlabelled, -1.
     np.add.at(sums, labels.codes, cells)
     return [f"{int(total):016x}" for total in sums[:-1]]
 
 
-def _digests(labels: Array, cell_names: Array) -> dict[str, str]:
+def _digests(labels: Ints, cell_names: Ints) -> dict[str, str]:
     by_name = f"{int((cell_names * (labels | np.uint64(1))).sum()):016x}"
     return {"by_position": _by_position(labels), "by_name": by_name}
 
 
-def _label_hashes(labelings: Sequence[Labels], n_obs: int) -> Array:
+def _label_hashes(labelings: Sequence[Labels], n_obs: int) -> Ints:
     """One number per cell that stands for its labels; the arithmetic wraps around by design."""
     hashes = np.zeros(n_obs, dtype="<u8")
     for labels in labelings:
@@ -140,5 +140,5 @@ def _label_hashes(labelings: Sequence[Labels], n_obs: int) -> Array:
     return hashes
 
 
-def _by_position(labels: Array) -> str:
+def _by_position(labels: Ints) -> str:
     return hashlib.sha256(labels.astype("<u8").tobytes()).hexdigest()[:32]

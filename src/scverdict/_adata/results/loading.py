@@ -5,11 +5,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from anndata import AnnData
 
 from ..._checks import MissingKeyError, listing, missing_key
-from ..._types import Array
+from ..._types import AnyArray
 from ..access import check_adata, in_memory, obs_column
 from ..colors import cluster_colors
 from ..labels import Labels, encode
@@ -89,14 +90,14 @@ class StoredResult:
         names = [rename_label(str(name), self.renames[suffix]) for name in values.cat.categories]
         return values.cat.rename_categories(names) if len(set(names)) == len(names) else values
 
-    def obsm(self, suffix: str = "") -> Array:
+    def obsm(self, suffix: str = "") -> AnyArray:
         return in_memory(self.adata.obsm[self._field("obsm", suffix)])
 
     def labels(self, column: str | None = None) -> Labels:
         """The labels in `column` (default: `groupby`), coded as `names`; -1 for any other cell."""
         labels = encode(obs_column(self.adata, column or str(self.groupby)))
         position = pd.Index(self.names).get_indexer(labels.names)
-        return Labels(pd.Series([*position, -1]).to_numpy()[labels.codes], self.names)
+        return Labels(np.append(position, -1)[labels.codes], self.names)  # -1 takes the last.
 
     def _field(self, slot: str, suffix: str) -> str:
         name = self.key + suffix

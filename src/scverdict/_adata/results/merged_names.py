@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._types import Array, Codes, Floats
+from ..._types import Codes, Floats, Ints
 
 _LONGEST = 45
 
 
-def merged_name(members: Sequence[int], names: Sequence[str], sizes: Array) -> str:
+def merged_name(members: Sequence[int], names: Sequence[str], sizes: Ints) -> str:
     """The members from the largest down, as "B + A"; a long list becomes "B and 7 others"."""
     parts = [names[i] for i in sorted(members, key=lambda i: (-sizes[i], names[i]))]
     listed = " + ".join(parts)
@@ -18,7 +18,7 @@ def merged_name(members: Sequence[int], names: Sequence[str], sizes: Array) -> s
     return f"{parts[0]} and {len(parts) - 1} others"
 
 
-def group_names(groups: Codes, names: Sequence[str], sizes: Array) -> list[str]:
+def group_names(groups: Codes, names: Sequence[str], sizes: Ints) -> list[str]:
     """A different name for each group, from the group (K,) that each cluster is in."""
     new_names: list[str] = []
     for group in range(groups.max() + 1):
@@ -30,7 +30,7 @@ def group_names(groups: Codes, names: Sequence[str], sizes: Array) -> list[str]:
     return new_names
 
 
-def branch_names(linkage: Floats, names: Sequence[str], sizes: Array) -> dict[str, list[str]]:
+def branch_names(linkage: Floats, names: Sequence[str], sizes: Ints) -> dict[str, list[str]]:
     """The names of the ``left`` and the ``right`` branch of each merge in a SciPy tree."""
     pairs, leaves = linkage[:, :2].astype(int), [[i] for i in range(len(names))]
     for left, right in pairs:

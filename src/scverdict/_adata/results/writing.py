@@ -12,7 +12,7 @@ from anndata import AnnData, ImplicitModificationWarning
 
 from ... import _log
 from ..._checks import check_memory
-from ..._types import Array, Codes, Mask
+from ..._types import AnyArray, Codes, Mask
 from ..._version import __version__
 from ..cells import Cells
 from ..colors import default_colors
@@ -63,7 +63,7 @@ class NewResult:
         if key_added is None and self.key != plain_key(tool, cells.groupby):
             _log.notice(f"storing under {self.key!r}, as the usual key is that of another column")
         self._adata, self._tool, self._cells = adata, tool, cells
-        self._inputs = [*([] if cells.groupby is None else [cells.groupby]), *inputs]
+        self._inputs = list(inputs) if cells.groupby is None else [cells.groupby, *inputs]
         self._described = list(self._inputs)
         self._named_by_user = key_added is not None
         self._quiet = quiet
@@ -102,17 +102,18 @@ class NewResult:
         color_of = dict(zip(names, colors or default_colors(len(names)), strict=True))
         labels = Labels(_spread(codes, self._cells.mask, -1), names).subset(slice(None))
         column = self.key + suffix
-        self._described += [column] * described
+        if described:
+            self._described.append(column)
         categories = pd.Index(labels.names, dtype=object)
         self._new["obs"][column] = pd.Categorical.from_codes(labels.codes, categories)
         self._new["uns"][f"{column}_colors"] = to_storable([color_of[n] for n in labels.names])
         return column
 
-    def add_obs(self, suffix: str, values: Array) -> None:
+    def add_obs(self, suffix: str, values: AnyArray) -> None:
         """Add one number per cell as ``obs[key + suffix]``."""
         self._new["obs"][self.key + suffix] = _spread(values, self._cells.mask, np.nan)
 
-    def add_obsm(self, suffix: str, values: Array) -> None:
+    def add_obsm(self, suffix: str, values: AnyArray) -> None:
         """Add a float or boolean row per cell as ``obsm[key + suffix]``."""
         missing = False if values.dtype == bool else np.nan
         self._new["obsm"][self.key + suffix] = _spread(values, self._cells.mask, missing)
@@ -244,7 +245,7 @@ def _update(adata: AnnData, slot: str, values: Mapping[str, Any], remove: Sequen
         getattr(adata, slot)[name] = value
 
 
-def _spread(values: Array, mask: Mask, missing: float) -> Array:
+def _spread(values: AnyArray, mask: Mask, missing: float) -> AnyArray:
     """Values for every cell of the object from those of the cells used."""
     if mask.all():
         return values

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._types import Array, Floats
+from ..._types import Floats, Ints
 from ..mixture.covariance import Group, moments
 from ..mixture.fitting import Coordinates, Model, fit_clusters
 from ..partition import members
@@ -33,12 +33,12 @@ class Cloud:
         (m, d) and (m,): the sampled cells less the mean, and how often each occurs in the cloud.
     """
 
-    rows: Array
+    rows: Ints
     n_different: int
     mean: Floats
     scatter: Floats
     residuals: Floats
-    copies: Array
+    copies: Ints
 
     @property
     def size(self) -> int:
@@ -58,7 +58,7 @@ class Clouds:
         self._model, self._min_cells = model, min_cells
         self._sampling_order = stream(_FIXED_SEED, "clouds").permutation(len(self._X))
 
-    def of(self, rows: Array) -> Cloud:
+    def of(self, rows: Ints) -> Cloud:
         """The cloud of these rows."""
         mean, scatter = moments(self._X, Group(rows))
         return self._with_sample(rows, mean, scatter)
@@ -85,7 +85,7 @@ class Clouds:
             return [cloud]
         return [self.of(cloud.rows[part]) for part in members(log_joint[large].argmax(axis=0))]
 
-    def _with_sample(self, rows: Array, mean: Floats, scatter: Floats) -> Cloud:
+    def _with_sample(self, rows: Ints, mean: Floats, scatter: Floats) -> Cloud:
         different, copies = np.unique(self._first_copy[rows], return_counts=True)
         sample = np.argsort(self._sampling_order[different])[:MOST_PLACED]
         residuals = self._X[different[sample]] - mean

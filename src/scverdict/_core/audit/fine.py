@@ -10,7 +10,7 @@ from itertools import combinations
 import numpy as np
 from scipy.special import ndtr
 
-from ..._types import Array, Floats
+from ..._types import Floats, Ints
 from ..threads import checkpoint, map_chunks, row_chunks
 from .clouds import Cloud, Clouds
 from .separation import Contrast, contrast
@@ -54,7 +54,7 @@ class FineMerges:
     def separation(self, a: int, b: int) -> float:
         return self.contrasts[(a, b) if (a, b) in self.contrasts else (b, a)].separation
 
-    def renumbered(self, order: Array) -> "FineMerges":
+    def renumbered(self, order: Ints) -> "FineMerges":
         """The same merges with the cluster ``order[i]`` numbered i."""
         new = [*np.argsort(order).tolist(), *range(self.k, len(self.leaves))]
         merges = [(new[a], new[b]) for a, b in self.merges]

@@ -55,12 +55,12 @@ class _Side:
 
     @classmethod
     def of(cls, positions: Floats, weights: Floats) -> "_Side":
-        size = weights.sum()
+        size = float(weights.sum())
         shares = weights / size
-        mean = shares @ positions
+        mean = float(shares @ positions)
         variance = 0.0
         if len(positions) > 1:
-            variance = shares @ (positions - mean) ** 2 / (1 - shares @ shares)
+            variance = float(shares @ (positions - mean) ** 2 / (1 - shares @ shares))
         return cls(positions, weights, size, mean, max(variance, LEAST_VARIANCE))
 
     @property

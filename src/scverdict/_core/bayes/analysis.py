@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..._checks import check_choice, check_int
-from ..._types import Array, Codes, Floats
+from ..._types import Codes, Floats, Ints
 from ..partition import by_size
 from ..replicates import run_replicates
 from ..seeds import stream
@@ -15,8 +15,10 @@ from ..significance import monte_carlo_p
 from ..standardize import principal_axes, unit_scale
 from ..threads import map_chunks
 from .estimator import Estimator, Evidence, simulated_null, standardizing
-from .model import Priors, Problem, log_mean, statistics
+from .model import Priors, Problem, cluster_sums, log_mean
 from .shortcut import chi2_null
+
+_FEWEST_CELLS = 6
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,8 @@ class Plan:
     def __post_init__(self) -> None:
         check_int("n_axes", self.n_axes, 1, 50)
         check_choice("calibration", self.calibration, ["simulate", "chi2", None])
-        if self.priors.min_size < 1 < self.priors.min_size * max(self.ks):
+        is_a_share = self.priors.min_size < 1
+        if is_a_share and self.priors.min_size * max(self.ks) > 1:
             raise ValueError(
                 f"{max(self.ks)} clusters cannot each hold {self.priors.min_size:.0%} of the "
                 "cells. Lower `min_size` or `k`."
@@ -41,7 +44,7 @@ class Plan:
 
     @property
     def min_cells(self) -> int:
-        return max(6, max(self.ks) * max(2, int(self.priors.min_size)))
+        return max(_FEWEST_CELLS, max(self.ks) * max(2, int(self.priors.min_size)))
 
 
 @dataclass(frozen=True)
@@ -60,7 +63,7 @@ class Outcome:
 
     @property
     def log_bfs(self) -> Floats:
-        return np.array([found.log_bf for found in self.evidence])
+        return np.array([each.log_bf for each in self.evidence])
 
     @property
     def excess(self) -> Floats:
@@ -81,9 +84,9 @@ class Outcome:
         return np.quantile(self.null, 1 - alpha, axis=0) + self.log_bfs - self.tested
 
 
-def analyse(
+def weigh_evidence(
     X: Floats,
-    sampled: Array,
+    sampled: Ints,
     plan: Plan,
     n_null: int,
     *,
@@ -102,9 +105,9 @@ def analyse(
     evidence = list(
         run_replicates(weigh, len(problems), seed=seed, name="Bayes factors", n_jobs=n_jobs)
     )
-    null, tested = None, [found.log_bf for found in evidence]
+    null, tested = None, [each.log_bf for each in evidence]
     if plan.calibration == "simulate":
-        tested = [found.one_run for found in evidence]
+        tested = [each.one_run for each in evidence]
         null = simulated_null(
             plan.estimator, problems, n_null, rotate=plan.rotate, seed=null_seed, n_jobs=n_jobs
         )
@@ -114,7 +117,7 @@ def analyse(
             return chi2_null(problem, n_null, stream(null_seed, "chi2", problem.k))
 
         null = np.column_stack(list(map_chunks(shortcut, problems, n_jobs=n_jobs, desc="null")))
-    labels = [_extend(X, sampled, found.labels, problems[0]) for found in evidence]
+    labels = [_label_everyone(X, sampled, each.labels, problems[0]) for each in evidence]
     return Outcome(evidence, labels, Y.shape[1], null, np.array(tested))
 
 
@@ -128,15 +131,17 @@ def _weigh(
     return estimator.evidence(problems[index], Y, rng)
 
 
-def _extend(X: Floats, sampled: Array, labels: Codes, problem: Problem) -> Codes:
-    """Give each cell outside the sample its most probable cluster."""
-    (cells, squares), k = problem.constants, int(labels.max()) + 1
-    counts, sums = statistics(X[sampled], labels, k)
+def _label_everyone(X: Floats, sampled: Ints, labels: Codes, problem: Problem) -> Codes:
+    """(n,), from the `labels` of the `sampled` cells: any other gets its most probable cluster."""
+    prior_dof, prior_squares, _ = problem.marginal
+    counts, sums = cluster_sums(X[sampled], labels, int(labels.max()) + 1)
     means = sums[:, 0] / counts[:, None]
-    variances = (sums[:, 1] - sums[:, 0] * means + squares) / (counts[:, None] + cells)
-    logs = [
-        -0.5 * ((X - means[j]) ** 2 / variances[j] + np.log(variances[j])).sum(1) for j in range(k)
+    scatters = sums[:, 1] - sums[:, 0] * means
+    variances = (scatters + prior_squares) / (counts[:, None] + prior_dof)
+    log_densities = [
+        -0.5 * ((X - mean) ** 2 / variance + np.log(variance)).sum(axis=1)
+        for mean, variance in zip(means, variances, strict=True)
     ]
-    everyone = (np.array(logs) + np.log(counts)[:, None]).argmax(axis=0)
+    everyone = (np.array(log_densities) + np.log(counts)[:, None]).argmax(axis=0)
     everyone[sampled] = labels
     return by_size(everyone)

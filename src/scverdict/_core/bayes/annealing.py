@@ -10,16 +10,38 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._types import Codes, Floats
+from ..._types import Codes, Floats, Ints
 from ..jit import kernel
 from ..threads import checkpoint, row_chunks
-from .model import Problem, log_mean, score, statistics, total_score
+from .model import Marginal, Problem, cluster_score, cluster_sums, log_mean, partition_score
 
 _HELD = 0.15
 """The share of the sweeps before the variances are released."""
+_LEAST_RELEASE = 1e-4
+"""Stands for no release at all, at which the prior would have infinite weight."""
 _RESAMPLE_BELOW = 0.7
+"""The effective number of chains, as a share of all."""
 _SHARPENING = np.geomspace(1, 100, 40)
 _MOVES_PER_CALL = 2_000_000
+
+
+@dataclass(frozen=True)
+class _Path:
+    """The distribution at each of T sweeps.
+
+    Attributes
+    ----------
+    powers
+        (T,), to which the likelihood is raised.
+    stiffnesses
+        (T,), the cells of variance 1 that are added to the prior on each variance.
+    sharpnesses
+        (T,), to which the whole distribution is raised; above 1 it leaves only its peaks.
+    """
+
+    powers: Floats
+    stiffnesses: Floats
+    sharpnesses: Floats
 
 
 @dataclass(frozen=True)
@@ -30,14 +52,14 @@ class Annealing:
     n_chains: int = 16
 
     def run(self, problem: Problem, Y: Floats, rng: np.random.Generator) -> tuple[float, Codes]:
-        """The log of an unbiased estimate of the Bayes factor, and the final partitions."""
+        """The log of an unbiased estimate of the Bayes factor, and the last labels (chains, n)."""
         sizes = problem.draw_sizes(self.n_chains, rng)
         labels = rng.permuted([np.repeat(np.arange(problem.k), row) for row in sizes], axis=1)
         progress = np.arange(1, self.n_sweeps + 1) / self.n_sweeps
         powers = 1 - (1 - np.minimum(progress / _HELD, 1)) ** 2
-        released = np.maximum((progress - _HELD) / (1 - _HELD), 1e-4)
-        stiffness = problem.n / problem.k * (1 - released) / released
-        path = np.column_stack([powers, stiffness, np.ones(self.n_sweeps)])
+        released = np.maximum((progress - _HELD) / (1 - _HELD), _LEAST_RELEASE)
+        stiffnesses = problem.n / problem.k * (1 - released) / released
+        path = _Path(powers, stiffnesses, np.ones(self.n_sweeps))
         log_weights = _follow(problem, Y, labels, path, rng)
         return float(log_mean(log_weights)) - problem.log_null(Y), labels
 
@@ -45,22 +67,24 @@ class Annealing:
 def best_partition(
     problem: Problem, Y: Floats, starts: Codes, rng: np.random.Generator
 ) -> tuple[Codes, float]:
-    """Cool these partitions to the most probable; also its own term of the log Bayes factor."""
-    labels, path = starts.copy(), np.column_stack([np.ones(40), np.zeros(40), _SHARPENING])
+    """Cool the `starts` (chains, n) to the most probable; also its term of the log Bayes factor."""
+    labels = starts.copy()
+    path = _Path(np.ones(len(_SHARPENING)), np.zeros(len(_SHARPENING)), _SHARPENING)
     _follow(problem, Y, labels, path, rng)
     terms = [problem.log_marginal(Y, row) + problem.log_prior(row) for row in labels]
     return labels[np.argmax(terms)], max(terms) - problem.log_null(Y)
 
 
 def _follow(
-    problem: Problem, Y: Floats, labels: Codes, path: Floats, rng: np.random.Generator
+    problem: Problem, Y: Floats, labels: Codes, path: _Path, rng: np.random.Generator
 ) -> Floats:
-    """Take the partitions along rows of (power, stiffness, sharpness); return their log weights."""
+    """Take the `labels` (chains, n) along the path, in place; return each chain's log weight."""
     log_weights, energies = np.zeros((2, len(labels)))
-    tables = problem.size_terms, np.maximum(problem.log_weights, 0.0), problem.min_size, problem.k
-    for part in row_chunks(len(path), max(1, _MOVES_PER_CALL // labels.size)):
+    for part in row_chunks(len(path.powers), max(1, _MOVES_PER_CALL // labels.size)):
         checkpoint()
-        _anneal(Y, labels, log_weights, energies, path[part], *problem.constants, *tables, rng)
+        steps = path.powers[part], path.stiffnesses[part], path.sharpnesses[part]
+        prior = problem.finite_log_weights, problem.min_size, problem.k
+        _anneal(Y, labels, log_weights, energies, *steps, problem.marginal, *prior, rng)
     return log_weights
 
 
@@ -70,24 +94,31 @@ def _anneal(
     labels: Codes,
     log_weights: Floats,
     energies: Floats,
-    path: Floats,
-    cells: float,
-    squares: float,
-    terms: Floats,
+    powers: Floats,
+    stiffnesses: Floats,
+    sharpnesses: Floats,
+    marginal: Marginal,
     size_weights: Floats,
     min_size: int,
     k: int,
     rng: np.random.Generator,
 ) -> None:
+    """At each step: reweigh the chains, resample them if few carry the weight, and sweep each.
+
+    It updates `labels` (chains, n), `log_weights` (chains,), and `energies` (chains,), which are
+    the chains' log likelihoods under the last step's distribution.
+    """
     n_chains = len(labels)
     counts, sums = np.empty((n_chains, k), dtype=np.intp), np.empty((n_chains, k, 2, Y.shape[1]))
     for c in range(n_chains):
-        counts[c], sums[c] = statistics(Y, labels[c], k)
-    for step in range(len(path)):
-        power, stiffness, sharpness = path[step, 0], path[step, 1], path[step, 2]
-        prior = (cells + stiffness, squares + stiffness, terms)  # More cells of variance 1.
+        counts[c], sums[c] = cluster_sums(Y, labels[c], k)
+    for step in range(len(powers)):
+        power, stiffness = powers[step], stiffnesses[step]
+        stiffened = Marginal(
+            marginal.prior_dof + stiffness, marginal.prior_squares + stiffness, marginal.size_terms
+        )
         for c in range(n_chains):
-            log_weights[c] += power * total_score(counts[c], sums[c], *prior) - energies[c]
+            log_weights[c] += power * partition_score(counts[c], sums[c], stiffened) - energies[c]
         weights = np.exp(log_weights - log_weights.max())
         if weights.sum() ** 2 < _RESAMPLE_BELOW * n_chains * (weights * weights).sum():
             marks = (np.arange(n_chains) + rng.random()) / n_chains * weights.sum()
@@ -95,68 +126,73 @@ def _anneal(
             labels[:], counts, sums = labels[chosen], counts[chosen], sums[chosen]
             log_weights[:] = log_weights.max() + np.log(weights.mean())
         for c in range(n_chains):
-            state = (labels[c], counts[c], sums[c])
-            energy = _sweep(Y, *state, *prior, size_weights, min_size, power, sharpness, rng)
-            energies[c] = power * energy
+            chain = (labels[c], counts[c], sums[c])
+            target = (stiffened, size_weights, min_size, power, sharpnesses[step])
+            energies[c] = power * _sweep(Y, *chain, *target, rng)
 
 
 @kernel()
 def _sweep(
     Y: Floats,
     labels: Codes,
-    counts: Codes,
+    counts: Ints,
     sums: Floats,
-    cells: float,
-    squares: float,
-    terms: Floats,
+    marginal: Marginal,
     size_weights: Floats,
     min_size: int,
     power: float,
     sharpness: float,
     rng: np.random.Generator,
 ) -> float:
-    """Offer each cell a Metropolis move; two clusters at the least size can only swap cells.
+    """Offer each cell of one chain a Metropolis move, and return the chain's log marginal.
 
-    This is the hot loop. It spells out :func:`score` and :func:`shift`, as passing the arrays on
-    would count references to them, which takes as long as the arithmetic.
+    A cell goes to another cluster. If its own is at the least size, it can only swap with a
+    partner from another such cluster.
+
+    This is the hot loop. It spells out :func:`cluster_score` and :func:`add_cell`, as passing the
+    arrays on would count references to them, which takes as long as the arithmetic. Unsigned
+    indices need no check for a negative one.
     """
     (n, p), k = Y.shape, len(counts)
-    scores = np.array([score(counts, sums, j, cells, squares, terms) for j in range(k)])
-    per_cell, per_weight = 1.0 / np.arange(n + 1), 1.0 / (np.arange(n + 1) + cells)
+    prior_dof, prior_squares, size_terms = marginal
+    scores = np.array([cluster_score(counts, sums, j, marginal) for j in range(k)])
+    per_cell, per_dof = 1.0 / np.arange(n + 1), 1.0 / (np.arange(n + 1) + prior_dof)
     for i in range(n):
-        old, partner, swap = np.uint64(labels[i]), i, 0
+        old, partner, n_swapped = np.uint64(labels[i]), i, 0
         if counts[old] > min_size:
-            turn = labels[i] + 1 + (int(rng.random() * (k - 1)) if k > 2 else 0)
-            new = np.uint64(turn - k if turn >= k else turn)
+            other = labels[i] + 1 + (int(rng.random() * (k - 1)) if k > 2 else 0)
+            new = np.uint64(other - k if other >= k else other)
         else:
-            partner, swap = int(rng.random() * n), 1
+            partner, n_swapped = int(rng.random() * n), 1
             new = np.uint64(labels[partner])
             if new == old or counts[new] > min_size:
                 continue
-        a, b = np.uint64(counts[old] - 1 + swap), np.uint64(counts[new] + 1 - swap)
-        left = right = 1.0
+        old_size = np.uint64(counts[old] - 1 + n_swapped)
+        new_size = np.uint64(counts[new] + 1 - n_swapped)
+        old_variances = new_variances = 1.0
         for r in range(p):
-            y, z = Y[i, r], swap * Y[partner, r]
-            y, yy = y - z, y * y - z * z
-            rest = sums[old, 1, r] - yy - (sums[old, 0, r] - y) ** 2 * per_cell[a]
-            more = sums[new, 1, r] + yy - (sums[new, 0, r] + y) ** 2 * per_cell[b]
-            left *= (max(rest, 0.0) + squares) * per_weight[a]
-            right *= (max(more, 0.0) + squares) * per_weight[b]
-        emptied = terms[a] - 0.5 * (a + cells) * np.log(left)
-        filled = terms[b] - 0.5 * (b + cells) * np.log(right)
-        change = (
-            size_weights[a]
-            + size_weights[b]
-            - size_weights[counts[old]]
-            - size_weights[counts[new]]
-        )
-        change += power * (emptied + filled - scores[old] - scores[new])
-        if change > 0 or -sharpness * change < rng.standard_exponential():
+            going, coming = Y[i, r], n_swapped * Y[partner, r]
+            moved, moved_square = going - coming, going * going - coming * coming
+            old_sum, old_squares = sums[old, 0, r] - moved, sums[old, 1, r] - moved_square
+            new_sum, new_squares = sums[new, 0, r] + moved, sums[new, 1, r] + moved_square
+            old_scatter = max(old_squares - old_sum**2 * per_cell[old_size], 0.0)
+            new_scatter = max(new_squares - new_sum**2 * per_cell[new_size], 0.0)
+            old_variances *= (old_scatter + prior_squares) * per_dof[old_size]
+            new_variances *= (new_scatter + prior_squares) * per_dof[new_size]
+        old_score = size_terms[old_size] - 0.5 * (old_size + prior_dof) * np.log(old_variances)
+        new_score = size_terms[new_size] - 0.5 * (new_size + prior_dof) * np.log(new_variances)
+        gain = size_weights[old_size] + size_weights[new_size]
+        gain -= size_weights[counts[old]] + size_weights[counts[new]]
+        gain += power * (old_score + new_score - scores[old] - scores[new])
+        if gain > 0 or -sharpness * gain < rng.standard_exponential():
             labels[partner], labels[i] = old, new
-            counts[old], counts[new], scores[old], scores[new] = a, b, emptied, filled
+            counts[old], counts[new] = old_size, new_size
+            scores[old], scores[new] = old_score, new_score
             for r in range(p):
-                y, z = Y[i, r], swap * Y[partner, r]
-                y, yy = y - z, y * y - z * z
-                sums[old, 0, r], sums[old, 1, r] = sums[old, 0, r] - y, sums[old, 1, r] - yy
-                sums[new, 0, r], sums[new, 1, r] = sums[new, 0, r] + y, sums[new, 1, r] + yy
+                going, coming = Y[i, r], n_swapped * Y[partner, r]
+                moved, moved_square = going - coming, going * going - coming * coming
+                sums[old, 0, r] -= moved
+                sums[old, 1, r] -= moved_square
+                sums[new, 0, r] += moved
+                sums[new, 1, r] += moved_square
     return scores.sum()

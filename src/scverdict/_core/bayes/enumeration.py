@@ -1,13 +1,11 @@
 """The Bayes factor as the sum over every partition (the paper's equation 3)."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from ..._types import Codes, Floats
+from ..._types import Codes, Floats, Ints
 from ..jit import kernel
 from ..threads import checkpoint
-from .model import Problem, shift, total_score
+from .model import Marginal, Problem, add_cell, partition_score
 
 MAX_PARTITIONS = 2e9
 """In one call, over all the datasets: a few minutes."""
@@ -17,58 +15,64 @@ _STEPS_PER_CALL = 5_000_000
 
 def log_count(problem: Problem) -> float:
     """The log of the number of partitions."""
-    return replace(problem, priors=replace(problem.priors, prior="uniform")).log_normalizer
+    return problem.with_prior("uniform").log_normalizer
 
 
 def enumerate_log_bf(problem: Problem, Y: Floats) -> float:
+    """The exact log Bayes factor of the cells (n, p)."""
     labels, counts = np.full(problem.n, -1), np.zeros(problem.k, dtype=np.intp)
-    sums, depth, total = np.zeros((problem.k, 2, problem.p)), 0, -np.inf
-    terms = problem.size_terms + np.maximum(problem.log_weights, 0.0)
-    while depth >= 0:
+    sums = np.zeros((problem.k, 2, problem.p))
+    size_terms = problem.marginal.size_terms + problem.finite_log_weights
+    with_prior = problem.marginal._replace(size_terms=size_terms)
+    cell, log_total = 0, -np.inf
+    while cell >= 0:
         checkpoint()
-        depth, part = _walk(
-            Y, labels, counts, sums, depth, *problem.constants, terms, problem.min_size
-        )
-        total = np.logaddexp(total, part)
-    return float(total - problem.log_normalizer - problem.log_null(Y))
+        cell, log_part = _walk(Y, labels, counts, sums, cell, with_prior, problem.min_size)
+        log_total = np.logaddexp(log_total, log_part)
+    return float(log_total - problem.log_normalizer - problem.log_null(Y))
 
 
 @kernel()
 def _walk(
     Y: Floats,
     labels: Codes,
-    counts: Codes,
+    counts: Ints,
     sums: Floats,
-    depth: int,
-    cells: float,
-    squares: float,
-    terms: Floats,
+    cell: int,
+    marginal: Marginal,
     min_size: int,
 ) -> tuple[int, float]:
-    """Go on with a depth-first walk in which clusters open in order; -1 is the depth at its end."""
-    n, k, top, total = len(Y), len(counts), -np.inf, 0.0
+    """Go on with a depth-first walk over the partitions, from the label of `cell`.
+
+    `labels` (n,) is -1 for the cells that are not placed yet, and `counts` and `sums` are those of
+    the rest. Clusters open in order, so each partition comes up once. It returns the cell to go on
+    from, or -1 at the end, and the log of the sum over the partitions that it has met.
+    """
+    n, k = len(Y), len(counts)
+    highest, total = -np.inf, 0.0  # The total is in units of exp(highest).
     for _ in range(_STEPS_PER_CALL):
-        j = labels[depth]
-        if j >= 0:
-            shift(counts, sums, j, Y, depth, -1)
-        if j == k - 1 or (j >= 0 and counts[j] == 0):
-            labels[depth] = -1
-            depth -= 1
-            if depth < 0:
+        label = labels[cell]
+        if label >= 0:
+            add_cell(counts, sums, label, Y, cell, -1)
+        had_opened_its_cluster = label >= 0 and counts[label] == 0
+        if label == k - 1 or had_opened_its_cluster:
+            labels[cell] = -1
+            cell -= 1
+            if cell < 0:
                 break
             continue
-        labels[depth] = j + 1
-        shift(counts, sums, j + 1, Y, depth, 1)
-        lacking = 0
+        labels[cell] = label + 1
+        add_cell(counts, sums, label + 1, Y, cell, 1)
+        n_lacking = 0
         for count in counts:
-            lacking += max(0, min_size - count)
-        if lacking > n - 1 - depth:
+            n_lacking += max(0, min_size - count)
+        if n_lacking > n - 1 - cell:
             continue
-        if depth < n - 1:
-            depth += 1
+        if cell < n - 1:
+            cell += 1
             continue
-        value = total_score(counts, sums, cells, squares, terms)
-        if value > top:
-            top, total = value, total * np.exp(top - value)
-        total += np.exp(value - top)
-    return depth, top + np.log(total)
+        score = partition_score(counts, sums, marginal)
+        if score > highest:
+            highest, total = score, total * np.exp(highest - score)
+        total += np.exp(score - highest)
+    return cell, highest + np.log(total)

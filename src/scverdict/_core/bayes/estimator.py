@@ -21,7 +21,10 @@ METHODS = ("auto", "exact", "annealed", "importance", "metropolis")
 
 _MOST_AUTO_PARTITIONS = 200_000
 _FEWEST_RUNS, _MOST_RUNS, _TARGET_ERROR = 8, 32, 0.04
+_RUNS_FOR_SEARCH = 2
+"""The search for the best partition starts from as many partitions as these runs have."""
 _CONVERGED = 0.5
+"""An error in a log Bayes factor."""
 _MOST_KEPT_NULLS = 32
 
 _nulls: OrderedDict[tuple[object, ...], Floats] = OrderedDict()
@@ -87,13 +90,16 @@ class Estimator:
     def evidence(self, problem: Problem, Y: Floats, rng: np.random.Generator) -> Evidence:
         """Annealing repeats its run until the error is small; every method gets its search."""
         method = self.method_for(problem)
-        runs: list[tuple[float, Codes]] = []
-        while len(runs) < (_MOST_RUNS if method == "annealed" else 2):
-            runs.append(Annealing(self.n_sweeps).run(problem, Y, rng))
-            logs = np.array([run[0] for run in runs])
-            if len(runs) >= _FEWEST_RUNS and _error_of_log_mean(logs) <= _TARGET_ERROR:
+        most_runs = _MOST_RUNS if method == "annealed" else _RUNS_FOR_SEARCH
+        logs, populations = np.empty(0), []
+        while len(logs) < most_runs:
+            log_bf, population = Annealing(self.n_sweeps).run(problem, Y, rng)
+            logs = np.append(logs, log_bf)
+            populations.append(population)
+            if len(logs) >= _FEWEST_RUNS and _error_of_log_mean(logs) <= _TARGET_ERROR:
                 break
-        starts = np.vstack([labels[:: max(1, len(runs) // 2)] for _, labels in runs])
+        step = max(1, len(populations) // _RUNS_FOR_SEARCH)
+        starts = np.vstack([population[::step] for population in populations])
         labels, floor = best_partition(problem, Y, starts, rng)
         if method == "annealed":
             error = _error_of_log_mean(logs)

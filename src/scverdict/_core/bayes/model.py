@@ -1,13 +1,14 @@
 """The marginal likelihood of a partition (the paper's equation 6), and the priors (section 2.3)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import gammaln, logsumexp
 
 from ..._checks import check_choice, check_float, check_int
-from ..._types import Codes, Floats
+from ..._types import Codes, Floats, Ints
 from ..jit import kernel
 
 PRIORS = ("g", "uniform", "dirichlet")
@@ -35,6 +36,22 @@ class Priors:
             check_float(name, getattr(self, name), 0, ends="()")
 
 
+class Marginal(NamedTuple):
+    """What the kernels need for a cluster's marginal likelihood.
+
+    Attributes
+    ----------
+    prior_dof, prior_squares
+        The prior on a variance is worth so many degrees of freedom, with this sum of squares.
+    size_terms
+        (n + 1,), by a cluster's size: the part of its log marginal that the data does not enter.
+    """
+
+    prior_dof: float
+    prior_squares: float
+    size_terms: Floats
+
+
 @dataclass(frozen=True)
 class Problem:
     """The partitions of n cells in p dimensions into k clusters.
@@ -52,22 +69,39 @@ class Problem:
         size = self.priors.min_size
         return int(size) if size >= 1 else min(max(1, round(size * self.n)), self.n // self.k)
 
+    def with_prior(self, prior: str) -> "Problem":
+        return replace(self, priors=replace(self.priors, prior=prior))
+
     @cached_property
     def log_weights(self) -> Floats:
-        """By size, from 0 to n."""
+        """(n + 1,), the log of a cluster's weight in the prior by its size; -inf if too small."""
         sizes = np.arange(self.n + 1)
-        shifted = {"g": sizes + 1, "dirichlet": np.maximum(sizes, 1), "uniform": 1}
-        return np.where(sizes >= self.min_size, gammaln(shifted[self.priors.prior]), -np.inf)
+        if self.priors.prior == "g":
+            logs = gammaln(sizes + 1)
+        elif self.priors.prior == "dirichlet":
+            logs = gammaln(np.maximum(sizes, 1))
+        else:
+            logs = np.zeros(len(sizes))
+        return np.where(sizes >= self.min_size, logs, -np.inf)
+
+    @property
+    def finite_log_weights(self) -> Floats:
+        """:attr:`log_weights` with 0 for -inf, for kernels that check the size themselves."""
+        return np.maximum(self.log_weights, 0.0)
+
+    @cached_property
+    def _log_shares(self) -> Floats:
+        """(n + 1,), by size: the log of weight / size!."""
+        return self.log_weights - gammaln(np.arange(self.n + 1) + 1)
 
     @cached_property
     def _ways(self) -> Floats:
-        """[j, m]: the log of the sum, over j sizes that add up to m, of weight / size! in each."""
-        one = self.log_weights - gammaln(np.arange(self.n + 1) + 1)
+        """[j, m]: the log of the sum, over j sizes that add up to m, of the product of shares."""
         ways = np.full((self.k + 1, self.n + 1), -np.inf)
         ways[0, 0] = 0.0
         for j in range(1, self.k + 1):
             for m in range(j * self.min_size, self.n + 1):
-                ways[j, m] = np.logaddexp.reduce(one[: m + 1] + ways[j - 1, m::-1])
+                ways[j, m] = np.logaddexp.reduce(self._log_shares[: m + 1] + ways[j - 1, m::-1])
         return ways
 
     @property
@@ -79,35 +113,30 @@ class Problem:
         sizes = np.bincount(labels, minlength=self.k)
         return float(self.log_weights[sizes].sum() - self.log_normalizer)
 
-    def draw_sizes(self, count: int, rng: np.random.Generator) -> Codes:
+    def draw_sizes(self, count: int, rng: np.random.Generator) -> Ints:
         """(count, k) cluster sizes from the prior, one cluster after another."""
-        one = self.log_weights - gammaln(np.arange(self.n + 1) + 1)
-        sizes, left = np.empty((count, self.k), dtype=np.intp), np.full(count, self.n)
+        sizes, n_left = np.empty((count, self.k), dtype=np.intp), np.full(count, self.n)
         for j in range(self.k):
-            rest = left[:, None] - np.arange(self.n + 1)
-            logs = np.where(
-                rest >= 0, one + self._ways[self.k - 1 - j, np.maximum(rest, 0)], -np.inf
-            )
+            left_after = n_left[:, None] - np.arange(self.n + 1)
+            ways_after = self._ways[self.k - 1 - j, np.maximum(left_after, 0)]
+            logs = np.where(left_after >= 0, self._log_shares + ways_after, -np.inf)
+            # With Gumbel noise added, the largest is a draw in proportion to exp(logs).
             sizes[:, j] = (logs + rng.gumbel(size=logs.shape)).argmax(axis=1)
-            left -= sizes[:, j]
+            n_left -= sizes[:, j]
         return sizes
 
     @cached_property
-    def size_terms(self) -> Floats:
-        """By size: the part of a cluster's log marginal that :func:`score` adds to the data's."""
-        (a, b, tau2), n = (self.priors.a, self.priors.b, self.priors.tau2), np.arange(self.n + 1)
+    def marginal(self) -> Marginal:
+        a, b, tau2 = self.priors.a, self.priors.b, self.priors.tau2
+        n = np.arange(self.n + 1)
         terms = a * np.log(2 / b) - gammaln(a) + gammaln(n / 2 + a) - 0.5 * np.log(n * tau2 + 1)
-        return self.p * (terms - n / 2 * np.log(np.pi) - (n / 2 + a) * np.log(n + 2 * a))
-
-    @property
-    def constants(self) -> tuple[float, float]:
-        """The prior's pseudo-cells and their sum of squares, as the kernels take them."""
-        return 2.0 * self.priors.a, 2.0 / self.priors.b
+        terms = terms - n / 2 * np.log(np.pi) - (n / 2 + a) * np.log(n + 2 * a)
+        return Marginal(2.0 * a, 2.0 / b, self.p * terms)
 
     def log_marginal(self, Y: Floats, labels: Codes) -> float:
-        """The log of m(Y | partition)."""
-        counts, sums = statistics(Y, labels, int(labels.max()) + 1)
-        return total_score(counts, sums, *self.constants, self.size_terms)
+        """The log of m(Y | partition), for cells (n, p) and their labels (n,)."""
+        counts, sums = cluster_sums(Y, labels, int(labels.max()) + 1)
+        return partition_score(counts, sums, self.marginal)
 
     def log_null(self, Y: Floats) -> float:
         return self.log_marginal(Y, np.zeros(len(Y), dtype=np.intp))
@@ -125,17 +154,17 @@ def posterior_over_k(log_bayes_factors: Floats) -> Floats:
 
 
 @kernel()
-def statistics(Y: Floats, labels: Codes, k: int) -> tuple[Codes, Floats]:
-    """Each cluster's size, and its (k, 2, p) sums and sums of squares."""
+def cluster_sums(Y: Floats, labels: Codes, k: int) -> tuple[Ints, Floats]:
+    """Each cluster's size (k,), and the sums and the sums of squares (k, 2, p) of its cells."""
     counts, sums = np.zeros(k, dtype=np.intp), np.zeros((k, 2, Y.shape[1]))
     for i in range(len(Y)):
-        shift(counts, sums, labels[i], Y, i, 1)
+        add_cell(counts, sums, labels[i], Y, i, 1)
     return counts, sums
 
 
 @kernel(inline="always")
-def shift(counts: Codes, sums: Floats, j: int, Y: Floats, i: int, sign: int) -> None:
-    """Put cell i into cluster j, or take it out."""
+def add_cell(counts: Ints, sums: Floats, j: int, Y: Floats, i: int, sign: int) -> None:
+    """Add cell i to the :func:`cluster_sums` of cluster j; with a `sign` of -1, take it out."""
     counts[j] += sign
     for r in range(Y.shape[1]):
         sums[j, 0, r] += sign * Y[i, r]
@@ -143,20 +172,21 @@ def shift(counts: Codes, sums: Floats, j: int, Y: Floats, i: int, sign: int) -> 
 
 
 @kernel(inline="always")
-def score(
-    counts: Codes, sums: Floats, j: int, cells: float, squares: float, terms: Floats
-) -> float:
-    """Cluster j's log marginal, for a variance prior worth so many `cells` with these `squares`."""
-    n = counts[j]
-    per_cell, per_weight, product = 1.0 / n, 1.0 / (n + cells), 1.0
+def cluster_score(counts: Ints, sums: Floats, j: int, marginal: Marginal) -> float:
+    """The log marginal likelihood of cluster j, from the :func:`cluster_sums`."""
+    size = counts[j]
+    dof = size + marginal.prior_dof
+    product_of_variances = 1.0
     for r in range(sums.shape[2]):
-        product *= (max(sums[j, 1, r] - sums[j, 0, r] ** 2 * per_cell, 0.0) + squares) * per_weight
-    return terms[n] - 0.5 * (n + cells) * np.log(product)
+        scatter = max(sums[j, 1, r] - sums[j, 0, r] ** 2 / size, 0.0)
+        product_of_variances *= (scatter + marginal.prior_squares) / dof
+    return marginal.size_terms[size] - 0.5 * dof * np.log(product_of_variances)
 
 
 @kernel()
-def total_score(counts: Codes, sums: Floats, cells: float, squares: float, terms: Floats) -> float:
+def partition_score(counts: Ints, sums: Floats, marginal: Marginal) -> float:
+    """The sum of :func:`cluster_score` over the clusters."""
     total = 0.0
     for j in range(len(counts)):
-        total += score(counts, sums, j, cells, squares, terms)
+        total += cluster_score(counts, sums, j, marginal)
     return total

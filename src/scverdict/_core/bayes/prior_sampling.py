@@ -4,17 +4,17 @@ They converge only for a few dozen cells: beyond that, g never reaches the parti
 the sum.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.special import logsumexp
 
 from ..._types import Codes, Floats
 from ..jit import kernel
 from ..threads import checkpoint, row_chunks
-from .model import Problem, shift, statistics, total_score
+from .model import Marginal, Problem, add_cell, cluster_sums, partition_score
 
 _WALK_SHARE = 0.5
+"""Of the Metropolis estimator's steps, those that move one cell; the others are fresh draws."""
+_FEWEST_BATCHES = 50
 _BATCH_WORK = 2_000_000
 
 
@@ -22,18 +22,20 @@ def sample_log_bf(
     problem: Problem, Y: Floats, n_iter: int, metropolis: bool, rng: np.random.Generator
 ) -> tuple[float, float]:
     """Equation 8, and the standard error of its log from batches of the draws."""
-    g = np.maximum(replace(problem, priors=replace(problem.priors, prior="g")).log_weights, 0.0)
-    ratios = np.maximum(problem.log_weights, 0.0) - g
-    tables = (*problem.constants, problem.size_terms, g, ratios, problem.min_size, problem.k)
-    labels, batches = np.full(problem.n, -1), []
-    for part in row_chunks(n_iter, max(1, min(n_iter // 50, _BATCH_WORK // Y.size))):
+    log_g = problem.with_prior("g").finite_log_weights
+    prior = log_g, problem.finite_log_weights - log_g, problem.min_size, problem.k
+    walk_share = _WALK_SHARE if metropolis else 0.0
+    labels = np.empty(problem.n, dtype=np.intp)
+    _draw_from_g(labels, problem.min_size, problem.k, rng)
+    batches = []
+    for part in row_chunks(n_iter, max(1, min(n_iter // _FEWEST_BATCHES, _BATCH_WORK // Y.size))):
         checkpoint()
-        logs = _draw(Y, labels, part.stop - part.start, _WALK_SHARE * metropolis, *tables, rng)
+        logs = _draw(Y, labels, part.stop - part.start, walk_share, problem.marginal, *prior, rng)
         batches.append(logsumexp(logs, axis=1))
-    above, below = logsumexp(batches, axis=0)
-    shares = np.exp(np.array(batches) - (above, below))
+    log_numerator, log_denominator = logsumexp(batches, axis=0)
+    shares = np.exp(np.array(batches) - (log_numerator, log_denominator))
     error = np.sqrt(len(shares)) * (shares[:, 0] - shares[:, 1]).std(ddof=1)
-    return float(above - below - problem.log_null(Y)), float(error)
+    return float(log_numerator - log_denominator - problem.log_null(Y)), float(error)
 
 
 @kernel()
@@ -42,49 +44,51 @@ def _draw(
     labels: Codes,
     n_iter: int,
     walk_share: float,
-    cells: float,
-    squares: float,
-    terms: Floats,
-    g: Floats,
-    ratios: Floats,
+    marginal: Marginal,
+    log_g: Floats,
+    log_ratios: Floats,
     min_size: int,
     k: int,
     rng: np.random.Generator,
 ) -> Floats:
-    """(2, n_iter): the logs of the marginal times prior / g, and of prior / g.
+    """(2, n_iter): the logs of the marginal times prior / g, and of prior / g, at each step.
 
-    A step is a fresh draw from g, or with `walk_share` a Metropolis move of one cell under g.
+    A step changes `labels` (n,) by a fresh draw from g, or with `walk_share` by a Metropolis move
+    of one cell under g. `log_g` and `log_ratios` (n + 1,) are a cluster's weights by its size.
     """
-    n, out = len(Y), np.empty((2, n_iter))
-    if labels[0] < 0:
-        _draw_from_g(labels, min_size, k, rng)
-    counts, sums = statistics(Y, labels, k)
+    logs = np.empty((2, n_iter))
+    counts, sums = cluster_sums(Y, labels, k)
     for t in range(n_iter):
         if rng.random() >= walk_share:
             _draw_from_g(labels, min_size, k, rng)
-            counts, sums = statistics(Y, labels, k)
+            counts, sums = cluster_sums(Y, labels, k)
         else:
-            i = int(rng.random() * n)
+            i = int(rng.random() * len(Y))
             old, new = labels[i], (labels[i] + 1 + int(rng.random() * (k - 1))) % k
-            change = g[counts[old] - 1] - g[counts[old]] + g[counts[new] + 1] - g[counts[new]]
-            if counts[old] > min_size and -change < rng.standard_exponential():
+            gain = log_g[counts[old] - 1] - log_g[counts[old]]
+            gain += log_g[counts[new] + 1] - log_g[counts[new]]
+            if counts[old] > min_size and -gain < rng.standard_exponential():
                 labels[i] = new
-                shift(counts, sums, old, Y, i, -1)
-                shift(counts, sums, new, Y, i, 1)
-        out[1, t] = ratios[counts].sum()
-        out[0, t] = out[1, t] + total_score(counts, sums, cells, squares, terms)
-    return out
+                add_cell(counts, sums, old, Y, i, -1)
+                add_cell(counts, sums, new, Y, i, 1)
+        logs[1, t] = log_ratios[counts].sum()
+        logs[0, t] = logs[1, t] + partition_score(counts, sums, marginal)
+    return logs
 
 
 @kernel()
 def _draw_from_g(labels: Codes, min_size: int, k: int, rng: np.random.Generator) -> None:
-    """Equation 19: all ordered sizes are equally likely (a Polya urn), and the cells shuffled."""
-    n = len(labels)
-    for i in range(k * min_size):
+    """Fill `labels` (n,) by equation 19, under which all ordered sizes are equally likely.
+
+    Each cluster gets its least size. The other cells draw from a Polya urn, which starts with one
+    ball for each cluster and gains one with every draw. Then the cells are shuffled.
+    """
+    n, n_fixed = len(labels), k * min_size
+    for i in range(n_fixed):
         labels[i] = i // min_size
-    for i in range(k * min_size, n):
-        ball = int(rng.random() * (k + i - k * min_size))
-        labels[i] = ball if ball < k else labels[ball - k + k * min_size]
+    for i in range(n_fixed, n):
+        ball = int(rng.random() * (k + i - n_fixed))
+        labels[i] = ball if ball < k else labels[n_fixed + ball - k]
     for i in range(n - 1, 0, -1):
         j = int(rng.random() * (i + 1))
         labels[i], labels[j] = labels[j], labels[i]

@@ -42,14 +42,14 @@ def _log_marginals(problem: Problem, running: Floats, sizes: Ints) -> Floats:
     `running` (p, m, n) has the running sums of each dataset's chi-square variables, from 0. One
     cluster after another takes the next of them, one fewer than it has cells.
     """
-    prior_cells, prior_squares = problem.constants
+    prior_dof, prior_squares, size_terms = problem.marginal
     first_of_dataset = problem.n * np.arange(len(sizes))[:, None, None]
     ends = first_of_dataset + np.cumsum(sizes - 1, axis=2)
-    starts, weights = ends - (sizes - 1), sizes + prior_cells
+    starts, dof = ends - (sizes - 1), sizes + prior_dof
     product = np.ones(sizes.shape)
     for sums in running:
-        product *= (sums.take(ends) - sums.take(starts) + prior_squares) / weights
-    return (problem.size_terms[sizes] - 0.5 * weights * np.log(product)).sum(axis=2)
+        product *= (sums.take(ends) - sums.take(starts) + prior_squares) / dof
+    return (size_terms[sizes] - 0.5 * dof * np.log(product)).sum(axis=2)
 
 
 def _integer_partitions(n: int, k: int) -> float:

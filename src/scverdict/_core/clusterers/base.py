@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..._types import Array, Codes, Floats
+from ..._types import Codes, Floats, Ints
 from ..partition import cluster_means
 
 
@@ -19,19 +19,19 @@ class Clusterer:
         """Labels from 0, not all of which need occur."""
         raise NotImplementedError
 
-    def for_cells(self, rows: Array) -> "Clusterer":
+    def for_cells(self, rows: Ints) -> "Clusterer":
         """The same clusterer for a subset of the cells; most know nothing about particular ones."""
         return self
 
-    def partitions(self, X: Floats, ks: Sequence[int], rng: np.random.Generator) -> Array:
+    def partitions(self, X: Floats, ks: Sequence[int], rng: np.random.Generator) -> Codes:
         """(len(ks), n) labels; a clusterer that can share work between the ks does so here."""
         return np.stack([self.partition(X, k, rng) for k in ks])
 
-    def independent(self, X: Floats, ks: Sequence[int], rng: np.random.Generator) -> Array:
+    def independent(self, X: Floats, ks: Sequence[int], rng: np.random.Generator) -> Codes:
         """As :meth:`partitions`, but no k may start from the result for another."""
         return self.partitions(X, ks, rng)
 
-    def scan(self, X: Floats, k_max: int, rng: np.random.Generator) -> tuple[Floats, Array]:
+    def scan(self, X: Floats, k_max: int, rng: np.random.Generator) -> tuple[Floats, Codes]:
         """The heterogeneity and the labels for k = 1..k_max.
 
         For hard clusters, heterogeneity is the sum of squares about each cluster's own mean.

@@ -35,9 +35,14 @@ class Custom(Clusterer):
 
     @property
     def takes_k(self) -> bool:
-        others = [p for p in self._parameters()[1:] if p.name != "random_state"]
-        positional = [p for p in others if p.kind in (p.POSITIONAL_ONLY, p.POSITIONAL_OR_KEYWORD)]
-        return any(p.default is p.empty or p.name in ("k", "n_clusters") for p in positional[:1])
+        for parameter in self._parameters()[1:]:
+            positional = parameter.kind in (
+                parameter.POSITIONAL_ONLY,
+                parameter.POSITIONAL_OR_KEYWORD,
+            )
+            if positional and parameter.name != "random_state":
+                return parameter.default is parameter.empty or parameter.name in ("k", "n_clusters")
+        return False
 
     def partition(self, X: Floats, k: int, rng: np.random.Generator) -> Codes:
         if k == 1 and self.takes_k:

@@ -9,11 +9,12 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from ..._types import Array, Codes
+from ..._types import Codes, Ints
 from ..seeds import draw_seed
 from ..threads import Lock, checkpoint, row_chunks
 from .louvain import Edges, as_edges, louvain
 
+_EDGES_AT_A_TIME = 65_536
 _igraph_lock = Lock()
 """igraph has one random generator for the whole process."""
 
@@ -24,11 +25,11 @@ class Graph:
     def __init__(self, connectivities: Any) -> None:
         self.connectivities = sparse.csr_array(connectivities)
 
-    def among(self, rows: Array) -> "Graph":
+    def among(self, rows: Ints) -> "Graph":
         """The graph of some cells, with the edges between them."""
         return Graph(self.connectivities[rows][:, rows])
 
-    def shrunk_to(self, rows: Array) -> "Graph":
+    def shrunk_to(self, rows: Ints) -> "Graph":
         """The graph of a sample, in which each cell takes over the edges of the cells around it.
 
         A small sample has hardly an edge between its own cells. So every other cell is merged
@@ -80,6 +81,6 @@ class Graph:
         upper = sparse.triu(self.connectivities + self.connectivities.T, 1, format="coo")
         edges = chain.from_iterable(  # In parts: ten million Python pairs would take a gigabyte.
             zip(upper.row[part].tolist(), upper.col[part].tolist(), strict=True)
-            for part in row_chunks(upper.nnz, 65_536)
+            for part in row_chunks(upper.nnz, _EDGES_AT_A_TIME)
         )
         return igraph.Graph(upper.shape[0], edges), upper.data.tolist()

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.cluster import hierarchy
 from scipy.sparse.csgraph import connected_components
 
-from ..._types import Array, Codes, Floats, Ints
+from ..._types import Codes, Floats, Ints
 from ..jit import kernel
 from ..partition import compact
 from ..standardize import unit_scale
@@ -20,6 +20,10 @@ MAX_CELLS = {"ward": 100_000, "other": 15_000}
 """Ward's time grows with the square of the cells; for the other linkages the memory does too."""
 
 _WORK_PER_CALL = 1e9
+_TIED = 1 + 1e-12
+"""A ratio of costs. In a tie the chain turns back, or it could go round for ever."""
+_NEVER = 1e300
+"""A cost that stands for infinity, which ``fastmath`` does not allow."""
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,7 @@ class Agglomerative(Clusterer):
     def partition(self, X: Floats, k: int, rng: np.random.Generator) -> Codes:
         return self.partitions(X, [k], rng)[0]
 
-    def partitions(self, X: Floats, ks: Sequence[int], rng: np.random.Generator) -> Array:
+    def partitions(self, X: Floats, ks: Sequence[int], rng: np.random.Generator) -> Codes:
         most = MAX_CELLS["ward" if self.linkage == "ward" else "other"]
         if len(X) > most:
             raise ValueError(
@@ -66,7 +70,7 @@ def _cuts(merges: Ints, ks: Sequence[int]) -> Codes:
     return np.stack([labels_at[k] for k in ks])
 
 
-def _ward(X: Floats) -> Array:
+def _ward(X: Floats) -> Ints:
     """The (n - 1, 2) merges in order, each as a cell of either side, by nearest-neighbour chains.
 
     It keeps the clusters' centres where SciPy keeps all distances, and releases the GIL.
@@ -85,46 +89,65 @@ def _ward(X: Floats) -> Array:
 def _merge(
     centres: Floats,
     sizes: Floats,
-    cells: Array,
-    merges: Array,
+    cells: Ints,
+    merges: Ints,
     costs: Floats,
     done: int,
     until: int,
 ) -> None:
-    """Make merges `done` to `until`. The live clusters fill the first columns of `centres`."""
+    """Make merges `done` to `until`, and write them to `merges` (n - 1, 2) and `costs` (n - 1,).
+
+    The clusters that are left fill the first places of `centres` (d, n), `sizes` (n,) and `cells`
+    (n,), which has a cell of each. A chain goes from a cluster to its nearest, and on to that one's
+    nearest, until two are each other's; those merge.
+    """
     d, n = centres.shape
     chain, length, gaps = np.empty(n + 1, dtype=np.intp), 0, np.empty(n)
     while done < until:
-        live = n - done
+        n_left = n - done
         if length == 0:
             chain[0], length = 0, 1
-        a = chain[length - 1]
-        gaps[:live] = 0.0
-        for j in range(0, d - 1, 2):  # Two rows a pass halve the traffic to `gaps`.
-            u, v, x, y = centres[j], centres[j + 1], centres[j, a], centres[j + 1, a]
-            for c in range(live):
-                gaps[c] += (u[c] - x) ** 2 + (v[c] - y) ** 2
-        u, x, odd, size = centres[d - 1], centres[d - 1, a], d % 2, sizes[a]
-        for c in range(live):
-            gaps[c] = (gaps[c] + odd * (u[c] - x) ** 2) * (sizes[c] * size) / (sizes[c] + size)
-        gaps[a] = 1e300
-        b = _argmin(gaps[:live])
-        if length == 1 or gaps[chain[length - 2]] > gaps[b] * (1 + 1e-12):
-            chain[length], length = b, length + 1
+        tip = chain[length - 1]
+        _fill_costs(gaps[:n_left], centres, sizes, tip)
+        closest = _argmin(gaps[:n_left])
+        if length == 1 or gaps[chain[length - 2]] > gaps[closest] * _TIED:
+            chain[length] = closest
+            length += 1
             continue
-        b, last, length = chain[length - 2], live - 1, length - 2
-        costs[done] = gaps[b]
-        a, b = min(a, b), max(a, b)
-        merges[done, 0], merges[done, 1] = cells[a], cells[b]
-        share = sizes[b] / (sizes[a] + sizes[b])
-        sizes[a] += sizes[b]
+        before_tip, last = chain[length - 2], n_left - 1
+        length -= 2
+        kept, dropped = min(tip, before_tip), max(tip, before_tip)
+        costs[done] = gaps[before_tip]
+        merges[done, 0], merges[done, 1] = cells[kept], cells[dropped]
+        share = sizes[dropped] / (sizes[kept] + sizes[dropped])
+        sizes[kept] += sizes[dropped]
         for j in range(d):
-            centres[j, a] += share * (centres[j, b] - centres[j, a])
-            centres[j, b] = centres[j, last]
-        sizes[b], cells[b] = sizes[last], cells[last]
+            centres[j, kept] += share * (centres[j, dropped] - centres[j, kept])
+            centres[j, dropped] = centres[j, last]  # The last cluster takes the free place.
+        sizes[dropped], cells[dropped] = sizes[last], cells[last]
         for link in range(length):
-            chain[link] = b if chain[link] == last else chain[link]
+            if chain[link] == last:
+                chain[link] = dropped
         done += 1
+
+
+@kernel(inline="always")
+def _fill_costs(costs: Floats, centres: Floats, sizes: Floats, own: int) -> None:
+    """Write Ward's cost of merging the cluster `own` with each of the first ``len(costs)``."""
+    d = len(centres)
+    for c in range(len(costs)):
+        costs[c] = 0.0
+    for j in range(0, d - 1, 2):  # Two dimensions in a pass halve the traffic to `costs`.
+        first, second = centres[j], centres[j + 1]
+        own_first, own_second = first[own], second[own]
+        for c in range(len(costs)):
+            costs[c] += (first[c] - own_first) ** 2 + (second[c] - own_second) ** 2
+    last, n_unpaired = centres[d - 1], d % 2
+    own_last, own_size = last[own], sizes[own]
+    for c in range(len(costs)):
+        square = costs[c] + n_unpaired * (last[c] - own_last) ** 2
+        costs[c] = square * (sizes[c] * own_size) / (sizes[c] + own_size)
+    costs[own] = _NEVER
 
 
 @kernel(inline="always")

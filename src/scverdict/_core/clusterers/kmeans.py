@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._types import Array, Codes, Floats, Mask
+from ..._types import Codes, Floats, Mask
 from ..jit import kernel
 from ..standardize import unit_scale
 from ..threads import checkpoint
@@ -29,12 +29,12 @@ class KMeans(Clusterer):
     def partition(self, X: Floats, k: int, rng: np.random.Generator) -> Codes:
         return self.independent(X, [k], rng)[0]
 
-    def independent(self, X: Floats, ks: Sequence[int], rng: np.random.Generator) -> Array:
+    def independent(self, X: Floats, ks: Sequence[int], rng: np.random.Generator) -> Codes:
         points = _Points(X)
         runs = ((points.settle(points.seed(k, rng)) for _ in range(self.n_init)) for k in ks)
         return np.stack([min(starts, key=lambda run: run.inertia).labels for starts in runs])
 
-    def partitions(self, X: Floats, ks: Sequence[int], rng: np.random.Generator) -> Array:
+    def partitions(self, X: Floats, ks: Sequence[int], rng: np.random.Generator) -> Codes:
         """Each k starts from the centres for k - 1 and one more, so the inertia never rises."""
         points = _Points(X)
         best = points.settle(np.zeros((1, points.n_dims)))
@@ -73,7 +73,7 @@ class _Points:
     def seed(self, k: int, rng: np.random.Generator) -> Floats:
         """(k, d), starting centres by greedy k-means++."""
         centres = self._rows[[rng.integers(len(self._rows))]]
-        squares = ((self._rows - centres) ** 2).sum(axis=1)
+        squares: Floats = ((self._rows - centres) ** 2).sum(axis=1)
         n_tries = 2 + int(np.log(k))
         for _ in range(1, k):
             centres, squares = self.add_centre(centres, squares, rng.random(n_tries))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..._types import Array, Codes, Floats
+from ..._types import Codes, Floats, Ints
 from ..jit import kernel
 from ..threads import checkpoint
 
@@ -18,7 +18,7 @@ _MOST_ITERATIONS = 10
 _LEAST_GAIN = 1e-12
 """As a share of a node's strength. Less than this is rounding, and could move a node for ever."""
 
-Edges = tuple[Array, Array, Floats]
+Edges = tuple[Ints, Ints, Floats]
 """A symmetric CSR matrix without a diagonal, as its ``indptr``, ``indices`` and ``data``."""
 
 
@@ -35,8 +35,9 @@ def as_edges(connectivities: Any) -> Edges:
 def louvain(edges: Edges, resolution: float, n_starts: int, rng: np.random.Generator) -> Codes:
     """Of `n_starts` runs, the clustering with the highest modularity."""
     starts, _, weights = edges
-    strengths = np.diff(np.append(0, np.cumsum(weights))[starts])
-    alone = np.arange(len(strengths))
+    running = np.append(0, np.cumsum(weights))
+    strengths = np.diff(running[starts])  # The weight of each node's edges.
+    alone: Codes = np.arange(len(strengths))
     if not weights.any():
         return alone
     penalty = resolution / strengths.sum()
@@ -64,20 +65,20 @@ def _one_iteration(
     used, labels = np.unique(labels, return_inverse=True)
     if len(used) == len(labels):
         return labels, moved
-    merged, totals = _merge(*edges, labels), np.bincount(labels, strengths)
+    merged, totals = _merge(*edges, labels), np.bincount(labels, strengths).astype(float)
     of_clusters, merged_any = _one_iteration(merged, totals, np.arange(len(used)), penalty, rng)
     return of_clusters[labels], moved or merged_any
 
 
 @kernel()
 def _move_nodes(
-    starts: Array,
-    ends: Array,
+    starts: Ints,
+    ends: Ints,
     weights: Floats,
     strengths: Floats,
     labels: Codes,
     penalty: float,
-    queue: Array,
+    queue: Ints,
 ) -> bool:
     """Move each node in the `queue` to the neighbouring cluster that raises the modularity most.
 
@@ -90,7 +91,8 @@ def _move_nodes(
     waiting, head, n_waiting, moved = np.ones(n, np.bool_), 0, n, False
     while n_waiting:
         node = queue[head]
-        waiting[node], head, n_waiting = False, (head + 1) % n, n_waiting - 1
+        waiting[node] = False
+        head, n_waiting = (head + 1) % n, n_waiting - 1
         own, strength = labels[node], strengths[node]
         for edge in range(starts[node], starts[node + 1]):
             weight_to[labels[ends[edge]]] += weights[edge]
@@ -116,9 +118,10 @@ def _move_nodes(
 
 
 @kernel()
-def _merge(starts: Array, ends: Array, weights: Floats, labels: Codes) -> Edges:
+def _merge(starts: Ints, ends: Ints, weights: Floats, labels: Codes) -> Edges:
     """The edges between the clusters, each with the weight of all those between their nodes."""
     n_clusters = labels.max() + 1
+    # Each cluster's nodes as a linked list, which ends in -1.
     first_member, next_member = np.full(n_clusters, -1), np.empty_like(labels)
     for node in range(len(labels)):
         next_member[node], first_member[labels[node]] = first_member[labels[node]], node

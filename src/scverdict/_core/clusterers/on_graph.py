@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..._types import Array, Codes, Floats, Ints, Mask
+from ..._types import Codes, Floats, Ints, Mask
 from ..neighbors import self_neighbors, several_nearest
 from ..partition import compact
 from .base import Clusterer
@@ -47,7 +47,7 @@ class GraphClusterer(Clusterer):
     def partition(self, X: Floats, k: int, rng: np.random.Generator) -> Codes:
         return self.cluster(self.graph(X), rng)
 
-    def for_cells(self, rows: Array) -> Self:
+    def for_cells(self, rows: Ints) -> Self:
         steps = tuple(replace(step, within=step.within[rows]) for step in self.refinements)
         return replace(self, refinements=steps)
 
@@ -73,7 +73,7 @@ class GraphClusterer(Clusterer):
         X = _directions(X, self.metric) if self.metric in _BY_ANGLE else X
         return several_nearest(X, X[rows], min(self.n_neighbors, len(rows)), n_jobs)
 
-    def other_neighbors(self, X: Floats) -> tuple[Array, Floats]:
+    def other_neighbors(self, X: Floats) -> tuple[Ints, Floats]:
         """Each cell's neighbours besides itself: their rows, and the distances to them."""
         return neighbors_by(X, min(self.n_neighbors, len(X)) - 1, self.metric)
 
@@ -87,7 +87,7 @@ def can_measure(metric: str) -> bool:
     return metric != "precomputed"
 
 
-def neighbors_by(X: Floats, k: int, metric: str) -> tuple[Array, Floats]:
+def neighbors_by(X: Floats, k: int, metric: str) -> tuple[Ints, Floats]:
     """The (n, k) rows of, and distances to, each cell's nearest other cells under `metric`."""
     if metric in ("euclidean", "l2"):
         return self_neighbors(X, k)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._types import Array, Codes, Floats
+from ..._types import Codes, Floats
 from ..mixture import em
 from ..partition import cluster_means, compact
 from ..standardize import centred
@@ -17,6 +17,8 @@ from .kmeans import KMeans
 
 _TRIES = 3
 _FUZZY_STEPS, _FUZZY_TOLERANCE = 300, 1e-6
+_LEAST_SQUARE = 1e-14
+"""For a cell that lies on a centre, as a share of the mean squared norm."""
 
 
 @dataclass(frozen=True)
@@ -30,11 +32,10 @@ class _Soft(Clusterer):
     def partition(self, X: Floats, k: int, rng: np.random.Generator) -> Codes:
         return self.fit(centred(X), k, rng)[1]
 
-    def scan(self, X: Floats, k_max: int, rng: np.random.Generator) -> tuple[Floats, Array]:
+    def scan(self, X: Floats, k_max: int, rng: np.random.Generator) -> tuple[Floats, Codes]:
         X = centred(X)
-        values, labels = map(
-            np.array, zip(*(self.fit(X, k + 1, rng) for k in range(k_max)), strict=True)
-        )
+        fits = [self.fit(X, k, rng) for k in range(1, k_max + 1)]
+        values = np.array([objective for objective, _ in fits])
         if np.isinf(values[0]):
             raise ValueError(
                 f"{len(X):,} cells in {X.shape[1]} dimensions have no full covariance: there are "
@@ -42,7 +43,7 @@ class _Soft(Clusterer):
             )
         for k in np.flatnonzero(np.isinf(values)):  # It gained nothing, and so is no elbow.
             values[k] = values[k - 1]
-        return values, labels
+        return values, np.array([labels for _, labels in fits])
 
 
 class GaussianMixture(_Soft):
@@ -50,10 +51,11 @@ class GaussianMixture(_Soft):
 
     def fit(self, X: Floats, k: int, rng: np.random.Generator) -> tuple[float, Codes]:
         for _ in range(_TRIES):
-            found = em.fit_from(X, em.one_hot(KMeans(self.n_init).partition(X, k, rng)), "full")
-            if not found.collapsed:
+            fit = em.fit_from(X, em.one_hot(KMeans(self.n_init).partition(X, k, rng)), "full")
+            if not fit.collapsed:
                 break
-        return np.inf if found.collapsed else -found.log_likelihood, found.posteriors.argmax(axis=0)
+        objective = np.inf if fit.collapsed else -fit.log_likelihood
+        return objective, fit.posteriors.argmax(axis=0)
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,7 @@ class FuzzyCMeans(_Soft):
         for _ in range(_FUZZY_STEPS):
             checkpoint()
             squares = (centres**2).sum(axis=1)[:, None] - 2 * centres @ X.T + norms
-            squares = np.maximum(squares, 1e-14 * norms.mean())
+            squares = np.maximum(squares, _LEAST_SQUARE * norms.mean())
             # Relative to each cell's nearest centre, so that the power cannot overflow.
             closeness = (squares.min(axis=0) / squares) ** (1 / (self.fuzzifier - 1))
             weights = (closeness / closeness.sum(axis=0)) ** self.fuzzifier

@@ -1,17 +1,28 @@
 """The mean partition, and the number of clusters by MF-MP (the paper's sections 2.1 and 2.3)."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from ..._types import Array, Codes, Floats
+from ..._types import Codes, Floats, Ints
 from ..clusterers.base import Clusterer
 from ..partition import compact, contingency
 from ..replicates import run_replicates
 from ..threads import checkpoint, map_chunks, row_chunks
 from .alignment import align
+
+_CELLS_AT_A_TIME = 2048
+
+
+@dataclass(frozen=True)
+class ClusterCounts:
+    """(n_repeats,): the clusters in each repeat's mean partition, `joined` and as `published`."""
+
+    joined: Ints
+    published: Ints
 
 
 def pairwise_distances(partitions: Sequence[Codes], n_jobs: int | None = 1) -> Floats:
@@ -25,7 +36,7 @@ def pairwise_distances(partitions: Sequence[Codes], n_jobs: int | None = 1) -> F
     return lower + lower.T
 
 
-def mean_partition(partitions: Array, reference: Codes) -> tuple[Floats, Floats]:
+def mean_partition(partitions: Codes, reference: Codes) -> tuple[Floats, Floats]:
     """The (n, K) float32 mean of the partitions translated to the reference's clusters.
 
     Also each one's distance from the reference.
@@ -33,9 +44,11 @@ def mean_partition(partitions: Array, reference: Codes) -> tuple[Floats, Floats]
     alignments = [align(codes, reference) for codes in partitions]
     mappings = [alignment.mapping / len(partitions) for alignment in alignments]
     mean = np.empty((len(reference), mappings[0].shape[1]), dtype=np.float32)
-    for part in row_chunks(len(reference), 2048):
+    for part in row_chunks(len(reference), _CELLS_AT_A_TIME):
         checkpoint()
-        mean[part] = sum(g[codes] for g, codes in zip(mappings, partitions[:, part], strict=True))
+        mean[part] = sum(
+            mapping[codes] for mapping, codes in zip(mappings, partitions[:, part], strict=True)
+        )
     return mean, np.array([alignment.distance for alignment in alignments])
 
 
@@ -48,8 +61,8 @@ def count_clusters(
     *,
     seed: int,
     n_jobs: int | None,
-) -> Array:
-    """(n_repeats, 2): the clusters in each repeat's mean partition, after joining and before.
+) -> ClusterCounts:
+    """Count the clusters of a mean partition over all `ks`, again and again.
 
     The paper counts the clusters of the mean partition. Its reference, the most central partition,
     tends to have a k from the middle of the range, so three far blobs come out as about nine
@@ -57,7 +70,10 @@ def count_clusters(
     gap; pieces that they mix by more than `max_overlap` are joined.
     """
     repeat = partial(_repeat, X, clusterer, ks, max_overlap)
-    return np.array(list(run_replicates(repeat, n_repeats, seed=seed, name="MF-MP", n_jobs=n_jobs)))
+    runs = run_replicates(
+        repeat, n_repeats, seed=seed, name="MF-MP", n_jobs=n_jobs, thread_safe=clusterer.thread_safe
+    )
+    return ClusterCounts(*np.array(list(runs)).T)
 
 
 def _repeat(

@@ -4,15 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._types import Array, Codes, Floats, Ints, Mask
+from ..._types import Codes, Floats, Ints, Mask
 from ..neighbors import count_votes
 from ..partition import canonical
+from ..significance import whole_part
 from ..threads import checkpoint, map_chunks, row_chunks, workers_for
 from .alignment import MATCH, MERGE, RELATIONS, align
 
+ALPHA, ZETA = 0.1, 0.8
+"""The paper's: the matches that a covering set may miss, and the share that makes a match."""
+
 _CELLS_AT_A_TIME = 4096
-_ROUNDING = 1e-9
-"""So that a share of 0.29 of 100 sets is 29, and not 28."""
 
 
 @dataclass(frozen=True)
@@ -36,16 +38,19 @@ class Coverage:
     """
 
     distances: Floats
-    relations: Array
-    merged: Array
+    relations: Ints
+    merged: Ints
     jaccard: Floats
     tightness: Floats
     frequencies: Floats
-    sets: Array
+    sets: Mask
 
     def set_distances(self) -> Floats:
         """(K, K), the Jaccard distances between the covering sets: the CAP of Li et al. (2019)."""
-        blocks = (self.sets[part].astype(np.float64) for part in row_chunks(len(self.sets), 65_536))
+        blocks = (
+            self.sets[part].astype(np.float64)
+            for part in row_chunks(len(self.sets), _CELLS_AT_A_TIME)
+        )
         shared = np.sum([block.T @ block for block in blocks], axis=0)
         sizes = np.diag(shared)
         return 1 - shared / (sizes[:, None] + sizes - shared)
@@ -117,7 +122,7 @@ def _covering_set(
     """
     runs = np.flatnonzero(matches >= 0)
     held_by = counts + own
-    most_dropped = int(alpha * (len(runs) + 1) + _ROUNDING)
+    most_dropped = whole_part(alpha * (len(runs) + 1))
     fringe = np.flatnonzero((held_by > 0) & (held_by <= most_dropped))
     holds = np.vstack([own[fringe], partitions[np.ix_(runs, fringe)] == matches[runs, None]])
     kept = lift(holds, most_dropped)
@@ -126,7 +131,7 @@ def _covering_set(
     return covered, kept
 
 
-def lift(holds: Array, most_dropped: int) -> Array:
+def lift(holds: Mask, most_dropped: int) -> Mask:
     """Least Impact First Targeted removal: which of the sets (rows) over the cells to keep.
 
     Uncover the cell that the fewest kept sets hold by dropping those sets, while at most
@@ -134,7 +139,8 @@ def lift(holds: Array, most_dropped: int) -> Array:
     """
     kept, counts = np.ones(len(holds), dtype=bool), holds.sum(axis=0)
     while counts.any():
-        drop = kept & holds[:, np.where(counts > 0, counts, len(holds) + 1).argmin()]
+        rarest = np.where(counts > 0, counts, np.inf).argmin()
+        drop = kept & holds[:, rarest]
         if (~kept).sum() + drop.sum() > most_dropped:
             break
         kept &= ~drop

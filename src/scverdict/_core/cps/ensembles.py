@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils.extmath import randomized_svd
 
-from ..._types import Array, Codes, Floats
+from ..._types import Codes, Floats, Ints
 from ..clusterers.base import Clusterer, sums_of_squares
 from ..clusterers.graph import Graph
 from ..clusterers.on_graph import GraphClusterer
@@ -40,16 +40,15 @@ class _Reclustering(Ensemble):
 
 def within_deviation(X: Floats, codes: Codes, share: float) -> float:
     """The standard deviation of noise with this share of the mean within-cluster variance."""
-    n_values = len(X) * max(1, varying(X).sum())
+    n_values = len(X) * max(1, int(varying(X).sum()))
     return float(np.sqrt(share * sums_of_squares(X, codes[None])[0] / n_values))
 
 
 def _jitter(X: Floats, deviation: float, rng: np.random.Generator) -> Floats:
     """A noisy copy. A constant column is no dimension of the data, and stays as it is."""
     varies = varying(X)
-    noise = rng.standard_normal((len(X), varies.sum()), dtype=np.float32).astype(
-        X.dtype, copy=False
-    )
+    noise = rng.standard_normal((len(X), varies.sum()), dtype=np.float32)
+    noise = noise.astype(X.dtype, copy=False)
     noise *= deviation
     if varies.all():
         return X + noise
@@ -129,7 +128,7 @@ class Bootstrap(_Reclustering):
 
 
 def _cluster_and_extend(
-    X: Floats, rows: Array, clusterer: Clusterer, k: int, rng: np.random.Generator
+    X: Floats, rows: Ints, clusterer: Clusterer, k: int, rng: np.random.Generator
 ) -> Codes:
     """Cluster these rows, and give each other cell the label of its nearest among them."""
     rest, labels = np.delete(np.arange(len(X)), rows), np.empty(len(X), dtype=np.intp)
@@ -163,7 +162,7 @@ class GraphSubsamples(Ensemble):
         return labels
 
 
-def _share_of(n: int, fraction: float, at_least: int, rng: np.random.Generator) -> Array:
+def _share_of(n: int, fraction: float, at_least: int, rng: np.random.Generator) -> Ints:
     return subsample(n, min(n - 1, max(at_least, round(fraction * n))), rng)
 
 
@@ -186,7 +185,7 @@ class NearestLabel(Ensemble):
         return float(np.sqrt(self.noise * centred(self.X).var(axis=0, ddof=1).mean()))
 
     @cached_property
-    def originals(self) -> Array:
+    def originals(self) -> Ints:
         return first_copies(self.X)
 
     def __call__(self, rng: np.random.Generator) -> Codes:
@@ -198,13 +197,13 @@ class NearestLabel(Ensemble):
             labels[asked] = self._vote(noisy[asked], known)
         return labels
 
-    def _vote(self, queries: Floats, known: Array | slice) -> Codes:
+    def _vote(self, queries: Floats, known: Ints | slice) -> Codes:
         """A tie goes to the class of the nearest voter, which no order of the classes changes."""
         points, classes = self.X[known], self.codes[known]
         return commonest(classes[several_nearest(queries, points, min(self.n_voters, len(points)))])
 
 
-def draw_partitions(ensemble: Ensemble, m: int, *, seed: int, n_jobs: int | None) -> Array:
+def draw_partitions(ensemble: Ensemble, m: int, *, seed: int, n_jobs: int | None) -> Codes:
     """(m, n) partitions, each numbered by first appearance."""
     draws = run_replicates(
         partial(_draw, ensemble),
@@ -219,4 +218,4 @@ def draw_partitions(ensemble: Ensemble, m: int, *, seed: int, n_jobs: int | None
 
 def _draw(ensemble: Ensemble, index: int, rng: np.random.Generator) -> Codes:
     labels = compact(ensemble(rng))
-    return labels.astype(np.int16 if labels.max() < 2**15 else np.int32)
+    return labels.astype(np.int16 if labels.max() <= np.iinfo(np.int16).max else np.int32)

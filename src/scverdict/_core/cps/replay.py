@@ -16,6 +16,10 @@ from ..seeds import stream
 from .reproduction import SAME_CLUSTER, Reproduction, reproduce
 
 _RESOLUTIONS = np.geomspace(0.01, 10, 13)
+_NEARBY_STEPS = np.linspace(-0.75, 0.75, 7)
+"""The fine grid, in steps of the wide one."""
+_LEAST_LUCK, _LUCK_PER_MISFIT = 0.002, 0.1
+"""By how much two mean Jaccard indices differ by chance."""
 
 Source = Literal["argument", "record", "search"]
 
@@ -41,8 +45,8 @@ def replay_as_given(
 
 def replay_by_search(graph: Graph, clusterer: GraphClusterer, codes: Codes, seed: int) -> Replay:
     """At the resolution that gives the clusters back best, the small ones counting as the large."""
-    found = replace(clusterer, resolution=_search(graph, clusterer, codes, seed))
-    return replay_as_given(graph, found, "search", codes, seed)  # On other seeds than chose it.
+    searched = replace(clusterer, resolution=_search(graph, clusterer, codes, seed))
+    return replay_as_given(graph, searched, "search", codes, seed)  # On other seeds than chose it.
 
 
 def find_resolution(
@@ -96,7 +100,7 @@ def _search(graph: Graph, clusterer: GraphClusterer, codes: Codes, seed: int) ->
         return np.mean([[best_jaccard(codes, labels) for labels in own] for own in runs], axis=1)
 
     best = _middle(_RESOLUTIONS, _tie_for_best(jaccards(_RESOLUTIONS, "search", 1)))
-    nearby = best * (_RESOLUTIONS[1] / _RESOLUTIONS[0]) ** np.linspace(-0.75, 0.75, 7)
+    nearby = best * (_RESOLUTIONS[1] / _RESOLUTIONS[0]) ** _NEARBY_STEPS
     scores = jaccards(nearby, "refine", 2)
     # Any resolution that gives every cluster back could be the one that made them.
     plausible = (scores.min(axis=1) >= SAME_CLUSTER) | _tie_for_best(scores)
@@ -106,7 +110,7 @@ def _search(graph: Graph, clusterer: GraphClusterer, codes: Codes, seed: int) ->
 def _tie_for_best(jaccards: Floats) -> Mask:
     """The worse the best run fits, the more runs differ by luck alone, and the wider a tie is."""
     scores = jaccards.mean(axis=1)
-    luck = 0.002 + 0.1 * (1 - scores.max())
+    luck = _LEAST_LUCK + _LUCK_PER_MISFIT * (1 - scores.max())
     return scores >= scores.max() - luck
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._types import Array, Codes, Floats, Mask
+from ..._types import Codes, Floats, Ints, Mask
 from ..audit.clouds import Clouds
 from ..audit.separation import contrast
 from ..audit.thresholds import Thresholds
@@ -45,12 +45,12 @@ class Sources:
     far_fewer: bool
 
 
-def find_sources(counts: Array, batch_sizes: Array, seed: int) -> Sources:
+def find_sources(counts: Ints, batch_sizes: Ints, seed: int) -> Sources:
     """For a cluster with `counts` (B,) cells from batches of `batch_sizes` (B,), none empty."""
     contributing = _gives_more_than_strays(counts[None], batch_sizes)[0]
     batches = _bulk((counts * contributing)[None])[0]
     sizes = np.sort(batch_sizes)  # So that the draws do not depend on the order of the batches.
-    draws = stream(seed, "batches").multivariate_hypergeometric(sizes, counts.sum(), _SHUFFLES)
+    draws = stream(seed, "batches").multivariate_hypergeometric(sizes, int(counts.sum()), _SHUFFLES)
     by_chance = _gives_more_than_strays(draws, sizes)
     expected = float(_bulk(draws * by_chance).sum(axis=1).mean())
     few = 0 < batches.sum() <= max(1, _FAR_FEWER * expected)
@@ -58,14 +58,14 @@ def find_sources(counts: Array, batch_sizes: Array, seed: int) -> Sources:
     return Sources(contributing, batches, expected, bool(few and beyond_chance))
 
 
-def _bulk(counts: Array) -> Mask:
+def _bulk(counts: Ints) -> Mask:
     """(m, B): the largest `counts` (m, B) that make up the bulk of each row, and any as large."""
     falling = np.sort(counts, axis=1)[:, ::-1]
     last = (falling.cumsum(axis=1) >= _BULK * counts.sum(axis=1, keepdims=True)).argmax(axis=1)
     return (counts > 0) & (counts >= falling[np.arange(len(counts)), last][:, None])
 
 
-def _gives_more_than_strays(counts: Array, batch_sizes: Array) -> Mask:
+def _gives_more_than_strays(counts: Ints, batch_sizes: Ints) -> Mask:
     """(m, B), for m clusters with `counts` (m, B).
 
     Batches are compared by the share of their cells that the cluster has, so a small batch counts
@@ -79,14 +79,14 @@ def _gives_more_than_strays(counts: Array, batch_sizes: Array) -> Mask:
     return (counts > 0) & (shares >= _STRAY * usual[:, None])
 
 
-def shared_batches(counts: Array, sources: list[Sources], limits: Thresholds) -> Array:
+def shared_batches(counts: Ints, sources: list[Sources], limits: Thresholds) -> Ints:
     """The batches in which two clusters with `counts` (2, B) can be compared; perhaps none.
 
     Strays do not count: they lie with their cluster, and so would always seem to stay apart.
     """
     shared = sources[0].contributing & sources[1].contributing
     shared &= counts.min(axis=0) >= _LEAST_IN_BATCH
-    enough = limits.can_judge(counts[:, shared].sum(axis=1).min())
+    enough = limits.can_judge(int(counts[:, shared].sum(axis=1).min()))
     return np.flatnonzero(shared & enough)
 
 

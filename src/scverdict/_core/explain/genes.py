@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
-from ..._types import Array, Floats
+from ..._types import Floats, Ints, Mask
 from .moments import GeneMoments
 
 FEW_GENES = 3.0
@@ -36,13 +36,13 @@ class GeneContrast:
 
     effects: Floats
     effective_genes: float
-    leading: Array
+    leading: Ints
 
     @property
     def rests_on_few(self) -> bool:
         return self.effective_genes < FEW_GENES
 
-    def strongest(self, n: int, sign: int) -> Array:
+    def strongest(self, n: int, sign: int) -> Ints:
         """Up to `n` genes that are higher in the first cluster (1), or lower (-1)."""
         order = np.argsort(-sign * self.effects, kind="stable")[:n]
         return order[sign * self.effects[order] > 0]
@@ -71,7 +71,7 @@ def contrast_genes(moments: GeneMoments, overall: Floats, pair: list[int]) -> Ge
     return GeneContrast(effects, _effective_number(weights, noise, clear), leading)
 
 
-def _effective_number(weights: Floats, noise: Floats, clear: Array) -> float:
+def _effective_number(weights: Floats, noise: Floats, clear: Mask) -> float:
     """(sum of w)^2 / (sum of w^2), for the genes' `weights` w in the squared distance.
 
     A weight is the squared difference of the scaled means, less its sampling variance `noise`.

@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..._types import Array, Codes, Floats
+from ..._types import Codes, Floats, Ints
 from ..jit import kernel
 
+_COUNTS_PER_CELL = 1e4
+_TIED_BY_CHANCE = 2
+"""Cells with one value."""
 _ROUNDING = 1e-12
 """The most that rounding leaves of a constant gene's sum of squares, as a share of it."""
 
@@ -27,7 +30,7 @@ class GeneMoments:
         (K, G), of the cells that express the gene; None if the values do not show which do.
     """
 
-    sizes: Array
+    sizes: Ints
     means: Floats
     variances: Floats
     shares: Floats | None
@@ -59,7 +62,7 @@ class MomentSums:
         self._sums, self._squares, self._expressing = (np.zeros(shape) for _ in range(3))
         self._floors = _Floors(shape) if centred else None
 
-    def add(self, rows: Array, genes: slice, values: Any) -> None:
+    def add(self, rows: Ints, genes: slice, values: Any) -> None:
         """Add float64 `values`, dense, CSR or CSC, of these `rows`, which must be in a cluster."""
         codes = self._codes[rows]
         totals = self._sums[:, genes], self._squares[:, genes], self._expressing[:, genes]
@@ -121,7 +124,9 @@ class _Floors:
         Scaling leaves them tied there, and no others. Regression unties them, and batch correction
         gives each batch a tie of its own.
         """
-        return bool(np.median(self.at_lowest.sum(axis=0)) > 2 >= np.median(self._at_second))
+        are_tied_at_lowest = np.median(self.at_lowest.sum(axis=0)) > _TIED_BY_CHANCE
+        are_tied_at_second = np.median(self._at_second) > _TIED_BY_CHANCE
+        return bool(are_tied_at_lowest and not are_tied_at_second)
 
 
 def row_totals(values: Any) -> Floats:
@@ -130,7 +135,7 @@ def row_totals(values: Any) -> Floats:
 
 def log_normalize(counts: Any, totals: Floats) -> Any:
     """log(1 + counts per 10,000), dense, CSR or CSC, for rows with these `totals` in all genes."""
-    factors = 1e4 / np.where(totals > 0, totals, 1)
+    factors = _COUNTS_PER_CELL / np.where(totals > 0, totals, 1)
     if not sparse.issparse(counts):
         return np.log1p(counts * factors[:, None])
     by_genes = counts.format == "csc"
@@ -141,8 +146,8 @@ def log_normalize(counts: Any, totals: Floats) -> Any:
 
 @kernel()
 def _add_entries(
-    starts: Array,
-    indices: Array,
+    starts: Ints,
+    indices: Ints,
     data: Floats,
     by_genes: bool,
     codes: Codes,

@@ -8,7 +8,7 @@ from ..._checks import MAX_CLUSTERS, check_choice, check_int
 from ..._types import Codes, Floats
 from ..partition import canonical
 from . import percentiles
-from .comparison import Comparison, Scores
+from .comparison import ClusterScores, Comparison, Scores
 from .exact import exact
 from .sampling import Pairs, bootstrap, sample_clusters, sample_overall
 from .spaces import Space
@@ -21,7 +21,12 @@ PERCENTILE_METHODS = {
 
 _AUTO_BUDGET = 1.2e11
 """In multiply-adds: about 50,000 cells in 50 dimensions, or a few seconds."""
-_HISTOGRAM_BINS = 60
+_FEWEST_PAIRS = 100
+_CELLS_PER_BOOT, _N_BOOT_RANGE = 20, (100, 1_000)
+_BOOT_CELLS_PER_CLUSTER, _BOOT_SIZE_RANGE = 20, (100, 2_000)
+_HISTOGRAM_BINS, _HISTOGRAM_PERCENTILES = 60, 20_000
+_LOW_TAIL, _HIGH_TAIL = 4, 20
+"""Of those percentiles, the ones that lie beyond the histogram's ends."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +41,7 @@ class Options:
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)
-        check_int("n_pairs", self.n_pairs, 100, 100_000_000)
+        check_int("n_pairs", self.n_pairs, _FEWEST_PAIRS, 100_000_000)
         check_int("n_percentiles", self.n_percentiles, 2, 100_000)
         if self.n_boot is not None:
             check_int("n_boot", self.n_boot, 2)
@@ -54,8 +59,6 @@ class Discordance:
         A bound, or for the methods that sample a standard error.
     alpha
         The share of all pairs that lie within a cluster.
-    clusters
-        (K, 2): each cluster's H+ and error; NaN for a single cell.
     edges, histograms
         (B + 1,) and (2, B): the shares of the within, and of the between, distances by bin.
     """
@@ -66,7 +69,7 @@ class Discordance:
     gplus: float
     alpha: float
     gammas: tuple[float, float]
-    clusters: Floats
+    clusters: ClusterScores
     edges: Floats
     histograms: Floats
     options: Options
@@ -97,11 +100,13 @@ def discordance(
     """Compare the within- and between-cluster distances of a labeling."""
     check_defined(codes)
     ordered, back = canonical(codes)
-    pairs, method, scores = Pairs(ordered), options.method, None
-    if method not in ("pairs", "bootstrap"):
-        scores = exact(space, pairs, n_jobs, _AUTO_BUDGET if method == "auto" else np.inf)
+    pairs, method = Pairs(ordered), options.method
+    scores = None
     if method == "auto":
+        scores = exact(space, pairs, n_jobs, _AUTO_BUDGET)
         method = "pairs" if scores is None else "exact"
+    elif method not in ("pairs", "bootstrap"):
+        scores = exact(space, pairs, n_jobs)
     if scores is None:
         options, scores = _sample(space, pairs, method, options, seed, n_jobs)
     hplus, error = scores.overall.hplus, scores.overall.error
@@ -109,11 +114,11 @@ def discordance(
     if method in PERCENTILE_METHODS:
         hplus, error = PERCENTILE_METHODS[method](*grid), 1 / options.n_percentiles + 2 * error
     n_all = len(codes) * (len(codes) - 1) // 2
-    alpha = int(pairs.count(True).sum()) / (2 * n_all)
+    alpha = int(pairs.count(within=True).sum()) / (2 * n_all)
     gplus = hplus * 2 * alpha * (1 - alpha) * n_all / (n_all - 1)
     gammas = percentiles.gammas(*grid, hplus)
     edges, histograms = _histograms(scores.overall)
-    clusters = scores.clusters[back]
+    clusters = scores.clusters.reordered(back)
     return Discordance(
         method, hplus, error, gplus, alpha, gammas, clusters, edges, histograms, options
     )
@@ -122,19 +127,23 @@ def discordance(
 def _sample(
     space: Space, pairs: Pairs, method: str, options: Options, seed: int, n_jobs: int | None
 ) -> tuple[Options, Scores]:
-    k = len(pairs.sizes)
+    """The `options` with the bootstrap's defaults filled in, and the scores from random pairs."""
+    n, k = len(pairs.order), len(pairs.sizes)
     if method == "pairs":
         overall = sample_overall(space, pairs, options.n_pairs, seed, n_jobs)
     else:
-        n_boot = options.n_boot or int(np.clip(len(pairs.order) // 20, 100, 1_000))
-        size = options.boot_size or int(np.clip(20 * k, 100, 2_000))
+        n_boot = options.n_boot or int(np.clip(n // _CELLS_PER_BOOT, *_N_BOOT_RANGE))
+        size = options.boot_size or int(np.clip(_BOOT_CELLS_PER_CLUSTER * k, *_BOOT_SIZE_RANGE))
         options = replace(options, n_boot=n_boot, boot_size=size)
         overall = bootstrap(space, pairs, n_boot, size, seed, n_jobs)
-    per_cluster = max(100, options.n_pairs // int(np.clip(k, 10, 100)))
+    # The clusters share the pairs, but each gets from a hundredth to a tenth of them.
+    per_cluster = max(_FEWEST_PAIRS, options.n_pairs // int(np.clip(k, 10, 100)))
     return options, Scores(overall, sample_clusters(space, pairs, per_cluster, seed, n_jobs))
 
 
-def _histograms(found: Comparison) -> tuple[Floats, Floats]:
-    grid = np.array(found.percentiles(20_000))
-    edges = np.histogram_bin_edges(grid[:, 4:-20], _HISTOGRAM_BINS)  # Without the far tails.
-    return edges, np.array([np.histogram(row, edges)[0] / len(row) for row in grid])
+def _histograms(comparison: Comparison) -> tuple[Floats, Floats]:
+    """The `edges` and `histograms` of a :class:`Discordance`, without the far tails."""
+    distances = np.array(comparison.percentiles(_HISTOGRAM_PERCENTILES))
+    bulk = distances[:, _LOW_TAIL:-_HIGH_TAIL]
+    edges = np.histogram_bin_edges(bulk, _HISTOGRAM_BINS)
+    return edges, np.array([np.histogram(row, edges)[0] / len(row) for row in distances])

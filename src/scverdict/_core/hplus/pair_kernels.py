@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._types import Array, Floats
+from ..._types import Floats, Ints
 from ..jit import kernel
 
 METRICS = ("euclidean", "cosine", "correlation", "cityblock", "chebyshev", "canberra", "binary")
@@ -10,7 +10,8 @@ _EUCLIDEAN, _COSINE, _CORRELATION, _CITYBLOCK, _CHEBYSHEV, _CANBERRA, _BINARY = 
 
 
 @kernel()
-def dense_pairs(X: Floats, first: Array, second: Array, metric: int) -> Floats:
+def dense_pairs(X: Floats, first: Ints, second: Ints, metric: int) -> Floats:
+    """(m,), between the rows `first` (m,) and `second` (m,); `metric` is a place in METRICS."""
     out = np.empty(len(first))
     for p in range(len(first)):
         out[p] = _distance(X[first[p]], X[second[p]], X.shape[1], metric)
@@ -19,9 +20,12 @@ def dense_pairs(X: Floats, first: Array, second: Array, metric: int) -> Floats:
 
 @kernel()
 def sparse_pairs(
-    data: Floats, indices: Array, indptr: Array, d: int, first: Array, second: Array, metric: int
+    data: Floats, indices: Ints, indptr: Ints, d: int, first: Ints, second: Ints, metric: int
 ) -> Floats:
-    """Lines up the columns in which either of two CSR rows, with sorted indices, has a value."""
+    """:func:`dense_pairs` for a CSR matrix of d columns with sorted indices.
+
+    For each pair it lines up the columns in which either row has a value.
+    """
     out, a, b = np.empty(len(first)), np.empty(d), np.empty(d)
     for p in range(len(first)):
         i, i_end = indptr[first[p]], indptr[first[p] + 1]
@@ -32,7 +36,9 @@ def sparse_pairs(
             right = indices[j] if j < j_end else d
             a[size] = data[i] if left <= right else 0.0
             b[size] = data[j] if right <= left else 0.0
-            i, j, size = i + (left <= right), j + (right <= left), size + 1
+            i += 1 if left <= right else 0
+            j += 1 if right <= left else 0
+            size += 1
         out[p] = _distance(a[:size], b[:size], d, metric)
     return out
 
@@ -48,22 +54,27 @@ def _distance(a: Floats, b: Floats, d: int, metric: int) -> float:
     if metric in (_COSINE, _CORRELATION):
         mean_a = a.sum() / d if metric == _CORRELATION else 0.0
         mean_b = b.sum() / d if metric == _CORRELATION else 0.0
-        zeros = d - len(a)
-        total, aa, bb = zeros * mean_a * mean_b, zeros * mean_a**2, zeros * mean_b**2
+        n_zeros = d - len(a)
+        product = n_zeros * mean_a * mean_b
+        squares_a, squares_b = n_zeros * mean_a**2, n_zeros * mean_b**2
         for k in range(len(a)):
             x, y = a[k] - mean_a, b[k] - mean_b
-            total, aa, bb = total + x * y, aa + x * x, bb + y * y
-        return max(0.0, 1.0 - total / (np.sqrt(aa) * np.sqrt(bb)))
-    either = 0
+            product += x * y
+            squares_a += x * x
+            squares_b += y * y
+        return max(0.0, 1.0 - product / (np.sqrt(squares_a) * np.sqrt(squares_b)))
+    n_in_either = 0
     for k in range(len(a)):
+        if a[k] == 0 and b[k] == 0:
+            continue
+        n_in_either += 1
         gap = abs(a[k] - b[k])
         if metric == _CITYBLOCK:
             total += gap
         elif metric == _CHEBYSHEV:
             total = max(total, gap)
-        elif a[k] != 0 or b[k] != 0:
-            either += 1
-            total += (
-                gap / (abs(a[k]) + abs(b[k])) if metric == _CANBERRA else a[k] == 0 or b[k] == 0
-            )
-    return total / max(either, 1) if metric == _BINARY else total
+        elif metric == _CANBERRA:
+            total += gap / (abs(a[k]) + abs(b[k]))
+        elif a[k] == 0 or b[k] == 0:
+            total += 1
+    return total / max(n_in_either, 1) if metric == _BINARY else total

@@ -6,14 +6,17 @@ These compare the middles of p equal shares, and so stay in [0, 1] and within 1/
 
 import numpy as np
 
-from ..._types import Array, Floats
+from ..._types import Floats, Ints
 from ..threads import row_chunks
+
+_ROWS_AT_A_TIME = 256
 
 
 def brute_force(within: Floats, between: Floats) -> float:
     """All p^2 comparisons."""
     count = sum(
-        np.count_nonzero(within[rows, None] > between) for rows in row_chunks(len(within), 256)
+        np.count_nonzero(within[rows, None] > between)
+        for rows in row_chunks(len(within), _ROWS_AT_A_TIME)
     )
     return int(count) / len(within) ** 2
 
@@ -35,7 +38,7 @@ def gammas(within: Floats, between: Floats, hplus: float) -> tuple[float, float]
     return float(across[best]), float(up[best])
 
 
-def _border(within: Floats, between: Floats) -> tuple[Array, Array]:
+def _border(within: Floats, between: Floats) -> tuple[Ints, Ints]:
     """From (0, 0) to (p, p): up while the next within percentile is the greater, else across."""
     order = np.argsort(np.concatenate([within, between]), kind="stable")
     across = np.cumsum(np.append(False, order < len(within)), dtype=np.int64)

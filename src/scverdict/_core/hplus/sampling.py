@@ -4,33 +4,41 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._types import Array, Codes, Floats
+from ..._types import Codes, Floats, Ints
 from ..partition import members
 from ..replicates import run_replicates
 from ..seeds import stream
 from ..threads import map_chunks, row_chunks
-from .comparison import Comparison, compare_all, compare_samples
+from .comparison import ClusterScores, Comparison, compare_all, compare_samples
 from .spaces import Space
+
+_PAIRS_AT_A_TIME = 32_768
+_KEPT_DISTANCES = 200_000
+"""Of each kind, from all of a bootstrap's samples together, for the histograms."""
 
 
 class Pairs:
-    """Draws pairs of cells uniformly, at a cost that does not depend on their number."""
+    """Draws pairs of cells uniformly, at a cost that does not depend on their number.
+
+    `order` (n,) has the rows of one cluster after another. Those of each begin at its place in
+    `starts` (K,), and are as many as its `sizes` (K,).
+    """
 
     def __init__(self, codes: Codes) -> None:
         self.order = np.concatenate(members(codes))
         self.sizes = np.bincount(codes)
         self.starts = np.cumsum(self.sizes) - self.sizes
 
-    def count(self, within: bool) -> Array:
+    def count(self, *, within: bool) -> Ints:
         """The ordered pairs of this kind that start in each cluster."""
         return self.sizes * (self.sizes - 1 if within else len(self.order) - self.sizes)
 
     def draw(
-        self, within: bool, n: int, rng: np.random.Generator, cluster: int | None = None
-    ) -> tuple[Array, Array]:
-        """`n` pairs of one kind; with `cluster`, those that start in it."""
+        self, n: int, rng: np.random.Generator, *, within: bool, cluster: int | None = None
+    ) -> tuple[Ints, Ints]:
+        """The two rows (n,) of pairs within clusters, or between; with `cluster`, from that one."""
         if cluster is None:
-            counts = self.count(within)
+            counts = self.count(within=within)
             owners = np.repeat(np.arange(len(counts)), rng.multinomial(n, counts / counts.sum()))
         else:
             owners = np.full(n, cluster)
@@ -51,26 +59,29 @@ def sample_overall(space: Space, pairs: Pairs, n: int, seed: int, n_jobs: int | 
     def distances(within: bool) -> Floats:
         def chunk(part: slice) -> Floats:
             rng = stream(seed, "pairs", within, part.start)
-            return space.pairs(*pairs.draw(within, part.stop - part.start, rng))
+            return space.pairs(*pairs.draw(part.stop - part.start, rng, within=within))
 
         return np.concatenate(
-            list(map_chunks(chunk, row_chunks(n, 32_768), n_jobs=n_jobs, desc="H+"))
+            list(map_chunks(chunk, row_chunks(n, _PAIRS_AT_A_TIME), n_jobs=n_jobs, desc="H+"))
         )
 
-    return compare_samples(distances(True), distances(False))
+    return compare_samples(distances(within=True), distances(within=False))
 
 
-def sample_clusters(space: Space, pairs: Pairs, n: int, seed: int, n_jobs: int | None) -> Floats:
-    """(K, 2): each cluster's H+ and standard error, from as many pairs for the rare as the rest."""
+def sample_clusters(
+    space: Space, pairs: Pairs, n: int, seed: int, n_jobs: int | None
+) -> ClusterScores:
+    """Each cluster's H+ and standard error, from `n` pairs of each kind however rare it is."""
 
-    def one(k: int) -> tuple[float, float]:
-        if pairs.sizes[k] < 2:
-            return np.nan, np.nan
-        rng = stream(seed, "cluster", k)
-        found = compare_samples(*(space.pairs(*pairs.draw(w, n, rng, k)) for w in (True, False)))
-        return found.hplus, found.error
+    def compare(cluster: int) -> Comparison | None:
+        if pairs.sizes[cluster] < 2:
+            return None
+        rng = stream(seed, "cluster", cluster)
+        within = space.pairs(*pairs.draw(n, rng, within=True, cluster=cluster))
+        between = space.pairs(*pairs.draw(n, rng, within=False, cluster=cluster))
+        return compare_samples(within, between)
 
-    return np.array(list(map_chunks(one, range(len(pairs.sizes)), n_jobs=n_jobs, desc="H+")))
+    return ClusterScores.of(map_chunks(compare, range(len(pairs.sizes)), n_jobs=n_jobs, desc="H+"))
 
 
 def bootstrap(
@@ -90,7 +101,7 @@ def bootstrap(
         within, between = distances[same & (cells[left] != cells[right])], distances[~same]
         if not len(within) or not len(between):
             return None
-        keep = 1 + 200_000 // n_boot
+        keep = 1 + _KEPT_DISTANCES // n_boot
         return (
             compare_all(within, between).hplus,
             rng.choice(within, keep),

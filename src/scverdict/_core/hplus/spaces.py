@@ -7,11 +7,16 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from ..._checks import check_choice
-from ..._types import Array, Floats
+from ..._types import Floats, Ints
 from ..threads import row_chunks
 from . import pair_kernels
 from .pair_kernels import METRICS
 
+MOST_BLOCK_ROWS = 1024
+
+_FEWEST_BLOCK_ROWS, _VALUES_IN_BLOCK = 16, 4_000_000
+_USUAL_COST, _OTHER_COSTS = 10.0, {"binary": 1.0, "canberra": 30.0}
+"""Of a distance, in multiply-adds for each dimension."""
 _OTHER_SPELLINGS = {"manhattan": "cityblock", "maximum": "chebyshev", "jaccard": "binary"}
 _BY_PRODUCT = ("euclidean", "cosine", "correlation")
 
@@ -30,10 +35,10 @@ class Space(Protocol):
     cost: float
     by_product: bool
 
-    def block(self, rows: Array, columns: Array) -> Floats:
+    def block(self, rows: Ints, columns: Ints) -> Floats:
         """The distances from each of some cells to each of some others."""
 
-    def pairs(self, first: Array, second: Array) -> Floats:
+    def pairs(self, first: Ints, second: Ints) -> Floats:
         """The distance from each cell of `first` to the matching one of `second`."""
 
 
@@ -45,10 +50,10 @@ class Given:
     def __init__(self, matrix: Floats) -> None:
         self._matrix = matrix
 
-    def block(self, rows: Array, columns: Array) -> Floats:
+    def block(self, rows: Ints, columns: Ints) -> Floats:
         return self._matrix[np.ix_(rows, columns)]
 
-    def pairs(self, first: Array, second: Array) -> Floats:
+    def pairs(self, first: Ints, second: Ints) -> Floats:
         return self._matrix[first, second]
 
 
@@ -62,12 +67,12 @@ class Points:
     def __init__(self, X: Any, metric: str) -> None:
         self._X, self._metric = X, metric
         self.n_dims, self.by_product = X.shape[1], metric in _BY_PRODUCT
-        self.cost = self.n_dims * {"binary": 1.0, "canberra": 30.0}.get(metric, 10.0)
+        self.cost = self.n_dims * _OTHER_COSTS.get(metric, _USUAL_COST)
         self._centre = np.zeros(self.n_dims)
         if metric in ("cosine", "correlation"):
             self._check_directions()
 
-    def block(self, rows: Array, columns: Array) -> Floats:
+    def block(self, rows: Ints, columns: Ints) -> Floats:
         a, b = self._dense(rows), self._dense(columns)
         if self._metric != "binary":
             return cdist(a, b, self._metric)
@@ -76,7 +81,7 @@ class Points:
         either = a.sum(axis=1)[:, None] + b.sum(axis=1) - both
         return (either - both) / np.maximum(either, 1)
 
-    def pairs(self, first: Array, second: Array) -> Floats:
+    def pairs(self, first: Ints, second: Ints) -> Floats:
         X, code = self._X, METRICS.index(self._metric)
         if sparse.issparse(X):
             return pair_kernels.sparse_pairs(
@@ -84,11 +89,11 @@ class Points:
             )
         return pair_kernels.dense_pairs(X, first, second, code)
 
-    def centre_on(self, rows: Array) -> None:
+    def centre_on(self, rows: Ints) -> None:
         """Put the origin of :meth:`embed` amid these cells, so that no digits cancel."""
         self._centre = self._centre + np.median(self.embed(rows), axis=0)
 
-    def embed(self, rows: Array) -> Floats:
+    def embed(self, rows: Ints) -> Floats:
         points = self._dense(rows)
         if self._metric == "correlation":
             points -= points.mean(axis=1, keepdims=True)
@@ -121,5 +126,5 @@ class Points:
 
 
 def block_rows(n_dims: int) -> int:
-    """The cells in a block: at most 32 MB of coordinates."""
-    return int(np.clip(4_000_000 // n_dims, 16, 1024))
+    """The cells in a block, which has at most 32 MB of coordinates."""
+    return int(np.clip(_VALUES_IN_BLOCK // n_dims, _FEWEST_BLOCK_ROWS, MOST_BLOCK_ROWS))

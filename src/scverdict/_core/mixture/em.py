@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._types import Codes, Floats
+from ..._types import Codes, Floats, Mask
 from ..clusterers.kmeans import KMeans
 from ..seeds import stream
 from ..threads import checkpoint, map_chunks
@@ -23,6 +23,10 @@ _OWN_AXES = ("full", "rotated")
 
 _RIDGE = 1e-10
 """As a share of each column's variance."""
+_RIDGES_IN_FLAT = 10
+"""A component with no more variance than this in some direction has none of its own."""
+_NO_SHARE = 1e-9
+"""A cell with a lower posterior is left out of a component's covariance, to save time."""
 _ROUGH, _FINE = 1e-3, 1e-6
 """Tolerances on the gain in log likelihood per cell: to compare starts, and to finish."""
 _MOST_VALUES_TO_POLISH = 2_000
@@ -80,10 +84,16 @@ def fit_from(X: Floats, posteriors: Floats, model: str, tolerance: float = _ROUG
         previous, likelihood = likelihood, float(log_density.sum())
         if likelihood - previous < tolerance * len(X):
             break
-    least = X.shape[1] + 2 if model in _OWN_AXES else 1 if model == "tied" else 3
-    flat = (np.einsum("mii->mi", mixture.factors) ** 2 < 10 * ridge).any()
-    collapsed = bool(flat or (posteriors.sum(axis=1) < least - 0.5).any())
-    return Fit(mixture, model, posteriors, likelihood, collapsed)
+    is_flat = np.einsum("mii->mi", mixture.factors) ** 2 < _RIDGES_IN_FLAT * ridge
+    is_too_small = posteriors.sum(axis=1) < _fewest_cells(model, X.shape[1]) - 0.5
+    return Fit(mixture, model, posteriors, likelihood, bool(is_flat.any() or is_too_small.any()))
+
+
+def _fewest_cells(model: str, n_dims: int) -> int:
+    """Those that a component needs for its covariance."""
+    if model in _OWN_AXES:
+        return n_dims + 2
+    return 1 if model == "tied" else 3
 
 
 def one_hot(labels: Codes) -> Floats:
@@ -132,22 +142,24 @@ def _starts(X: Floats, smaller: Fit, k: int, rng: np.random.Generator) -> Iterat
     posteriors, cuts = smaller.posteriors, []
     for m, mean in enumerate(smaller.mixture.means):
         own = X[posteriors[m] > 0.5] - mean
-        axes = np.linalg.eigh(own.T @ own)[1][:, ::-1][:, :2]
-        first, *second = (X @ axes - mean @ axes).T
-        cuts.append((m, first > 0))
-        if second and smaller.model in _OWN_AXES:  # Two that cross share a centre.
-            cuts += [(m, first * second[0] > 0), (m, abs(first) > abs(second[0]))]
+        _, axes = np.linalg.eigh(own.T @ own)
+        longest_two = axes[:, ::-1][:, :2]
+        positions = (X @ longest_two - mean @ longest_two).T
+        cuts.append((m, positions[0] > 0))
+        if len(positions) == 2 and smaller.model in _OWN_AXES:  # Two that cross share a centre.
+            along, across = positions
+            cuts += [(m, along * across > 0), (m, abs(along) > abs(across))]
     gains = [_gain(X, posteriors[m], side, smaller.model) for m, side in cuts]
     for best in np.argsort(gains)[::-1][:2]:
         m, side = cuts[best]
         yield np.vstack([np.delete(posteriors, m, axis=0), _halves(posteriors[m], side)])
 
 
-def _halves(shares: Floats, side: Floats) -> Floats:
+def _halves(shares: Floats, side: Mask) -> Floats:
     return np.stack([shares * side, shares * ~side])
 
 
-def _gain(X: Floats, shares: Floats, side: Floats, model: str) -> float:
+def _gain(X: Floats, shares: Floats, side: Mask, model: str) -> float:
     """What a cut adds to the log likelihood of one component's own cells."""
     own = shares > 0.5
     if min((own & side).sum(), (own & ~side).sum()) < 2:
@@ -159,13 +171,14 @@ def _gain(X: Floats, shares: Floats, side: Floats, model: str) -> float:
 
 
 def _maximise(X: Floats, posteriors: Floats, model: str, ridge: Floats) -> Mixture:
-    sizes = posteriors.sum(axis=1) + 1e-100
+    """The M step: the mixture for `posteriors` (k, n), with a `ridge` (d,) on its variances."""
+    sizes = posteriors.sum(axis=1) + 1e-100  # So that an empty component has a mean.
     means = posteriors @ X / sizes[:, None]
     k, d = means.shape
     if model in _OWN_AXES:
         covariances = np.empty((k, d, d))
         for m in range(k):
-            rows = np.flatnonzero(posteriors[m] > 1e-9)
+            rows = np.flatnonzero(posteriors[m] > _NO_SHARE)
             weighted = (X[rows] - means[m]) * np.sqrt(posteriors[m, rows])[:, None]
             covariances[m] = weighted.T @ weighted / sizes[m]
         if model == "rotated":

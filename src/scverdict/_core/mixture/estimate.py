@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._types import Array, Codes, Floats
+from ..._types import Codes, Floats, Ints
 
 RULES = ("randomized", "optimal")
 
@@ -48,13 +48,16 @@ class Estimate:
 
     def nearest(self) -> Codes:
         """The cluster that each overlaps most; itself if it is alone."""
-        return np.lexsort((self.log_overlap, ~np.eye(len(self.weights), dtype=bool)))[:, -1]
+        is_another = ~np.eye(len(self.weights), dtype=bool)
+        return np.lexsort((self.log_overlap, is_another))[:, -1]
 
     def maximum(self, rule: str) -> float:
         """The Pmc of clusters of these sizes that coincide (the paper's section 4.3)."""
-        return float(1 - (self.weights.max() if rule == "optimal" else self.weights @ self.weights))
+        if rule == "optimal":
+            return float(1 - self.weights.max())
+        return float(1 - self.weights @ self.weights)
 
-    def reordered(self, order: Array) -> "Estimate":
+    def reordered(self, order: Ints) -> "Estimate":
         return replace(
             self,
             weights=self.weights[order],

@@ -51,7 +51,8 @@ def check_dimensions(n_dims: int) -> None:
 def check_size(n_gaussians: int, n_dims: int) -> None:
     """Refuse more covariance matrices, or larger ones, than fit."""
     check_dimensions(n_dims)
-    check_memory(32.0 * n_gaussians * n_dims**2, "The covariance matrices", _FEWER_DIMENSIONS)
+    n_bytes = 4 * 8.0 * n_gaussians * n_dims**2  # Four float64 matrices for each.
+    check_memory(n_bytes, "The covariance matrices", _FEWER_DIMENSIONS)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,9 @@ from ..._types import Floats
 from ..arrays import as_values
 from .gaussians import Mixture
 
+_SUM_TOLERANCE = 1e-3
+_SYMMETRY_TOLERANCE = 1e-5
+
 
 def given_mixture(
     weights: ArrayLike, means: ArrayLike, covariances: ArrayLike, groups: ArrayLike | None
@@ -14,7 +17,7 @@ def given_mixture(
     """Check the parameters; components of zero weight are dropped."""
     w, mu = as_values("weights", weights), as_values("means", means)
     sigma = as_values("covariances", covariances)
-    if w.ndim != 1 or (w < 0).any() or abs(w.sum() - 1) > 1e-3:
+    if w.ndim != 1 or (w < 0).any() or abs(w.sum() - 1) > _SUM_TOLERANCE:
         raise ValueError(
             "`weights` must be one share per component, none negative, summing to 1; "
             f"their sum is {w.sum():g}. Divide counts by their total."
@@ -32,6 +35,7 @@ def given_mixture(
 
 
 def _factors(sigma: Floats, k: int, d: int) -> Floats:
+    """The (k, d, d) Cholesky factors of covariances in any of the shapes that we accept."""
     if sigma.shape in ((), (k,)) or (d == 1 and sigma.shape == (k, 1)):
         sigma = sigma.reshape(-1, 1, 1) * np.eye(d)
     elif sigma.shape not in ((d, d), (k, d, d)):
@@ -43,7 +47,7 @@ def _factors(sigma: Floats, k: int, d: int) -> Floats:
     for m, matrix in enumerate(np.broadcast_to(sigma, (k, d, d))):
         try:
             factors[m] = np.linalg.cholesky(matrix)
-            valid = abs(matrix - matrix.T).max() <= 1e-5 * abs(matrix).max()
+            valid = abs(matrix - matrix.T).max() <= _SYMMETRY_TOLERANCE * abs(matrix).max()
         except np.linalg.LinAlgError:
             valid = False
         if not valid:

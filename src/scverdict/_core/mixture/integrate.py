@@ -130,7 +130,7 @@ def integrate(mixture: Mixture, how: Integration, *, seed: int, n_jobs: int | No
             return integrate(mixture, replace(how, method="monte_carlo"), seed=seed, n_jobs=n_jobs)
         resolved = apart & ~too_narrow & (totals.products >= _BEYOND_THE_GRID)
         seed = 0  # Quadrature has no seed.
-        risk = totals.risk if how.rule == "optimal" else totals.products[resolved].sum()
+        risk = totals.risk if how.rule == "optimal" else float(totals.products[resolved].sum())
         se = abs(risk - _totals(Nodes.regular(mixture, _COARSER), how.rule, resolved, n_jobs).risk)
 
     log_c = np.log(totals.products, out=np.full(apart.shape, -np.inf), where=resolved)

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp
 
-from ..._types import Array, Codes, Floats
+from ..._types import Codes, Floats, Ints
 from ..partition import compact
 
 SCALINGS = (None, "size", "average")
+
+_LOWEST_LOG = -np.finfo(float).max / 4
+"""For a pair without any overlap. Minus infinity is kept for clusters that have merged."""
 
 
 @dataclass(frozen=True)
@@ -20,9 +23,11 @@ class Tree:
 
     @property
     def pmc_after(self) -> Floats:
-        return np.append(np.exp(_log_remaining(self.log_drops))[1:], 0.0)[: len(self.log_drops)]
+        """(K - 1,), what is left of Pmc after each merge."""
+        before_each = np.exp(_log_remaining(self.log_drops))
+        return np.append(before_each, 0.0)[1:]
 
-    def relabelled(self, order: Array) -> "Tree":
+    def relabelled(self, order: Ints) -> "Tree":
         """The same tree with leaf ``order[i]`` renamed to i."""
         k, linkage = len(order), self.linkage.copy()
         names = np.append(np.argsort(order), np.arange(k, 2 * k - 1))
@@ -36,8 +41,7 @@ def build_tree(log_delta: Floats, weights: Floats | None = None) -> Tree:
     With `weights` (K,), it is the pair with the largest delta over the product of their weights,
     which are summed likewise.
     """
-    k, floor = len(log_delta), -np.finfo(float).max / 4
-    log_delta = np.maximum(log_delta, floor)
+    k, log_delta = len(log_delta), np.maximum(log_delta, _LOWEST_LOG)
     np.fill_diagonal(log_delta, -np.inf)
     nodes, sizes = np.arange(k), np.ones(k)
     log_weights = np.zeros(k) if weights is None else np.log(weights)

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..._types import Floats
+from ..._types import Floats, Ints
 from ..seeds import stream
 from ..threads import map_chunks
 from .gaussians import Mixture, normalize
@@ -15,6 +15,7 @@ from .gaussians import Mixture, normalize
 R = TypeVar("R")
 
 _BATCH = 4096
+_BY_WEIGHT, _EVENLY = 0.8, 0.2
 GRIDS = {1: (0.002, 8.0), 2: (0.05, 7.0), 3: (0.2, 6.6), 4: (0.42, 6.3), 5: (0.62, 6.2)}
 """By dimension: the step and the radius of the quadrature grid, in standard deviations."""
 
@@ -33,14 +34,14 @@ class Nodes:
     """Points for each component: `counts` random draws, or the `grid` of (points, weights)."""
 
     mixture: Mixture
-    counts: Floats
+    counts: Ints
     seed: int = 0
     grid: tuple[Floats, Floats] | None = None
 
     @classmethod
     def random(cls, mixture: Mixture, n_samples: int, seed: int) -> "Nodes":
         """Stratified draws: four fifths by weight, and a fifth evenly, for the rare components."""
-        shares = 0.8 * mixture.weights + 0.2 / len(mixture.weights)
+        shares = _BY_WEIGHT * mixture.weights + _EVENLY / len(mixture.weights)
         return cls(mixture, np.maximum(np.rint(shares * n_samples), 2).astype(np.int64), seed)
 
     @classmethod
@@ -51,7 +52,7 @@ class Nodes:
 
     def map(self, func: Callable[[Batch], R], n_jobs: int | None) -> Iterator[R]:
         """Apply `func` to batch after batch, so that memory does not grow with their number."""
-        n_batches = -(-self.counts // _BATCH)
+        n_batches = np.ceil(self.counts / _BATCH).astype(np.int64)
         ends = np.cumsum(n_batches)
 
         def work(index: int) -> R:

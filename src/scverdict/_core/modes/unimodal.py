@@ -21,6 +21,11 @@ MEDIAN_FACTOR = 5 / 3
 
 _HALVINGS = 5
 _VALLEY_BINS = 200
+_BANDWIDTH = 0.7
+"""In units of SD x n^(-1/5). The usual 1.06 is for one hump, and would blur two."""
+_AS_DEEP = 1 - 1e-9
+_LEAST_WITHIN = 1e-6
+"""The spread within two sides that have none, as a share of the whole spread."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +82,8 @@ def gap_test(X: Floats, n_draws: int, seed: int) -> GapTest:
     cut = _deepest_valley(view.in_window(Z), view.cut)
     above = positions > cut
     within = np.concatenate([side - side.mean() for side in (positions[above], positions[~above])])
-    factor = (1 if above.mean() <= 0.5 else -1) / max(within.std(), 1e-6 * positions.std())
+    towards_smaller = 1 if above.mean() <= 0.5 else -1
+    factor = towards_smaller / max(within.std(), _LEAST_WITHIN * positions.std())
     axis = np.zeros(X.shape[1])
     axis[varies] = view.axis / unit
     centre = mean + cut * axis / (axis @ axis)
@@ -104,7 +110,7 @@ def _halve(Z: Floats, n_draws: int, rng: np.random.Generator) -> _Halving:
 def _deepest_valley(positions: Floats, otherwise: float) -> float:
     """Where the smoothed density lies furthest below the lower of the peaks on its two sides."""
     counts, edges = np.histogram(positions, _VALLEY_BINS)
-    bandwidth = 0.7 * positions.std() * len(positions) ** -0.2
+    bandwidth = _BANDWIDTH * positions.std() * len(positions) ** -0.2
     density = gaussian_filter1d(
         counts.astype(float), bandwidth / (edges[1] - edges[0]), mode="constant"
     )
@@ -112,6 +118,6 @@ def _deepest_valley(positions: Floats, otherwise: float) -> float:
     depths = peaks - density
     if depths.max() <= 0:
         return otherwise
-    deepest = np.flatnonzero(depths >= (1 - 1e-9) * depths.max())
+    deepest = np.flatnonzero(depths >= _AS_DEEP * depths.max())
     place = deepest[len(deepest) // 2]
     return float(edges[place : place + 2].mean())

@@ -6,22 +6,49 @@ from functools import partial
 import numpy as np
 from scipy.stats import rankdata
 
-from ..._types import Array, Floats
+from ..._types import Floats, Ints, Mask
 from ..clusterers.base import Clusterer
 from ..seeds import stream
-from ..significance import adjust, monte_carlo_p, too_few_draws
+from ..significance import adjust, monte_carlo_p, too_few_draws, whole_part
 from .references import Reference, null_statistics
 
 _CALIBRATIONS = 20
 _LEAST_RATIO = 0.25
 """Ratios of drops are raised to this in the family-wise rule: only high ones are evidence."""
+_NEGLIGIBLE = 1e-12
+"""As a share of a curve's range, or as a spread of logs."""
+
+
+@dataclass(frozen=True)
+class ElbowTable:
+    """The columns of the table, for k = 2..k_max; :func:`scverdict.tl.elbowsig` describes them."""
+
+    k: Ints
+    heterogeneity: Floats
+    delta: Floats
+    p_value: Floats
+    p_fdr: Floats
+    p_fwer: Floats
+    sig_per_k: Mask
+    sig_fdr: Mask
+    sig_fwer: Mask
+    null_low: Floats
+    null_median: Floats
+    null_high: Floats
+    null_per_k: Floats
+    null_fwer: Floats
+    decreasing: Mask
+
+    def significant(self, rule: str) -> Ints:
+        """The k that a rule finds."""
+        return self.k[{"per_k": self.sig_per_k, "fdr": self.sig_fdr, "fwer": self.sig_fwer}[rule]]
 
 
 @dataclass(frozen=True)
 class Elbows:
-    """The table's `columns`, for k = 2..k_max, the per-k rule's threshold, and any caveats."""
+    """The `table`, the per-k rule's threshold, and any caveats."""
 
-    columns: dict[str, Array]
+    table: ElbowTable
     p_threshold: float
     caveats: list[str]
 
@@ -40,63 +67,82 @@ def _curve(clusterer: Clusterer, k_max: int, X: Floats, rng: np.random.Generator
     return clusterer.scan(X, k_max, rng)[0]
 
 
-def deltas(curves: Floats) -> tuple[Floats, Array]:
+def deltas(curves: Floats) -> tuple[Floats, Mask]:
     """delta_k = (H_{k-1} - H_k) / (H_k - H_{k+1}) - 1 along the last axis, and where it holds.
 
     Where the curve does not fall on both sides it is -1, the value for no gain at all.
     """
     drops = -np.diff(curves)
-    falls = drops > 1e-12 * np.ptp(curves, axis=-1, keepdims=True)
+    falls = drops > _NEGLIGIBLE * np.ptp(curves, axis=-1, keepdims=True)
     valid = falls[..., :-1] & falls[..., 1:]
     ratios = np.divide(drops[..., :-1], drops[..., 1:], out=np.zeros(valid.shape), where=valid)
     return ratios - 1, valid
 
 
 def find_elbows(curve: Floats, nulls: Floats, alpha: float, seed: int) -> Elbows:
-    """Compare a curve for k = 1..k_max + 1 with the rows of `nulls`."""
-    (delta, valid), (null, _) = deltas(curve), deltas(nulls)
-    ks, p_values = np.arange(2, len(curve)), monte_carlo_p(delta, null)
+    """Compare a curve (k_max + 1,), for k from 1, with those of references (n_refs, k_max + 1)."""
+    delta, valid = deltas(curve)
+    null, _ = deltas(nulls)
+    p_values = monte_carlo_p(delta, null)
+    p_fdr = adjust(p_values)
+    p_fwer, null_fwer = _family_wise(delta, null, alpha)
+    p_fwer = np.where(valid, p_fwer, 1.0)
     threshold = _calibrate(null, alpha, stream(seed, "calibration"))
+    table = ElbowTable(
+        k=np.arange(2, len(curve)),
+        heterogeneity=curve[1:-1],
+        delta=delta,
+        p_value=p_values,
+        p_fdr=p_fdr,
+        p_fwer=p_fwer,
+        sig_per_k=valid & ((null >= delta).mean(axis=0) < threshold),
+        sig_fdr=valid & (p_fdr <= alpha),
+        sig_fwer=p_fwer <= alpha,
+        null_low=np.quantile(null, alpha, axis=0),
+        null_median=np.median(null, axis=0),
+        null_high=np.quantile(null, 1 - alpha, axis=0),
+        null_per_k=_per_k_limits(null, threshold),
+        null_fwer=null_fwer,
+        decreasing=valid,
+    )
+    return Elbows(table, threshold, _caveats(table, len(null), threshold, alpha))
 
-    # The per-k rule fires while the share of references at or above delta is under the threshold.
-    n_allowed_above = max(0, int((np.arange(len(null)) / len(null) < threshold).sum()) - 1)
 
+def _family_wise(delta: Floats, null: Floats, alpha: float) -> tuple[Floats, Floats]:
+    """(S,): each scale's p-value against the references' best scales, and the delta it must beat.
+
+    The scales of `delta` (S,) and `null` (n_refs, S) are made comparable as z-scores of logs.
+    """
     logs = np.log(np.maximum(np.vstack([delta, null]) + 1, _LEAST_RATIO))
-    centre, spread = logs.mean(axis=0), np.maximum(logs.std(axis=0), 1e-12)
+    centre, spread = logs.mean(axis=0), np.maximum(logs.std(axis=0), _NEGLIGIBLE)
     scores = (logs - centre) / spread
     maxima = scores[1:].max(axis=1)
-    p_fwer = np.where(valid, monte_carlo_p(scores[0], maxima[:, None]), 1.0)
-    critical = np.sort(maxima)[::-1][max(0, int(alpha * (len(null) + 1) + 1e-9) - 1)]
+    n_allowed_above = max(0, whole_part(alpha * (len(null) + 1)) - 1)
+    critical = np.sort(maxima)[::-1][n_allowed_above]
+    return monte_carlo_p(scores[0], maxima[:, None]), np.expm1(centre + critical * spread)
 
-    caveats = too_few_draws("n_refs", len(null), len(ks), alpha)
+
+def _per_k_limits(null: Floats, threshold: float) -> Floats:
+    """(S,), the delta above which under the share `threshold` of `null` (n_refs, S) is as high."""
+    possible_shares = np.arange(len(null)) / len(null)
+    n_allowed_above = max(0, int((possible_shares < threshold).sum()) - 1)
+    return np.sort(null, axis=0)[::-1][n_allowed_above]
+
+
+def _caveats(table: ElbowTable, n_refs: int, threshold: float, alpha: float) -> list[str]:
+    caveats = too_few_draws("n_refs", n_refs, len(table.k), alpha)
     if threshold == 0:
         caveats.append(
-            f"With `n_refs={len(null)}` the per-k rule's calibrated threshold is 0, so it can "
-            "never fire. Use more references."
+            f"With `n_refs={n_refs}` the per-k rule's calibrated threshold is 0, so it can never "
+            "fire. Use more references."
         )
-    if not valid.all():
+    if not table.decreasing.all():
         caveats.append(
-            f"The heterogeneity does not fall on both sides of k in {ks[~valid].tolist()}, which "
-            "therefore count as no elbow (delta -1). Try a higher `n_init`, or Ward."
+            "The heterogeneity does not fall on both sides of k in "
+            f"{table.k[~table.decreasing].tolist()}, which therefore count as no elbow (delta -1). "
+            "Try a higher `n_init`, or Ward."
         )
-    columns = {
-        "k": ks,
-        "heterogeneity": curve[1:-1],
-        "delta": delta,
-        "p_value": p_values,
-        "p_fdr": adjust(p_values),
-        "p_fwer": p_fwer,
-        "sig_per_k": valid & ((null >= delta).mean(axis=0) < threshold),
-        "sig_fdr": valid & (adjust(p_values) <= alpha),
-        "sig_fwer": p_fwer <= alpha,
-        "null_low": np.quantile(null, alpha, axis=0),
-        "null_median": np.median(null, axis=0),
-        "null_high": np.quantile(null, 1 - alpha, axis=0),
-        "null_per_k": np.sort(null, axis=0)[::-1][n_allowed_above],
-        "null_fwer": np.expm1(centre + critical * spread),
-        "decreasing": valid,
-    }
-    return Elbows(columns, threshold, caveats)
+    return caveats
 
 
 def _calibrate(null: Floats, alpha: float, rng: np.random.Generator) -> float:

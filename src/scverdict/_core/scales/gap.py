@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from ..._types import Array, Floats
+from ..._types import Codes, Floats, Mask
 from ..clusterers.base import Clusterer, sums_of_squares
 from .references import Reference, null_statistics
 
@@ -13,7 +13,7 @@ RULES = ("max", "first")
 
 def gap_statistic(
     X: Floats,
-    partitions: Array,
+    partitions: Codes,
     clusterer: Clusterer,
     reference: Reference,
     n_refs: int,
@@ -41,9 +41,15 @@ def _log_dispersions(
     return np.log(sums_of_squares(X, clusterer.partitions(X, range(1, k_max + 1), rng)))
 
 
-def choose(score: Floats, error: Floats, rule: str, allowed: Array | bool = True) -> int:
-    """Of the `allowed` k, that with the highest score, or the first within error of the next."""
-    rows = np.flatnonzero(np.broadcast_to(allowed, score.shape))
-    score, error = score[rows], error[rows]
-    enough = np.append(score[:-1] >= score[1:] - error[1:], True)
-    return int(rows[score.argmax() if rule == "max" else enough.argmax()]) + 1
+def choose(score: Floats, error: Floats, rule: str, allowed: Mask | None = None) -> int:
+    """Of the `allowed` k, that with the highest score, or the first within error of the next.
+
+    The arrays are for k = 1, 2 and so on.
+    """
+    ks = np.arange(1, len(score) + 1)
+    if allowed is not None:
+        ks, score, error = ks[allowed], score[allowed], error[allowed]
+    if rule == "max":
+        return int(ks[score.argmax()])
+    is_enough = np.append(score[:-1] >= score[1:] - error[1:], True)
+    return int(ks[is_enough.argmax()])

@@ -1,6 +1,7 @@
 """The classical indices that accompany the gap statistic, for many partitions at once."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -13,7 +14,7 @@ from sklearn.metrics import (
     silhouette_score,
 )
 
-from ..._types import Array, Codes, Floats
+from ..._types import Codes, Floats, Ints
 from ..clusterers.base import Clusterer
 from ..neighbors import nearest
 from ..partition import (
@@ -34,15 +35,41 @@ _TINY = 1e-150
 """Stands for the width of clusters that have none."""
 
 
-def classical_indices(X: Floats, partitions: Codes, n_jobs: int | None) -> dict[str, Floats]:
-    """(m,) of each index, for m rows of labels numbered from 0; NaN for a single cluster."""
+@dataclass(frozen=True)
+class ClassicalIndices:
+    """(m,), for m partitions; NaN for one with a single cluster."""
+
+    silhouette: Floats
+    calinski_harabasz: Floats
+    davies_bouldin: Floats
+    dunn: Floats
+
+
+@dataclass(frozen=True)
+class SplitHalfIndices:
+    """For each k, from two halves of the cells: each is clustered, and one labelled by the other.
+
+    Attributes
+    ----------
+    stability
+        The adjusted Rand index of the two labelings of that half (Lange et al., 2004).
+    prediction_strength
+        The least share of a cluster's pairs that stay together (Tibshirani and Walther, 2005).
+    """
+
+    stability: Floats
+    prediction_strength: Floats
+
+
+def classical_indices(X: Floats, partitions: Codes, n_jobs: int | None) -> ClassicalIndices:
+    """For cells (n, d) and m rows of labels (m, n), each numbered from 0."""
     X = unit_scale(X)
-    return {
-        "silhouette": silhouettes(X, partitions, n_jobs),
-        "calinski_harabasz": _score_each(calinski_harabasz_score, X, partitions, n_jobs),
-        "davies_bouldin": _score_each(davies_bouldin_score, X, partitions, n_jobs),
-        "dunn": _score_each(_dunn_score, X, partitions, n_jobs),
-    }
+    return ClassicalIndices(
+        silhouettes(X, partitions, n_jobs),
+        _score_each(calinski_harabasz_score, X, partitions, n_jobs),
+        _score_each(davies_bouldin_score, X, partitions, n_jobs),
+        _score_each(_dunn_score, X, partitions, n_jobs),
+    )
 
 
 def silhouettes(X: Floats, partitions: Codes, n_jobs: int | None) -> Floats:
@@ -80,12 +107,8 @@ def _dunn_score(X: Floats, labels: Codes) -> float:
 
 def split_half_indices(
     X: Floats, clusterer: Clusterer, ks: Sequence[int], n: int, *, seed: int, n_jobs: int | None
-) -> dict[str, Floats]:
-    """Cluster two halves, and label one half by the other's centres.
-
-    Stability (Lange et al., 2004) is the adjusted Rand index of the two labelings. Prediction
-    strength (Tibshirani and Walther, 2005) is the least share of a cluster's pairs kept together.
-    """
+) -> SplitHalfIndices:
+    """The means over `n` random halvings."""
     runs = run_replicates(
         partial(_halves, X, first_copies(X), clusterer, ks),
         n,
@@ -95,26 +118,29 @@ def split_half_indices(
         thread_safe=clusterer.thread_safe,
     )
     stability, strength = np.mean(list(runs), axis=0).T
-    return {"stability": stability, "prediction_strength": strength}
+    return SplitHalfIndices(stability, strength)
 
 
 def _halves(
     X: Floats,
-    originals: Array,
+    originals: Ints,
     clusterer: Clusterer,
     ks: Sequence[int],
     index: int,
     rng: np.random.Generator,
 ) -> Floats:
+    """(len(ks), 2): the two indices for one halving."""
     train, test = (X[rows] for rows in random_halves(originals, rng))
+    of_train, of_test = clusterer.partitions(train, ks, rng), clusterer.partitions(test, ks, rng)
     scores = []
-    for taught, own in zip(*(clusterer.partitions(x, ks, rng) for x in (train, test)), strict=True):
+    for taught, own in zip(of_train, of_test, strict=True):
         predicted = nearest(test, cluster_means(train, compact(taught)))
-        scores.append((adjusted_rand(own, predicted), _strength(own, predicted)))
+        scores.append((adjusted_rand(own, predicted), _prediction_strength(own, predicted)))
     return np.array(scores)
 
 
-def _strength(own: Codes, predicted: Codes) -> float:
+def _prediction_strength(own: Codes, predicted: Codes) -> float:
     shared = contingency(own, predicted)
-    sizes, kept = shared.sum(axis=1), (shared * (shared - 1)).sum(axis=1)
-    return float((kept[sizes > 1] / (sizes * (sizes - 1))[sizes > 1]).min(initial=1.0))
+    sizes = shared.sum(axis=1)
+    pairs, kept_together = sizes * (sizes - 1), (shared * (shared - 1)).sum(axis=1)
+    return float((kept_together[pairs > 0] / pairs[pairs > 0]).min(initial=1.0))

@@ -16,6 +16,8 @@ NULLS = {"monte_carlo": "rotation", "bootstrap": "gaussian"}
 _CELLS_PER_AXIS = 4
 """With fewer, nearly any split is separable by a plane, and Pmc would be 0 for the null too."""
 _GRID = np.linspace(-12, 12, 1201)
+_LEAST_WITHIN = 1e-12
+"""The share of the variance that is within the two sides, if they have none."""
 
 
 @dataclass(frozen=True)
@@ -45,13 +47,18 @@ def split_test(X: Floats, null: str, n_null: int, *, seed: int, n_jobs: int | No
 
 
 def _log_pmc(X: Floats, rng: np.random.Generator) -> float:
-    """With a pooled covariance on the leading columns, which must be the principal axes."""
+    """The log Pmc of Ward's first split of `X` (n, d), whose columns are its principal axes.
+
+    The two sides share one covariance, on the leading columns.
+    """
     side = Agglomerative("ward").partition(X, 2, rng) == 1
     X = X[:, : max(1, len(X) // _CELLS_PER_AXIS)]
     X, share = (X - X.mean(axis=0)) / X.std(axis=0), side.mean()
     gap = X[side].mean(axis=0) - X[~side].mean(axis=0)
-    total = gap @ np.linalg.solve(X.T @ X / len(X), gap)
-    distance = np.sqrt(total / max(1 - share * (1 - share) * total, 1e-12))
+    # The squared distance under the total covariance gives that under the pooled one.
+    under_total = gap @ np.linalg.solve(X.T @ X / len(X), gap)
+    within = max(1 - share * (1 - share) * under_total, _LEAST_WITHIN)
+    distance = np.sqrt(under_total / within)
     return log_pmc_of_two(float(share), float(distance))
 
 

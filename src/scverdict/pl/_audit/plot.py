@@ -21,6 +21,7 @@ from .._shared.names import (
     note_rows,
     note_size,
     room_for,
+    score_bars,
     text_width,
     wrap,
 )
@@ -197,12 +198,11 @@ def _draw_sizes(ax: Axes, table: pd.DataFrame) -> None:
 def _draw_score(ax: Axes, table: pd.DataFrame, score: str) -> None:
     """Tightness is faint where the clusterer does not give the cluster back even without noise."""
     label, top = _SCORES[score]
-    values, colors = table[score].fillna(0), [MUTED] * len(table)
-    notes = dict.fromkeys(np.flatnonzero(table[score].isna()).tolist(), "one cell")
+    colors = [MUTED] * len(table)
     if score == "tightness" and "reproduced" in table:
         colors = np.where(table["reproduced"], MUTED, FAINT).tolist()
-        notes |= dict.fromkeys(np.flatnonzero(~table["reproduced"]).tolist(), "not reproduced")
-    note_rows(ax, notes, len(table), x=0.02, color=MUTED)
-    ax.barh(np.arange(len(table)), values, height=0.7, color=colors)
+        notes = dict.fromkeys(np.flatnonzero(~table["reproduced"]).tolist(), "not reproduced")
+        note_rows(ax, notes, len(table), x=0.02, color=MUTED)
+    score_bars(ax, table[score], colors)
     ax.set_xticks([0, top], ["0", f"{top:g}"])
-    ax.set(xlabel=label, xlim=(0, max(top, values.max())))
+    ax.set(xlabel=label, xlim=(0, max(top, table[score].max())))

@@ -26,7 +26,7 @@ def place_labels(
     middles = np.array([_middle(cells) for cells in samples])
     cells, counts = np.vstack(samples), np.array([len(each) for each in samples])
     share_in = np.eye(k)[np.repeat(np.arange(k), counts)] / np.maximum(counts, 1)
-    line = sizes[:, 1].min()
+    line = float(sizes[:, 1].min())
     centres, hidden = np.full((k, 2), np.nan), np.zeros(len(cells), dtype=bool)
     for cluster in np.argsort(-sizes.prod(axis=1), kind="stable"):  # The hardest to fit go first.
         half = sizes[cluster] / 2

@@ -1,5 +1,6 @@
 """Making a figure's panels, and fitting their titles and labels to them."""
 
+import math
 from collections.abc import Sequence
 
 import matplotlib.pyplot as plt
@@ -81,7 +82,7 @@ def grid(
         if figsize is not None:
             columns = max(1, int((figsize[0] - spare[0]) / (squeeze * panel[0])))
         columns = min(columns, n)
-        rows = -(-n // columns)
+        rows = math.ceil(n / columns)
         fig = _new_figure((panel[0] * columns + spare[0], panel[1] * rows + spare[1]))
         ax = [fig.add_subplot(rows, columns, i + 1) for i in range(n)]
     return make_axes(ax, (0, 0), [1] * n)

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib import rcParams, rcParamsDefault
 from matplotlib.axes import Axes
 
-from ..._types import Array, Codes, Floats
+from ..._types import Codes, Floats, Ints
 from .colors import INK
 from .label_places import place_labels, start_of_leader
 from .layout import extent
@@ -22,7 +22,7 @@ _PADDING = 3.0
 """Points that a label takes beyond its text."""
 
 
-def thin(rows: Array, most: int) -> Array:
+def thin(rows: Ints, most: int) -> Ints:
     """At most so many of the rows, the same ones each time."""
     return rows if len(rows) <= most else np.random.default_rng(0).choice(rows, most, replace=False)
 
@@ -59,7 +59,9 @@ def map_labels(
 ) -> tuple[list[str], bool]:
     """What to write on a map of this `area` in points, and whether that is the `numbers`."""
     labels = [wrap(name, 18) for name in names]
-    needed, least = (label_sizes(each, size).prod(axis=1).sum() for each in (labels, numbers))
+    needed, least = (
+        float(label_sizes(each, size).prod(axis=1).sum()) for each in (labels, numbers)
+    )
     numbered = needed > max(_MOST_COVERED * area, 1.5 * least)
     return list(numbers) if numbered else labels, bool(numbered)
 

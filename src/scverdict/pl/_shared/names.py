@@ -7,10 +7,12 @@ from functools import partial
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
+from .colors import MUTED
 from .request import is_narrow, later, pt
 
 LINE_HEIGHT = 1.2
@@ -19,7 +21,7 @@ SHORT_NAME = 6
 """Characters. In a narrow figure, a row has room for a second name only if it is this short."""
 _WORDS = re.compile(r"[^\s_/]+[\s_/]*|[\s_/]+")
 """Each with what follows it, up to the next place where a line may break."""
-_FEW_NAMES = 25
+_FEW_NAMES, _MANY_NAMES = 25, 100
 _WIDER_IN_PIXELS = 1.08
 """Small letters are fitted to whole pixels, which can make a line this much wider."""
 
@@ -61,12 +63,16 @@ def n_lines(text: str) -> int:
 
 def as_labels(names: Sequence[str]) -> list[str]:
     """The names wrapped for an axis. Many get longer lines, as they have less room between them."""
-    most = 22 if is_narrow() else 30 if len(names) <= _FEW_NAMES else 64
+    most = 30 if len(names) <= _FEW_NAMES else 64
+    if is_narrow():
+        most = 22
     return [wrap(name, most) for name in names]
 
 
 def _design_size(n_names: int) -> float:
-    return 9 if n_names <= _FEW_NAMES else 7.5 if n_names <= 100 else max(2.0, 700 / n_names)
+    if n_names <= _FEW_NAMES:
+        return 9
+    return 7.5 if n_names <= _MANY_NAMES else max(2.0, 700 / n_names)
 
 
 def font_size(n_names: int) -> float:
@@ -119,6 +125,13 @@ def cluster_rows(axes: Sequence[Axes], names: Sequence[str]) -> None:
         ax.set_ylim(len(names) - 0.4, -0.6)
         ax.set_yticks([])
     name_ticks(axes[0], "y", names)
+
+
+def score_bars(ax: Axes, scores: pd.Series, colors: Sequence[str]) -> None:
+    """A bar in each cluster's row. A score is NaN for a single cell, and the row then says so."""
+    ax.barh(range(len(scores)), scores.fillna(0), height=0.7, color=colors)
+    notes = dict.fromkeys(np.flatnonzero(scores.isna()).tolist(), "one cell")
+    note_rows(ax, notes, len(scores), x=0.02, color=MUTED)
 
 
 def note_rows(

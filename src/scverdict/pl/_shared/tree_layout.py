@@ -67,7 +67,8 @@ def lay_out_tree(audit: StoredResult) -> TreeLayout:
     verdicts, linkage = audit["clusters"]["verdict"].tolist(), linkage_of(audit)
     k = len(verdicts)
     x = np.append(np.zeros(k), linkage[:, 2])
-    y = np.append(np.argsort(leaf_order(audit)), np.zeros(k - 1))
+    y = np.zeros(2 * k - 1)
+    y[:k] = np.argsort(leaf_order(audit))
     right = 1.05 * max(x.max(), 1.3 * audit["thresholds"]["coarse"])
     judged_under = [[] if verdict == "too_small" else [verdict] for verdict in verdicts]
 

@@ -94,7 +94,7 @@ def run_parts(
     if "hplus" in parts:
         distances = discordance(Points(X, "euclidean"), codes, Options(), seed=seed, n_jobs=n_jobs)
         store_hplus(parts["hplus"], cells, distances, seed, metric="euclidean")
-        hplus = distances.clusters[:, 0]
+        hplus = distances.clusters.hplus
     if "cps" in parts:
         stability = recluster(
             adata, parts["cps"], cells, how.recipe, how.covering, how.max_cells, seed, n_jobs

@@ -22,6 +22,7 @@ from .._cps.reclustering import Recipe
 from .._cps.tool import Covering
 from .._shared.decorator import tool
 from .._shared.merged_labels import add_merged_labels, dendrogram_fields
+from .._shared.sampling import fewest_to_sample
 from .parts import OtherEvidence, Reclustering, plan_parts, run_parts
 from .reasons import conflicts, reason
 
@@ -102,7 +103,7 @@ def audit(
     cells = select_cells(
         adata, groupby, use_rep=use_rep, n_pcs=n_pcs, neighbors_key=neighbors_key, mask_obs=mask_obs
     )
-    check_int("max_cells", max_cells, max(10, 2 * len(cells.names)))
+    check_int("max_cells", max_cells, fewest_to_sample(cells))
     result = NewResult(adata, "audit", cells, key_added=key_added)
     result.check_obsm_fits(len(cells.names))
     parts = plan_parts(adata, result, cells, stability=stability, key_added=key_added)

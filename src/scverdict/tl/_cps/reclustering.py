@@ -1,7 +1,7 @@
 """Setting up the re-clustering behind :func:`cps`, and saying what was chosen."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,13 +17,15 @@ from ..._core.clusterers.choice import choose_clusterer, clusterer_name
 from ..._core.cps import ensembles
 from ..._core.cps.reproduction import POOR, Reproduction, reproduce_with
 from ..._core.seeds import stream
-from ..._types import Array
+from ..._types import Codes, Floats, Ints
 from .._shared.recorded_clusterers import suspects
 from .._shared.sampling import MOST_DIMS_IN_SAMPLE
 from .replayer import Replayer, best_replayer
 
 _ON_GRAPHS = ("auto", "leiden", "seurat")
 _OWN_CLUSTERERS = (*_ON_GRAPHS, "knn")
+_NOISE, _KNN_NOISE = 0.1, 0.01
+_USUAL_N_PCS = 50
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,25 @@ class Recipe:
             raise ValueError("`clusterer='knn'` works with `perturb='embedding'` alone.")
 
     @property
+    def noise_share(self) -> float:
+        """`noise`, or its default for this clusterer."""
+        if self.noise is not None:
+            return self.noise
+        return _KNN_NOISE if self.clusterer == "knn" else _NOISE
+
+    @property
+    def params(self) -> dict[str, Any]:
+        """As a result stores them: only those that have an effect."""
+        params: dict[str, Any] = {
+            "clusterer": clusterer_name(self.clusterer),
+            "perturb": self.perturb,
+        }
+        params["noise"] = None if self.perturb in ("subsample", "bootstrap") else self.noise_share
+        if self.perturb == "subsample":
+            params["fraction"] = self.fraction
+        return params
+
+    @property
     def suits_any_graph(self) -> bool:
         """Whether it asks for nothing that needs a graph built from the coordinates."""
         return (
@@ -67,70 +88,87 @@ class Recipe:
         )
 
 
-def build_ensemble(
+@dataclass(frozen=True)
+class Plan:
+    """The source of the partitions, its `params`, and how well it gives the labels back."""
+
+    ensemble: ensembles.Ensemble
+    params: dict[str, Any]
+    reproduction: Reproduction | None
+
+
+def plan_reclustering(
     adata: AnnData,
     result: NewResult,
     cells: Cells,
-    rows: Array,
+    rows: Ints,
     recipe: Recipe,
     seed: int,
     n_jobs: int | None,
-) -> tuple[ensembles.Ensemble, dict[str, Any], Reproduction | None]:
-    """The ensemble for these `rows` of the cells, its resolved parameters, and its reproduction."""
-    X, codes, k = cells.X[rows], cells.codes[rows], len(cells.names)
-    noise = recipe.noise if recipe.noise is not None else 0.01 if recipe.clusterer == "knn" else 0.1
-    params = {
-        "clusterer": clusterer_name(recipe.clusterer),
-        "perturb": recipe.perturb,
-        "noise": noise,
-    }
+) -> Plan:
+    """For these `rows` of the cells."""
+    X, codes = cells.X[rows], cells.codes[rows]
     if recipe.clusterer == "knn":
         held_out = X.shape[1] > MOST_DIMS_IN_SAMPLE if recipe.held_out is None else recipe.held_out
         n_voters = recipe.n_neighbors or 1
-        params |= {"held_out": held_out, "n_neighbors": n_voters}
-        return ensembles.NearestLabel(X, codes, noise, held_out, n_voters), params, None
-    perturbed = X
+        voting = ensembles.NearestLabel(X, codes, recipe.noise_share, held_out, n_voters)
+        return Plan(voting, recipe.params | {"held_out": held_out, "n_neighbors": n_voters}, None)
+
+    expression = None
     if recipe.perturb == "expression":
-        mask = np.zeros(adata.n_obs, dtype=bool)
-        mask[np.flatnonzero(cells.mask)[rows]] = True
-        perturbed = read_expression(adata, mask)
-        n_pcs = min(50 if cells.params["use_rep"] == "X" else X.shape[1], *perturbed.shape)
-        X = ensembles.principal_components(perturbed, n_pcs, stream(seed, "pca"))
-    clusterer: Clusterer
-    if recipe.clusterer in _ON_GRAPHS:
-        replayer = _choose_replayer(adata, cells, rows, X, recipe, seed)
-        replayer.explain(result)
-        replay = replayer.replay
-        clusterer, score = replay.clusterer, replay.reproduction
-        params |= _replay_params(replayer)
-        name = f"{replay.clusterer.title} at resolution {replay.clusterer.resolution:g}"
-        _report(result, cells, name, score, may_be_edited=replayer.may_be_edited)
-        if replayer.is_on_stored_graph:
-            params |= {"perturb": "subsample", "noise": None, "fraction": recipe.fraction}
-            edges = replay.graph.connectivities
-            ensemble = ensembles.GraphSubsamples(edges, replay.clusterer, recipe.fraction)
-            return ensemble, params | {"graph": "stored"}, score
-    else:
+        expression, X = _expression_and_its_pcs(adata, cells, rows, seed)
+    if recipe.clusterer not in _ON_GRAPHS:
         clusterer = choose_clusterer(recipe.clusterer, recipe.n_init, also=_OWN_CLUSTERERS)
-        score = reproduce_with(clusterer, X, codes, seed, n_jobs)
-        _report(result, cells, clusterer_name(recipe.clusterer), score, may_be_edited=False)
-    if recipe.perturb == "subsample":
-        params |= {"noise": None, "fraction": recipe.fraction}
-        return ensembles.Subsamples(X, clusterer, k, recipe.fraction), params, score
-    if recipe.perturb == "bootstrap":
-        return ensembles.Bootstrap(X, clusterer, k), params | {"noise": None}, score
-    deviation = ensembles.within_deviation(perturbed, codes, noise)
-    if recipe.perturb == "expression":
-        return (
-            ensembles.NoisyExpression(perturbed, X.shape[1], clusterer, k, deviation),
-            params,
-            score,
+        reproduction = reproduce_with(clusterer, X, codes, seed, n_jobs)
+        _report(result, cells, clusterer_name(recipe.clusterer), reproduction, may_be_edited=False)
+        return Plan(
+            _perturbing(recipe, clusterer, X, codes, expression), recipe.params, reproduction
         )
-    return ensembles.NoisyEmbedding(X, clusterer, k, deviation), params, score
+
+    replayer = _choose_replayer(adata, cells, rows, X, recipe, seed)
+    replayer.explain(result)
+    replay, params = replayer.replay, _replay_params(replayer)
+    name = f"{replay.clusterer.title} at resolution {replay.clusterer.resolution:g}"
+    _report(result, cells, name, replay.reproduction, may_be_edited=replayer.may_be_edited)
+    if replayer.is_on_stored_graph:
+        edges = replay.graph.connectivities
+        subsamples = ensembles.GraphSubsamples(edges, replay.clusterer, recipe.fraction)
+        params = replace(recipe, perturb="subsample").params | params | {"graph": "stored"}
+        return Plan(subsamples, params, replay.reproduction)
+    ensemble = _perturbing(recipe, replay.clusterer, X, codes, expression)
+    return Plan(ensemble, recipe.params | params, replay.reproduction)
+
+
+def _expression_and_its_pcs(
+    adata: AnnData, cells: Cells, rows: Ints, seed: int
+) -> tuple[Floats, Floats]:
+    """For these `rows` of the cells, with as many components as their embedding has columns."""
+    mask = np.zeros(adata.n_obs, dtype=bool)
+    mask[np.flatnonzero(cells.mask)[rows]] = True
+    expression = read_expression(adata, mask)
+    n_pcs = _USUAL_N_PCS if cells.params["use_rep"] == "X" else cells.X.shape[1]
+    n_pcs = min(n_pcs, *expression.shape)
+    return expression, ensembles.principal_components(expression, n_pcs, stream(seed, "pca"))
+
+
+def _perturbing(
+    recipe: Recipe, clusterer: Clusterer, X: Floats, codes: Codes, expression: Floats | None
+) -> ensembles.Ensemble:
+    """The ensemble that perturbs the cells `X` (n, d), or their `expression`, as `recipe` says."""
+    k = int(codes.max()) + 1
+    if recipe.perturb == "subsample":
+        return ensembles.Subsamples(X, clusterer, k, recipe.fraction)
+    if recipe.perturb == "bootstrap":
+        return ensembles.Bootstrap(X, clusterer, k)
+    if expression is not None:
+        deviation = ensembles.within_deviation(expression, codes, recipe.noise_share)
+        return ensembles.NoisyExpression(expression, X.shape[1], clusterer, k, deviation)
+    deviation = ensembles.within_deviation(X, codes, recipe.noise_share)
+    return ensembles.NoisyEmbedding(X, clusterer, k, deviation)
 
 
 def _choose_replayer(
-    adata: AnnData, cells: Cells, rows: Array, X: Array, recipe: Recipe, seed: int
+    adata: AnnData, cells: Cells, rows: Ints, X: Floats, recipe: Recipe, seed: int
 ) -> Replayer:
     assert cells.origin is not None
     column, wanted = str(cells.groupby), str(recipe.clusterer)
@@ -153,12 +191,12 @@ def _report(
     result: NewResult,
     cells: Cells,
     name: str,
-    score: Reproduction,
+    reproduction: Reproduction,
     *,
     may_be_edited: bool,
 ) -> None:
     """Say how far the clusterer is the one that made the labels, overall and for each cluster."""
-    ari = score.ari
+    ari = reproduction.ari
     summary = (
         f"Without noise, {name} reproduces the labels with an adjusted Rand index of {ari:.2f}"
     )
@@ -169,16 +207,16 @@ def _report(
             "another method made them. Pass that method as `clusterer`, or use `clusterer='knn'` "
             "for classes that no clustering made."
         )
-    elif may_be_edited and score.contradicted.any():
+    elif may_be_edited and reproduction.contradicted.any():
         result.warn(
-            f"{name} never gives {listing(names[score.contradicted])}, even without noise, and "
-            "no other resolution does better. If clusters were merged or divided by hand, their "
-            "tightness means little; `clusterer='knn'` takes them as given classes."
+            f"{name} never gives {listing(names[reproduction.contradicted])}, even without "
+            "noise, and no other resolution does better. If clusters were merged or divided by "
+            "hand, their tightness means little; `clusterer='knn'` takes them as given classes."
         )
     else:
         _log.info(summary)
-    if not score.clusters.all():
+    if not reproduction.clusters.all():
         result.notice(
-            f"tightness says little for {listing(names[~score.clusters])}, which the clusterer "
-            "does not give back even without noise"
+            f"tightness says little for {listing(names[~reproduction.clusters])}, which the "
+            "clusterer does not give back even without noise"
         )

@@ -25,7 +25,7 @@ from ..._core.cps.replay import (
     replay_by_search,
 )
 from ..._core.partition import compact
-from ..._types import Array, Floats
+from ..._types import Floats, Ints
 from .._shared.recorded_clusterers import Suspect
 
 _SMALL_LEAD = 0.01
@@ -60,7 +60,7 @@ class Replayer:
     suspect: Suspect
     adata: AnnData
     cells: Cells
-    rows: Array
+    rows: Ints
     X: Floats
     resolution: float | None
     n_neighbors: int | None

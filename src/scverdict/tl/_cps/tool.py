@@ -12,20 +12,20 @@ from ... import _log
 from ..._adata import Cells, NewResult, select_cells
 from ..._adata.partitions import read_partitions
 from ..._checks import check_float, check_int, check_memory
-from ..._core.cps.alignment import MATCH, MERGE, RELATIONS
-from ..._core.cps.covering import Coverage, cover
+from ..._core.cps.alignment import MATCH, MERGE, NONE, RELATIONS, SPLIT
+from ..._core.cps.covering import ALPHA, ZETA, Coverage, cover
 from ..._core.cps.ensembles import draw_partitions
 from ..._core.cps.reproduction import Reproduction
-from ..._core.neighbors import nearest
-from ..._core.partition import members
 from ..._core.seeds import resolve_seed
-from ..._types import Array, Columns, Mask, RandomState
+from ..._types import AnyArray, Columns, Ints, Mask, RandomState
 from .._shared.decorator import tool
-from .._shared.sampling import sample_by_cluster
-from .reclustering import Recipe, build_ensemble
+from .._shared.sampling import sample_by_cluster, stand_ins
+from .reclustering import Recipe, plan_reclustering
 
 _USUALLY = 0.8
-_FATES = ("stays", "splits", "merges", "reshuffles")
+"""A share of the partitions."""
+_MOSTLY_THE_SAME = 0.5
+"""A Jaccard index."""
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,8 @@ class Covering:
     """How many partitions to draw, and how to align them; making one checks the arguments."""
 
     n_replicates: int
-    alpha: float = 0.1
-    zeta: float = 0.8
+    alpha: float = ALPHA
+    zeta: float = ZETA
 
     def __post_init__(self) -> None:
         check_int("n_replicates", self.n_replicates, 1)
@@ -64,13 +64,13 @@ def cps(
     groupby: str,
     *,
     clusterer: str | Callable[..., Any] = "auto",
-    partitions: Sequence[str] | Array | pd.DataFrame | None = None,
+    partitions: Sequence[str] | AnyArray | pd.DataFrame | None = None,
     n_replicates: int = 100,
     perturb: Literal["embedding", "expression", "subsample", "bootstrap"] = "embedding",
     noise: float | None = None,
     fraction: float = 0.8,
-    alpha: float = 0.1,
-    zeta: float = 0.8,
+    alpha: float = ALPHA,
+    zeta: float = ZETA,
     resolution: float | None = None,
     n_neighbors: int | None = None,
     n_init: int = 5,
@@ -192,13 +192,15 @@ def recluster(
     """Cluster perturbed copies of at most `max_cells` cells, and align them with the labels."""
     rows = sample_by_cluster(result, cells, max_cells, seed)
     check_memory(4.0 * covering.n_replicates * len(rows), "The partitions", "Lower `n_replicates`.")
-    ensemble, params, reproduction = build_ensemble(
-        adata, result, cells, rows, recipe, seed, n_jobs
-    )
-    labelings = draw_partitions(ensemble, covering.n_replicates, seed=seed, n_jobs=n_jobs)
+    plan = plan_reclustering(adata, result, cells, rows, recipe, seed, n_jobs)
+    labelings = draw_partitions(plan.ensemble, covering.n_replicates, seed=seed, n_jobs=n_jobs)
     coverage = cover(cells.codes[rows], labelings, covering.alpha, covering.zeta, n_jobs)
-    params |= {**asdict(covering), "max_cells": max_cells, "n_sampled": len(rows)}
-    return Stability(_extend(coverage, cells, rows, n_jobs), reproduction, params)
+    params = {**plan.params, **asdict(covering), "max_cells": max_cells, "n_sampled": len(rows)}
+    places = stand_ins(cells.X, rows, n_jobs, within=cells.codes)
+    coverage = replace(
+        coverage, frequencies=coverage.frequencies[places], sets=coverage.sets[places]
+    )
+    return Stability(coverage, plan.reproduction, params)
 
 
 def store_cps(result: NewResult, cells: Cells, stability: Stability, seed: int) -> None:
@@ -226,28 +228,29 @@ def store_cps(result: NewResult, cells: Cells, stability: Stability, seed: int) 
     _log.info(f"the mean tightness is {coverage.tightness.mean():.2f}")
 
 
-def _extend(found: Coverage, cells: Cells, rows: Array, n_jobs: int | None) -> Coverage:
-    if len(rows) == len(cells.codes):
-        return found
-    stand_in = np.empty(len(cells.codes), dtype=np.intp)
-    for everyone, sampled in zip(members(cells.codes), members(cells.codes[rows]), strict=True):
-        stand_in[everyone] = sampled[nearest(cells.X[everyone], cells.X[rows[sampled]], n_jobs)]
-    stand_in[rows] = np.arange(len(rows))
-    return replace(found, frequencies=found.frequencies[stand_in], sets=found.sets[stand_in])
-
-
-def _cluster_table(cells: Cells, found: Coverage) -> pd.DataFrame:
-    counts = found.relations
-    # Transport pairs off even unrelated clusters of like size, so a match alone is not enough.
-    stays = (counts[:, MATCH] >= _USUALLY * len(found.distances)) & (found.jaccard >= 0.5)
-    fates = np.where(stays, MATCH, len(_FATES) - 1 - counts[:, :MATCH:-1].argmax(axis=1))
-    names = np.array(cells.names, dtype=object)
-    partners = [min(names[row == row.max()]) for row in found.merged]
+def _cluster_table(cells: Cells, coverage: Coverage) -> pd.DataFrame:
+    counts = coverage.relations
     return cells.table(
-        tightness=found.tightness,
-        cps_size=found.sets.sum(axis=0),
+        tightness=coverage.tightness,
+        cps_size=coverage.sets.sum(axis=0),
         **{f"n_{relation}": counts[:, i] for i, relation in enumerate(RELATIONS)},
-        jaccard=found.jaccard,
-        fate=[_FATES[fate] for fate in fates],
-        merges_with=np.where((counts[:, MERGE] > 0) & found.merged.any(axis=1), partners, ""),
+        jaccard=coverage.jaccard,
+        fate=[_fate(own, jaccard) for own, jaccard in zip(counts, coverage.jaccard, strict=True)],
+        merges_with=[_usual_partner(times, cells.names) for times in coverage.merged],
     )
+
+
+def _fate(counts: Ints, jaccard: float) -> str:
+    """What usually becomes of a cluster, from the `counts` (4,) of its relations."""
+    # Transport pairs off even unrelated clusters of like size, so a match alone is not enough.
+    if counts[MATCH] >= _USUALLY * counts.sum() and jaccard >= _MOSTLY_THE_SAME:
+        return "stays"
+    changes = {"reshuffles": counts[NONE], "merges": counts[MERGE], "splits": counts[SPLIT]}
+    return max(changes, key=lambda fate: changes[fate])  # In a tie, the first.
+
+
+def _usual_partner(times_merged: Ints, names: list[str]) -> str:
+    """The cluster that one was merged with most often, by `times_merged` (K,); "" for none."""
+    if not times_merged.any():
+        return ""
+    return min(names[j] for j in np.flatnonzero(times_merged == times_merged.max()))

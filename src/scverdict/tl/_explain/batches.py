@@ -7,7 +7,7 @@ from ..._adata import Cells, Labels, NewResult
 from ..._core.audit.thresholds import Thresholds
 from ..._core.explain.batches import Sources, find_sources, separation_within, shared_batches
 from ..._core.partition import compact
-from ..._types import Array, Floats
+from ..._types import Floats, Ints, Texts
 from .findings import Findings, Pairs, in_words
 
 _LIMITS = Thresholds()
@@ -58,7 +58,7 @@ def explain_batches(
 
 
 def _separation(
-    cells: Cells, pair: list[int], batches: Labels, counts: Array, sources: list[Sources]
+    cells: Cells, pair: list[int], batches: Labels, counts: Ints, sources: list[Sources]
 ) -> float:
     """Within the batches that two clusters share; NaN if they share none."""
     shared = shared_batches(counts[pair], [sources[cluster] for cluster in pair], _LIMITS)
@@ -75,7 +75,7 @@ def _outcome(separation: float) -> str:
     return "apart" if separation > _LIMITS.fine else "not_apart"
 
 
-def _origin(counts: Array, design: Array, sources: Sources, names: Array, batch_key: str) -> str:
+def _origin(counts: Ints, design: Ints, sources: Sources, names: Texts, batch_key: str) -> str:
     """Its batches, from the one that gives most cells; `design` has the size of every batch."""
     own = sorted(
         np.flatnonzero(sources.batches).tolist(), key=lambda batch: (-counts[batch], names[batch])
@@ -87,7 +87,7 @@ def _origin(counts: Array, design: Array, sources: Sources, names: Array, batch_
     )
 
 
-def _percent(counts: Array, chosen: list[int]) -> str:
+def _percent(counts: Ints, chosen: list[int]) -> str:
     """Rounded down, so that 100% is every cell."""
     percent = 100 * counts[chosen].sum() // counts.sum()
     return f"{percent}%" if percent else "under 1%"

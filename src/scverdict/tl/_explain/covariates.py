@@ -8,7 +8,7 @@ from ..._adata.covariates import Covariate
 from ..._checks import listing
 from ..._core.explain.covariates import CovariateContrast, contrast_levels, contrast_numbers
 from ..._core.partition import members
-from ..._types import Array
+from ..._types import Ints
 from .findings import Findings, Pairs, in_words
 
 _COLUMNS = ["cluster", "versus", "covariate", "level", "auc", "value", "value_versus"]
@@ -41,7 +41,7 @@ def explain_covariates(
     return Findings(sentences, {"covariate": strongest}, table)
 
 
-def _contrast(covariate: Covariate, first: Array, second: Array) -> CovariateContrast | None:
+def _contrast(covariate: Covariate, first: Ints, second: Ints) -> CovariateContrast | None:
     if isinstance(covariate, Labels):
         return contrast_levels(covariate.codes[first], covariate.codes[second])
     return contrast_numbers(covariate[first], covariate[second])

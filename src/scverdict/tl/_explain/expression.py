@@ -22,25 +22,32 @@ def read_moments(
     """
     k, n_genes = len(cells.names), len(expression.genes)
     what = f"A table of {k} clusters x {n_genes:,} genes"
-    check_memory(64.0 * k * n_genes, what, "Use fewer clusters, or subset the genes.")
-    seen = SeenValues()
-    while True:
-        summer = None
-        for block in _blocks(expression, cells.mask):
-            seen = seen.including(block)
-            kind = stated or seen.kind(expression.said_to_be_scaled)
-            if kind != "scaled" and seen.lowest < 0:
-                raise ValueError(
-                    f"`values` is {kind!r}, but {expression} has negative values. Pass "
-                    "`values='scaled'` to use it as it is, or another `layer`."
-                )
-            summer = summer or _Summer(expression, cells, kind)
-            if kind != summer.kind:
-                break
-            summer.add(block)
-        else:
-            assert summer is not None
-            return summer.sums.moments(), summer.kind
+    n_bytes = 8 * 8.0 * k * n_genes  # Eight such tables of float64.
+    check_memory(n_bytes, what, "Use fewer clusters, or subset the genes.")
+    seen, summer = SeenValues(), None
+    while summer is None:
+        seen, summer = _sum_one_kind(expression, cells, stated, seen)
+    return summer.sums.moments(), summer.kind
+
+
+def _sum_one_kind(
+    expression: Expression, cells: Cells, stated: Kind | None, seen: SeenValues
+) -> tuple[SeenValues, "_Summer | None"]:
+    """All that has been `seen` after a pass, and its sums; None if a block changed the kind."""
+    summer = None
+    for block in _blocks(expression, cells.mask):
+        seen = seen.including(block)
+        kind = stated or seen.kind(expression.said_to_be_scaled)
+        if kind != "scaled" and seen.lowest < 0:
+            raise ValueError(
+                f"`values` is {kind!r}, but {expression} has negative values. Pass "
+                "`values='scaled'` to use it as it is, or another `layer`."
+            )
+        summer = summer or _Summer(expression, cells, kind)
+        if kind != summer.kind:
+            return seen, None
+        summer.add(block)
+    return seen, summer
 
 
 class _Summer:

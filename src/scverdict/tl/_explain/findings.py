@@ -1,9 +1,14 @@
 """What each of the three parts of :func:`explain` hands back."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
+
+from ..._checks import listing
+
+_MOST_NAMED = 4
 
 Pairs = list[tuple[int, int]]
 """Each cluster with its nearest, in order; empty if there is only one cluster."""
@@ -29,9 +34,6 @@ class Findings:
     params: dict[str, Any] = field(default_factory=dict)
 
 
-def in_words(names: Any, *, most: int = 5, last: str = "and") -> str:
-    """Such as "a, b and c", or "a, b and 7 more"."""
-    names = [str(name) for name in names]
-    if len(names) > most:
-        names = [*names[: most - 1], f"{len(names) - most + 1} more"]
-    return f" {last} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+def in_words(names: Iterable[object], *, last: str = "and") -> str:
+    """A short list for a reason, such as "a, b and c"."""
+    return listing(names, most=_MOST_NAMED, last=last, quoted=False)

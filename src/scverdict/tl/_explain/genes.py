@@ -8,7 +8,7 @@ from ..._adata.expression import Expression, Kind
 from ..._checks import listing
 from ..._core.explain.genes import GeneContrast, contrast_genes
 from ..._core.explain.moments import GeneMoments
-from ..._types import Array
+from ..._types import Texts
 from .expression import read_moments
 from .findings import Findings, Pairs, in_words
 
@@ -75,7 +75,7 @@ def _table(
     pair: tuple[int, int],
     contrast: GeneContrast,
     moments: GeneMoments,
-    genes: Array,
+    genes: Texts,
     n_genes: int,
 ) -> pd.DataFrame:
     own, other = pair
@@ -97,7 +97,7 @@ def _table(
     )
 
 
-def _sentence(contrast: GeneContrast, genes: Array) -> str:
+def _sentence(contrast: GeneContrast, genes: Texts) -> str:
     number = contrast.effective_genes
     advice = "Check that this is more than an artefact of so few."
     if len(genes) < _SMALL_PANEL:

@@ -9,7 +9,7 @@ from ..._adata import Cells
 from ..._core.modes.unimodal import LEAST_NULL_DRAWS, MEDIAN_FACTOR, MIN_CELLS, GapTest, gap_test
 from ..._core.replicates import run_replicates
 from ..._core.significance import adjust, draws_needed
-from ..._types import Array, Floats, Mask
+from ..._types import Floats, Ints, Mask
 from .subjects import Subject, sample_subjects
 
 MAX_CELLS, ALPHA = 1_000, 0.05
@@ -24,7 +24,7 @@ class HiddenGroups:
 
     hides_two: Mask
     p_adj: Floats
-    n_split_off: Array
+    n_split_off: Ints
 
 
 def find_gaps(

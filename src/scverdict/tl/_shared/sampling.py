@@ -6,17 +6,24 @@ from anndata import AnnData
 from ..._adata import Cells, NewResult, read_labels
 from ..._checks import check_int
 from ..._core.neighbors import nearest
-from ..._core.partition import by_size, compact, stratified_subsample, subsample, without_copies
+from ..._core.partition import compact, members, stratified_subsample, subsample, without_copies
 from ..._core.seeds import stream
-from ..._types import Array, Codes, Floats, Ints
+from ..._types import Codes, Floats, Ints
+
+_FEWEST_SAMPLED = 10
 
 MOST_DIMS_IN_SAMPLE = 3
 """In more dimensions, scores are taken from held-out cells: in-sample ones flatter any labels."""
 
 
-def sample_by_cluster(result: NewResult, cells: Cells, max_cells: int, seed: int) -> Array:
+def fewest_to_sample(cells: Cells) -> int:
+    """The least `max_cells` for a sample that keeps every cluster."""
+    return max(_FEWEST_SAMPLED, 2 * len(cells.names))
+
+
+def sample_by_cluster(result: NewResult, cells: Cells, max_cells: int, seed: int) -> Ints:
     """The rows to work on, keeping rare clusters."""
-    check_int("max_cells", max_cells, max(10, 2 * len(cells.names)))
+    check_int("max_cells", max_cells, fewest_to_sample(cells))
     rows = stratified_subsample(cells.codes, max_cells, stream(seed, "subsample"))
     return _announce(result, cells, rows, "so as to keep rare clusters")
 
@@ -35,7 +42,7 @@ def sample_unlabelled(
 
     They are uniform, unless `keep_rare` names a column whose rare clusters they keep.
     """
-    check_int("max_cells", max_cells, max(10, k_max + 2))
+    check_int("max_cells", max_cells, max(_FEWEST_SAMPLED, k_max + 2))
     if keep_rare is None:
         rows, how = subsample(len(cells.codes), max_cells, stream(seed, "subsample")), "at random"
     else:
@@ -52,7 +59,7 @@ def sample_unlabelled(
     return _announce(result, cells, rows, how)
 
 
-def _announce(result: NewResult, cells: Cells, rows: Array, how: str) -> Array:
+def _announce(result: NewResult, cells: Cells, rows: Ints, how: str) -> Ints:
     if len(rows) < len(cells.codes):
         result.notice(
             f"working on {len(rows):,} of {len(cells.codes):,} cells (`max_cells`), sampled {how}"
@@ -60,10 +67,19 @@ def _announce(result: NewResult, cells: Cells, rows: Array, how: str) -> Array:
     return rows
 
 
-def label_everyone(X: Floats, rows: Array, labelings: Array, n_jobs: int | None) -> list[Codes]:
-    """From labelings of the sampled `rows`: any other cell takes the label of its nearest one."""
-    stand_in = np.arange(len(X))
-    if len(rows) < len(X) and len(labelings):
-        stand_in = nearest(X, X[rows], n_jobs)
-        stand_in[rows] = np.arange(len(rows))
-    return [by_size(labels[stand_in]) for labels in labelings]
+def stand_ins(X: Floats, rows: Ints, n_jobs: int | None, within: Codes | None = None) -> Ints:
+    """(n,): for each cell of `X` (n, d), the place in the sampled `rows` of the nearest of them.
+
+    A sampled cell stands for itself. Given labels (n,) to stay `within`, it is the nearest one in
+    the cell's own cluster.
+    """
+    if len(rows) == len(X):
+        return rows
+    if within is None:
+        places = nearest(X, X[rows], n_jobs)
+    else:
+        places = np.empty(len(X), dtype=np.intp)
+        for everyone, sampled in zip(members(within), members(within[rows]), strict=True):
+            places[everyone] = sampled[nearest(X[everyone], X[rows[sampled]], n_jobs)]
+    places[rows] = np.arange(len(rows))
+    return places

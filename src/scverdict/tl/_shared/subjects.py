@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from ..._adata.results.merged_names import merged_name
 from ..._checks import check_int, listing
 from ..._core.partition import canonical, members, subsample, without_copies
 from ..._core.seeds import draw_seed, stream
-from ..._types import Array, Codes
+from ..._types import Codes, Ints
 
 
 @dataclass(frozen=True)
@@ -20,8 +21,8 @@ class Subject:
     """The rows of a set of cells, those `sampled` for the test (None if untestable), and a seed."""
 
     name: str
-    rows: Array
-    sampled: Array | None
+    rows: Ints
+    sampled: Ints | None
     seed: int
 
 
@@ -81,6 +82,11 @@ def subject_table(subjects: Sequence[Subject]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["cluster", "n_cells", "n_tested"])
 
 
+def of_single_test(table: pd.DataFrame, *columns: str) -> dict[str, Any]:
+    """These columns' values if the table of subjects has one row, and else None for each."""
+    return {column: table[column][0] if len(table) == 1 else None for column in columns}
+
+
 def add_parts(
     result: NewResult, suffix: str, cells: Cells, subjects: list[Subject], parts: dict[int, Codes]
 ) -> None:
@@ -90,7 +96,9 @@ def add_parts(
         codes[subjects[i].rows] = len(names) + labels
         prefix = f"{subjects[i].name}," if cells.groupby else ""
         names += [f"{prefix}{part}" for part in range(labels.max() + 1)]
-    used, first = np.unique(codes, return_index=True)
-    order = used[np.argsort(cells.codes[first], kind="stable")]
-    distinct, position = pd.factorize(np.array(names, dtype=object)[order])[::-1]
-    result.add_labels(suffix, pd.Series(position, order)[codes].to_numpy(), list(distinct))
+    # The parts take the place of the cluster that they come from, and equal names become one.
+    used, first_cells = np.unique(codes, return_index=True)
+    in_order = used[np.argsort(cells.codes[first_cells], kind="stable")]
+    new_codes = np.zeros(len(names), dtype=np.intp)
+    new_codes[in_order], new_names = pd.factorize(np.array(names, dtype=object)[in_order])
+    result.add_labels(suffix, new_codes[codes], list(new_names))

@@ -1,7 +1,6 @@
 """The sweep's audit of each clustering, and its choice among them in words."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,12 +17,42 @@ from ..._types import Codes, Floats
 
 @dataclass(frozen=True)
 class Audited:
-    """One clustering: its row of the table, and each cluster's verdict and merged group."""
+    """One clustering of n cells into K clusters, after its audit.
 
-    row: dict[str, Any]
+    Attributes
+    ----------
+    codes, verdicts
+        (n,) and (K,).
+    groups, n_groups
+        By level: each cluster's merged group (K,), and how many of those can be judged.
+    hplus
+        NaN where it is undefined.
+    """
+
+    codes: Codes
     verdicts: list[str]
-    groups: Codes
-    candidate: Candidate
+    groups: dict[str, Codes]
+    n_groups: dict[str, int]
+    n_leaky: int
+    pmc: float
+    hplus: float
+
+    def candidate(self, level: str) -> Candidate:
+        merged, has_gap = self.groups[level][self.codes], self.n_groups["coarse"] > 1
+        return Candidate(merged, len(self.verdicts), self.n_groups[level], has_gap)
+
+    def row(self) -> dict[str, float]:
+        """Its row of the sweep's table."""
+        verdicts, sizes = np.array(self.verdicts), np.bincount(self.codes)
+        return {
+            "n_clusters": len(verdicts),
+            **{f"n_{name}": (verdicts == name).sum() for name in VERDICTS},
+            **{f"share_{name}": sizes[verdicts == name].sum() / sizes.sum() for name in VERDICTS},
+            **{f"n_{level}": n for level, n in self.n_groups.items()},
+            "n_leaky": self.n_leaky,
+            "pmc": self.pmc,
+            "hplus": self.hplus,
+        }
 
 
 def audit_clustering(
@@ -31,29 +60,26 @@ def audit_clustering(
     X: Floats,
     codes: Codes,
     limits: Thresholds,
-    level: str,
     seed: int,
     n_jobs: int | None,
 ) -> Audited:
-    """Audit the clusters `codes` (n,) of the cells `X` (n, d), and merge them at `level`."""
-    judged, sizes = audit_clusters(coordinates, codes, limits, Model(), n_jobs), np.bincount(codes)
+    """Audit the clusters `codes` (n,) of the cells `X` (n, d), which have these `coordinates`."""
+    audit = audit_clusters(coordinates, codes, limits, Model(), n_jobs)
+    verdicts = [verdict.name for verdict in audit.verdicts]
+    n_different = [verdict.n_different for verdict in audit.verdicts]
+    groups = {"fine": audit.fine, "coarse": audit.coarse}
+    n_groups = {}
+    for level, group_of in groups.items():
+        group_sizes = np.bincount(group_of, n_different)
+        n_groups[level] = max(1, sum(limits.can_judge(int(size)) for size in group_sizes))
     estimate = held_out_estimate(coordinates, codes, Model(), seed=seed, n_jobs=n_jobs)
-    verdicts = [verdict.name for verdict in judged.verdicts]
-    has = {verdict: np.array(verdicts) == verdict for verdict in VERDICTS}
-    row = {"n_clusters": len(sizes), **{f"n_{name}": it.sum() for name, it in has.items()}}
-    row |= {f"share_{name}": sizes[it].sum() / len(codes) for name, it in has.items()}
-    levels = {"fine": judged.fine, "coarse": judged.coarse}
-    n_different = [verdict.n_different for verdict in judged.verdicts]
-    for name, groups in levels.items():
-        group_sizes = np.bincount(groups, n_different)
-        row[f"n_{name}"] = max(1, sum(limits.can_judge(int(size)) for size in group_sizes))
-    row["n_leaky"] = sum(map(limits.is_leaky, verdicts, estimate.misclassification))
-    row["pmc"], row["hplus"] = estimate.pmc, np.nan
-    if len(sizes) > 1 and sizes.max() > 1:
-        space = Points(X, "euclidean")
-        row["hplus"] = discordance(space, codes, Options(), seed=seed, n_jobs=n_jobs).hplus
-    candidate = Candidate(levels[level][codes], len(sizes), row[f"n_{level}"], row["n_coarse"] > 1)
-    return Audited(row, verdicts, levels[level], candidate)
+    n_leaky = sum(map(limits.is_leaky, verdicts, estimate.misclassification))
+    hplus = np.nan
+    if 1 < len(verdicts) < len(codes):
+        hplus = discordance(
+            Points(X, "euclidean"), codes, Options(), seed=seed, n_jobs=n_jobs
+        ).hplus
+    return Audited(codes, verdicts, groups, n_groups, n_leaky, estimate.pmc, hplus)
 
 
 def describe_choice(
@@ -74,7 +100,7 @@ def describe_choice(
             "Treat the cells as one population, or as a continuum."
         )
     row = table.iloc[choice.best]
-    n_groups = audited[choice.best].groups.max() + 1
+    n_groups = audited[choice.best].groups[level].max() + 1
     name = f"resolution {row['resolution']:g}" if "resolution" in row else repr(row["groupby"])
     if n_groups == row["n_clusters"]:
         sentences = [f"Use {name}: its {n_groups} clusters need no merging."]

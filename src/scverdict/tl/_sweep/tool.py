@@ -12,7 +12,7 @@ from anndata import AnnData
 from ... import _log
 from ..._adata import Labels, NewResult, cluster_colors, select_cells
 from ..._adata.columns import match_columns
-from ..._checks import check_choice, check_float, check_int, check_names
+from ..._checks import check_choice, check_float, check_int, check_names, check_some
 from ..._core.audit.recommendation import recommend
 from ..._core.audit.thresholds import Thresholds
 from ..._core.mixture.fitting import Coordinates, check_dimensions
@@ -116,24 +116,24 @@ def sweep(
     )
     check_dimensions(cells.X.shape[1])
     result = NewResult(adata, "sweep", cells, key_added=key_added, inputs=columns)
-    clusterings, levels, n_sampled = cells.labelings, [], len(cells.codes)
+    clusterings, tried, n_sampled = cells.labelings, [], len(cells.codes)
     if groupby is None:
-        levels = _check_resolutions(resolutions)
+        tried = _check_resolutions(resolutions)
         graph = choose_graph(result, cells, n_neighbors, max_cells, seed, n_jobs)
-        clusterings, n_sampled = run_leiden(result, graph, levels, seed), graph.n_clustered
+        clusterings, n_sampled = run_leiden(result, graph, tried, seed), graph.n_clustered
     audited, coordinates = {}, Coordinates.of(cells.X)
     with progress(len(clusterings), "audits") as bar:
         for column, labels in clusterings.items():
             audited[column] = audit_clustering(
-                coordinates, cells.X, labels.codes, limits, level, seed, n_jobs
+                coordinates, cells.X, labels.codes, limits, seed, n_jobs
             )
             bar.update()
-    choice = recommend([each.candidate for each in audited.values()])
-    table = pd.DataFrame([{"groupby": column, **each.row} for column, each in audited.items()])
+    choice = recommend([each.candidate(level) for each in audited.values()])
+    table = pd.DataFrame([{"groupby": column, **each.row()} for column, each in audited.items()])
     table["agreement"] = choice.agreement
     table["silhouette"] = _silhouettes(cells.X, clusterings, seed, n_jobs)
-    if levels:
-        table.insert(1, "resolution", levels)
+    if tried:
+        table.insert(1, "resolution", tried)
 
     best = None if choice.best is None else list(clusterings)[choice.best]
     if best is None:
@@ -142,7 +142,7 @@ def sweep(
     else:
         codes, names = clusterings[best].codes, clusterings[best].names
         colors = cluster_colors(adata, best if columns else None, names)
-        groups = audited[best].groups
+        groups = audited[best].groups[level]
         merged = add_merged_labels(
             result, "", codes=codes, groups=groups, names=names, colors=colors
         )
@@ -153,7 +153,7 @@ def sweep(
         for column, labels in clusterings.items()
     ]
     rule = describe_choice(table, choice, list(audited.values()), level, limits, result.key)
-    params = {**asdict(limits), "columns": columns, "resolutions": levels, "level": level}
+    params = {**asdict(limits), "columns": columns, "resolutions": tried, "level": level}
     params |= {"n_neighbors": n_neighbors, "max_cells": max_cells, "n_sampled": n_sampled}
     result.store(
         {**params, "random_state": seed},
@@ -170,9 +170,7 @@ def sweep(
 
 def _check_resolutions(resolutions: Sequence[float] | None) -> list[float]:
     """The different ones, rising."""
-    values = np.ravel(_RESOLUTIONS if resolutions is None else resolutions).tolist()
-    if not values:
-        raise ValueError("`resolutions` is empty. Pass one or more, or leave it out.")
+    values = check_some("resolutions", _RESOLUTIONS if resolutions is None else resolutions)
     return sorted({check_float("resolutions", value, 0, ends="()") for value in values})
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from rdata.parser import CharFlags
 from scipy import sparse
 
-from ...._types import Array
+from ...._types import AnyArray
 
 _NULL_IN_A_SLOT = b"\x01NULL\x01"
 
@@ -72,7 +72,7 @@ class RValue:
         """:meth:`strings`, with "NA" for NA."""
         return ["NA" if text is None else text for text in self.strings()]
 
-    def numbers(self) -> Array:
+    def numbers(self) -> AnyArray:
         """A numeric or logical vector, with NaN for NA; empty for any other value."""
         if self.kind not in ("REAL", "INT", "LGL"):
             return np.empty(0)

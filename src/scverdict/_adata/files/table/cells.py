@@ -12,7 +12,7 @@ from anndata import AnnData
 
 from .... import _log
 from ...._checks import listing
-from ...._types import Array
+from ...._types import Texts
 from .columns import typed
 from .coordinates import find_embeddings
 from .numbers import CoordinateReader, as_number
@@ -24,7 +24,7 @@ _BARCODE_NAMES = re.compile(
 )
 _SUMMARY_WORDS = re.compile(r"((grand )?totals?|sum|mean|average):?", re.IGNORECASE)
 
-Block = tuple[Sequence[int], Array]
+Block = tuple[Sequence[int], Texts]
 """The numbers of some rows' lines, and their fields as a (rows, columns) array of text."""
 
 
@@ -84,14 +84,14 @@ def _blocks(rows: Iterator[Row]) -> Iterator[Block]:
         yield lines, np.array(fields, dtype=object)
 
 
-def _has_fractions(fields: Array) -> bool:
+def _has_fractions(fields: Texts) -> bool:
     numbers = np.array([as_number(text) for text in fields], dtype=float)  # None becomes NaN.
     return bool((numbers[np.isfinite(numbers)] % 1).any())
 
 
 def _read_blocks(
     path: Path, places: dict[str, int], numeric: list[str], blocks: Iterable[Block]
-) -> tuple[pd.DataFrame, dict[str, Array]]:
+) -> tuple[pd.DataFrame, dict[str, Texts]]:
     """Of the columns at these `places` in a row, the `numeric` ones and, as text, the others."""
     reader, others = CoordinateReader(path, numeric), [x for x in places if x not in numeric]
     numbers, texts = [], []
@@ -103,14 +103,14 @@ def _read_blocks(
     return pd.DataFrame(np.concatenate(numbers), columns=numeric, copy=False), columns
 
 
-def _refuse_summary_row(path: Path, texts: dict[str, Array]) -> None:
+def _refuse_summary_row(path: Path, texts: dict[str, Texts]) -> None:
     """A spreadsheet's row of totals would pass for a cell, far from all the others."""
     for values in texts.values():
         if _SUMMARY_WORDS.fullmatch(values[-1].strip()) and values[-1] not in values[:-1]:
             raise ValueError(f"The last row of {path} is a {values[-1]!r}, and no cell. Delete it.")
 
 
-def _take_barcodes(texts: dict[str, Array]) -> pd.Index | None:
+def _take_barcodes(texts: dict[str, Texts]) -> pd.Index | None:
     """Remove and return the column that names the cells, if one does.
 
     That is the unnamed one, else one with a different value in each row that is named like barcodes

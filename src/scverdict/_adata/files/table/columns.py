@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...._checks import MAX_CLUSTERS
-from ...._types import Array, Floats
+from ...._types import Floats, Texts
 from ...labels import encode
 from .numbers import MISSING, as_number
 
@@ -16,7 +16,7 @@ _FEW_LEVELS = 20
 _TRUTH_VALUES = {"true": True, "false": False}
 
 
-def typed(fields: Array, holds_labels: bool) -> Any:
+def typed(fields: Texts, holds_labels: bool) -> Any:
     """True and false, numbers if it is a measurement, and otherwise labels, exactly as typed."""
     codes, different = pd.factorize(fields)
     levels = [None if text.strip() in MISSING else _tidy(text) for text in different]

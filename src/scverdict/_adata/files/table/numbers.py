@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from ...._types import Array, Floats
+from ...._types import Floats, Texts
 
 MISSING = frozenset({"", "NA", "NaN", "nan", "#N/A", "<NA>"})
 _NUMBER = re.compile(r"[-+]?((\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?|inf)", re.IGNORECASE)
@@ -29,7 +29,7 @@ class CoordinateReader:
         self._has_points = self._has_decimal_comma = False
         self._first_comma: str | None = None
 
-    def read(self, fields: Array, lines: Sequence[int]) -> Floats:
+    def read(self, fields: Texts, lines: Sequence[int]) -> Floats:
         """The numbers in `fields` (rows, columns), whose rows are on these `lines` of the file."""
         joined = " ".join(fields.ravel())
         self._has_points |= "." in joined
