@@ -3,6 +3,7 @@ from functools import partial
 import matplotlib.pyplot as plt
 import pytest
 from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
 
 from helpers import real_h5ad
 from scverdict._core.mixture.integrate import Integration
@@ -18,6 +19,22 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("quick")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _one_core_for_each_process():
+    """The suite runs a process on each core. Tests of threads ask for theirs with `n_jobs`."""
+    with pytest.MonkeyPatch.context() as patch, threadpool_limits(1):
+        patch.setenv("LOKY_MAX_CPU_COUNT", "1")
+        yield
+
+
+@pytest.fixture
+def every_core(monkeypatch):
+    """As a user has it: all cores by default, and libraries with threads of their own."""
+    monkeypatch.delenv("LOKY_MAX_CPU_COUNT")
+    with threadpool_limits(2):
+        yield
 
 
 @pytest.fixture(autouse=True)

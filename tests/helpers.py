@@ -11,7 +11,9 @@ import pytest
 from scipy import sparse
 from scipy.spatial import KDTree
 
-DATA = Path(os.environ.get("SCVERDICT_DATA", Path(__file__).parents[2] / "shared" / "data"))
+ROOT = Path(__file__).parents[1]
+OWN_DATA = ROOT / "tests" / "data"
+DATA = Path(os.environ.get("SCVERDICT_DATA", ROOT.parent / "shared" / "data"))
 
 
 def real_file(name):

@@ -3,9 +3,9 @@
 import doctest
 import inspect
 import re
-from pathlib import Path
 
 import scverdict as vd
+from helpers import ROOT
 
 PUBLIC = {
     f"{module}.{name}": getattr(getattr(vd, module), name)
@@ -20,7 +20,7 @@ def test_examples_in_docstrings():
 
 
 def test_the_api_page_lists_every_function():
-    page = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
     assert set(re.findall(r"^   (\w+\.\w+)$", page, re.MULTILINE)) == set(PUBLIC)
 
 
@@ -31,5 +31,5 @@ def test_every_argument_is_described():
 
 
 def test_the_gallery_draws_every_plot():
-    page = (Path(__file__).parents[1] / "docs" / "gallery.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "gallery.md").read_text(encoding="utf-8")
     assert set(re.findall(r"^vd\.pl\.(\w+)\(", page, re.MULTILINE)) == set(vd.pl.__all__)

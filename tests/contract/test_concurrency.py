@@ -21,6 +21,7 @@ from scverdict._core.replicates import run_replicates
 from snapshots import assert_same, snapshot, state
 
 WITH_REPLICATES = ["cps", "elbowsig", "select_k", "split_test", "mfmp", "bayes_test"]
+pytestmark = pytest.mark.usefixtures("every_core")
 
 
 def compute(tool):

@@ -12,6 +12,7 @@ import pytest
 from scipy import sparse
 from threadpoolctl import threadpool_info
 
+import converters
 import scverdict as vd
 from every_tool import (
     OPTIONS,
@@ -242,6 +243,7 @@ def test_a_view_leaves_its_parent_alone(tool, expected):
     assert_same(state(parent), before)
 
 
+@pytest.mark.usefixtures("every_core")
 @pytest.mark.parametrize("tool", takes("n_jobs"))
 def test_workers_and_global_state(tool, expected):
     def global_state():
@@ -255,6 +257,25 @@ def test_workers_and_global_state(tool, expected):
     assert global_state() == before
 
 
+def assert_as_plain_cells(tool, adata, column):
+    """What a converter has written gives the results of its bare labels and PCAs."""
+    adata.obs["label"], adata.obs["rough"] = adata.obs[column], np.arange(adata.n_obs) % 2
+    plain = make_adata(
+        adata.obsm["pca" if "pca" in adata.obsm else "X_pca"],
+        label=adata.obs["label"].values,
+        rough=adata.obs["rough"].values,
+    )
+    if "X_x_pca" in adata.obsm:
+        plain.obsm["X_x_pca"] = adata.obsm["X_x_pca"]
+    assert_same(snapshot(run(tool, adata)), snapshot(run(tool, plain)))
+
+
+@pytest.mark.parametrize("converter", converters.WRITERS)
+@pytest.mark.parametrize("tool", [tool for tool in takes("use_rep") if tool != "explain"])
+def test_converter_layouts(tool, converter, tmp_path):
+    assert_as_plain_cells(tool, converters.converted(converter, tmp_path), converters.LABELS)
+
+
 @pytest.mark.parametrize(
     ("name", "column"),
     [
@@ -263,17 +284,9 @@ def test_workers_and_global_state(tool, expected):
         ("sceasy_pancreas", "cell_type"),
     ],
 )
-@pytest.mark.parametrize("tool", [tool for tool in takes("use_rep") if tool != "explain"])
-def test_converter_output(tool, name, column):
+def test_real_converter_output(name, column):
     adata = real_h5ad(f"asis_{name}")
-    adata = adata[:: max(1, adata.n_obs // 150)].copy()
-    adata.obs["label"], adata.obs["rough"] = adata.obs[column], np.arange(adata.n_obs) % 2
-    plain = make_adata(
-        adata.obsm["pca" if "pca" in adata.obsm else "X_pca"],
-        label=adata.obs["label"].values,
-        rough=adata.obs["rough"].values,
-    )
-    assert_same(snapshot(run(tool, adata)), snapshot(run(tool, plain)))
+    assert_as_plain_cells("audit", adata[:: max(1, adata.n_obs // 150)].copy(), column)
 
 
 def test_the_user_is_told_of_a_wider_pca():

@@ -1,7 +1,6 @@
 """Results survive files, plot after reloading, and are never drawn against the wrong clusters."""
 
 from functools import partial
-from pathlib import Path
 
 import anndata as ad
 import matplotlib.pyplot as plt
@@ -19,10 +18,10 @@ from every_tool import (
     run,
     with_every_result,
 )
-from helpers import texts
+from helpers import OWN_DATA, texts
 from snapshots import assert_same, snapshot
 
-FIXTURES = sorted((Path(__file__).parents[1] / "data").glob("format*.h5ad"))
+FIXTURES = sorted(OWN_DATA.glob("format*.h5ad"))
 
 
 @pytest.fixture(scope="module")

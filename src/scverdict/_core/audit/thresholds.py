@@ -1,7 +1,7 @@
 """Where the verdicts change, and the two scales that this is stated on."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,6 +30,7 @@ def overlap_at(separation: ArrayLike) -> Floats:
     return np.exp(-(distance**2) / 8) * total / weights.sum()
 
 
+@lru_cache
 def separation_at(overlap: float) -> float:
     """The inverse of :func:`overlap_at`."""
     if overlap >= overlap_at(0.0):

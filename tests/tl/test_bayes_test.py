@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from scipy.special import comb, factorial, gammaln, logsumexp
+from scipy.special import comb, expit, factorial, gammaln, logsumexp
 from sklearn.metrics import adjusted_rand_score
 
 import scverdict as vd
@@ -14,6 +14,7 @@ from helpers import blobs, make_adata, real_csv, texts
 from scverdict._core.bayes.enumeration import enumerate_log_bf
 from scverdict._core.bayes.estimator import Estimator
 from scverdict._core.bayes.model import PRIORS, Priors, Problem, posterior_over_k
+from scverdict._core.bayes.shortcut import chi2_null
 
 
 def run(X, **options):
@@ -124,8 +125,27 @@ def test_the_search_finds_the_most_probable_partition():
 
 def test_chi2_gives_the_papers_table_4():
     with pytest.warns(vd.ScverdictWarning, match="not the null of a converged"):
-        table = run(blobs((50,), dims=2)[0], calibration="chi2")[2]
+        table = run(blobs((50,), dims=2)[0], calibration="chi2", n_sweeps=20)[2]
     assert table.cutoff.tolist() == pytest.approx([0.255, 0.290, 0.292], abs=0.02)
+
+
+ABOVE_THE_PAPERS = pytest.mark.xfail(reason="our cutoff is about 0.03 above the paper's")
+
+
+@pytest.mark.parametrize(
+    ("n", "k", "published"),
+    [
+        (60, 2, 0.318),
+        pytest.param(60, 3, 0.395, marks=ABOVE_THE_PAPERS),
+        (60, 4, 0.515),
+        (70, 2, 0.364),
+        pytest.param(70, 3, 0.513, marks=ABOVE_THE_PAPERS),
+        (70, 4, 0.684),
+    ],
+)
+def test_more_of_table_4(n, k, published):
+    null = chi2_null(Problem(Priors(), n, 2, k), 50_000, np.random.default_rng(0))
+    assert expit(-np.quantile(null, 0.95)) == pytest.approx(published, abs=0.02)
 
 
 @pytest.mark.parametrize(

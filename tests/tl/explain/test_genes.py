@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
+import converters
 import scverdict as vd
 from helpers import make_adata
 from scverdict._core.explain.genes import contrast_genes
@@ -256,3 +257,14 @@ def test_values_that_were_scaled_without_centring(counted):
     found = explained(adata)
     assert found["params"]["values"] == "scaled"
     np.testing.assert_allclose(found["genes"].effect_size, expected.effect_size)
+
+
+@pytest.mark.filterwarnings("ignore:Using `adata.obsm")
+@pytest.mark.parametrize("converter", converters.WRITERS)
+def test_markers_in_a_converters_layout(converter, tmp_path):
+    adata = converters.converted(converter, tmp_path)
+    vd.tl.explain(adata, converters.LABELS, n_genes=1)
+    result = adata.uns[f"explain_{converters.LABELS}"]
+    assert result["params"]["covariates"].tolist() == ["nCount_RNA"]
+    assert result["params"]["values"] == ("counts" if converter == "sceasy" else "log")
+    assert result["genes"].query("direction == 'higher'").gene.tolist() == list(converters.MARKERS)

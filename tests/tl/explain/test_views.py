@@ -1,6 +1,5 @@
 """Flags beside the verdicts: in the summary, the plot, the report and the command line."""
 
-from pathlib import Path
 
 import anndata as ad
 import numpy as np
@@ -8,7 +7,7 @@ import pandas as pd
 import pytest
 
 import scverdict as vd
-from helpers import texts
+from helpers import OWN_DATA, texts
 from scverdict.cli import main
 
 FLAGS = ["batch,covariate", "few_genes", "few_genes"]
@@ -113,7 +112,7 @@ def test_the_command_line_reads_layers(counted, suffix, tmp_path, capsys, few_dr
 
 
 def test_a_released_result_keeps_opening():
-    adata = ad.read_h5ad(Path(__file__).parents[1] / "data" / "explain_format1_anndata_0.13.h5ad")
+    adata = ad.read_h5ad(OWN_DATA / "explain_format1_anndata_0.13.h5ad")
     assert vd.get.summary(adata, "explain_label")["flags"].tolist() == FLAGS
     assert "total_counts: higher" in texts(vd.pl.explain(adata, show=False))
     assert "g0" in texts(vd.pl.explain(adata, clusters="C", show=False))

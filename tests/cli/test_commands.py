@@ -1,5 +1,6 @@
 import csv
 import re
+import shutil
 import subprocess
 import sys
 from html.parser import HTMLParser
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import converters
 import scverdict as vd
 from helpers import blobs, make_adata, real_file
 from scverdict.cli import main
@@ -155,22 +157,15 @@ def test_sweep(folder, capsys):
     assert (folder / "f.svg").stat().st_size > 1000
 
 
+@pytest.mark.parametrize("source", ["simulated", "real"])
 @pytest.mark.parametrize("name", ["seuratdisk", "hdf5rextra"])
-def test_converter_output(folder, name):
-    path = real_file(f"asis_{name}_pbmc_small.h5ad")
+def test_converter_output(folder, name, source):
+    if source == "real":
+        shutil.copy(real_file(f"asis_{name}_pbmc_small.h5ad"), "converted.h5ad")
+    else:
+        converters.WRITERS[name]("converted.h5ad")
     assert (
-        main(
-            [
-                "audit",
-                str(path),
-                "--groupby",
-                "RNA_snn_res.1",
-                "--no-stability",
-                "--write",
-                "o.h5ad",
-            ]
-        )
-        == 0
+        command("audit converted.h5ad --groupby RNA_snn_res.1 --no-stability --write o.h5ad") == 0
     )
     assert len(vd.get.clusters(ad.read_h5ad("o.h5ad"), "audit_RNA_snn_res.1")) == 3
 

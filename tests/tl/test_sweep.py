@@ -3,7 +3,7 @@ import pytest
 from sklearn.metrics import adjusted_rand_score, silhouette_score
 
 import scverdict as vd
-from helpers import batch_balanced, blobs, leiden, make_adata, texts
+from helpers import blobs, leiden, make_adata, texts
 
 
 @pytest.mark.parametrize("d", [2, 10, 50])
@@ -138,16 +138,6 @@ def test_a_sample_invents_no_clusters(d):
     vd.tl.sweep(adata, resolutions=[0.3, 1], max_cells=1_000)
     assert adata.uns["sweep"]["table"].n_clusters.max() > 3
     assert adata.uns["sweep"]["recommended"] is None
-
-
-def test_a_graph_that_cannot_be_rebuilt_is_not_sampled():
-    X, _ = blobs((150, 150))
-    adata = batch_balanced(make_adata(X), np.arange(300) % 2)
-    vd.tl.sweep(adata, resolutions=[0.3], max_cells=100)
-    assert adata.uns["sweep"]["params"]["n_sampled"] == 300
-    assert any("clustering all of it" in note for note in adata.uns["sweep"]["notes"])
-    vd.tl.sweep(adata, resolutions=[0.3], max_cells=100, n_neighbors=10)
-    assert adata.uns["sweep"]["params"]["n_sampled"] <= 100
 
 
 @pytest.mark.parametrize(

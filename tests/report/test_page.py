@@ -81,16 +81,28 @@ def test_it_is_one_file_that_reads_without_scripts(adata, page):
     assert html.count('alt="The cells of') == len(NAMES)
 
 
+def test_a_flagged_cluster_is_to_check_and_not_to_keep(tmp_path):
+    X, labels = blobs((60, 60, 60), gap=12)
+    adata = make_adata(X, labels, batch=np.where(labels == 0, "x", np.tile(["y", "z"], 90)))
+    vd.tl.audit(adata, "label", stability=False)
+    vd.tl.explain(adata, "label", batch_key="batch")
+    vd.report(adata, "label", tmp_path / "audit.html")
+    text = re.sub(r"<[^>]*>", "", (tmp_path / "audit.html").read_text(encoding="utf-8"))
+    assert "Keep1, 2. Each" in text
+    assert "if the batches are technical: 0." in text
+
+
 def test_the_slider_shows_the_merges_that_its_line_of_python_makes(adata, page):
     states = in_browser(
         page,
         """const slider = $('#cut');
+        const isShown = (x) => getComputedStyle(x).display !== 'none';
         const state = () => ({
             code: $('#cut-code').textContent,
             count: $('.cut-count').textContent,
             merges: $$('#merges li').map((item) => item.textContent),
-            labels: $$('#merged-map g[data-cluster]').filter((x) => x.getBBox().width > 0).map(
-                (x) => x.querySelector('.plus').getComputedTextLength() > 0),
+            labels: $$('#merged-map g[data-cluster]').filter(isShown).map(
+                (x) => isShown(x.querySelector('.plus'))),
             colors: Object.fromEntries(
                 $$('#merged-map use').map((x) => [x.textContent, x.getAttribute('stroke')])),
         });

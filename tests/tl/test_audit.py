@@ -321,3 +321,29 @@ def test_a_cut_that_makes_no_sense(key, options, message):
     audit(adata := make_adata(*blobs()))
     with pytest.raises(ValueError, match=message):
         vd.tl.cut(adata, key, **options)
+
+
+def test_a_separation_as_a_threshold_is_answered_with_its_overlap():
+    adata = make_adata(*blobs())
+    with pytest.raises(ValueError, match=r"pass `indistinct=0\.122`"):
+        vd.tl.audit(adata, "label", indistinct=3.5)
+    vd.tl.audit(adata, "label", indistinct=0.122, stability=False)
+    assert adata.uns["audit_label"]["thresholds"]["fine"] == pytest.approx(3.5, abs=0.005)
+
+
+def test_labels_that_do_not_fit_the_embedding_get_no_advice_to_merge():
+    X, _ = blobs()
+    adata = make_adata(X, np.arange(len(X)) % 3)
+    with pytest.warns(vd.ScverdictWarning, match="do not fit the embedding"):
+        vd.tl.audit(adata, "label", stability=False)
+    reasons = vd.get.clusters(adata, "label").reason
+    assert reasons.str.contains("Heed the warning").all()
+    assert not reasons.str.contains("Merge them").any()
+
+
+def test_without_a_graph_the_user_is_told_that_all_columns_count():
+    adata = make_adata(*blobs(dims=30))
+    for n_pcs in (None, 30):
+        vd.tl.audit(adata, "label", stability=False, n_pcs=n_pcs)
+        notes = str(adata.uns["audit_label"]["notes"])
+        assert ("if that was fewer, pass `n_pcs`" in notes) == (n_pcs is None)

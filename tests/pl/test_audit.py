@@ -55,7 +55,7 @@ def drawn_cells(ax):
 def test_a_pair_shows_the_cells_behind_a_verdict(adata):
     table = vd.get.clusters(adata, "audit_label")
     ax = vd.pl.pair(adata, "label", "c <i>", show=False)
-    assert ax.get_title() == f"{table.separation['c <i>']:.1f} SD apart"
+    assert ax.get_title() == f"{table.separation['c <i>']:.1f} SD apart: adjacent"
     assert {"c <i>: 600 cells", "a + b: 900 cells"} <= set(texts(ax))
     assert drawn_cells(ax) == ([600, 900], pytest.approx(3.75, abs=0.2))
     assert len(vd.pl.pair(adata, "label", show=False)) == 3

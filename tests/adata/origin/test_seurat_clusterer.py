@@ -1,6 +1,5 @@
 """Repeating Seurat's clustering."""
 
-from pathlib import Path
 
 import igraph
 import numpy as np
@@ -10,11 +9,11 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import scverdict as vd
-from helpers import blobs, make_adata, neighbors, run_leiden
+from helpers import OWN_DATA, blobs, make_adata, neighbors, run_leiden
 from scverdict._core.clusterers.graph import Graph
 from scverdict._core.clusterers.seurat import Seurat
 
-SEURAT = Path(__file__).parents[1] / "data" / "r" / "seurat4.rds"
+SEURAT = OWN_DATA / "r" / "seurat4.rds"
 
 
 def modularity(weights, labels, resolution):

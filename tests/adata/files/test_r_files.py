@@ -1,7 +1,6 @@
 """R's files, which `data/r/make.R` wrote. Its table `cells.csv.gz` is the oracle."""
 
 import gzip
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -9,10 +8,10 @@ import pytest
 import rdata
 
 import scverdict as vd
-from helpers import real_file
+from helpers import OWN_DATA, real_file
 from scverdict._adata.files.r import parsing
 
-R = Path(__file__).parents[1] / "data" / "r"
+R = OWN_DATA / "r"
 AS_R_WROTE = pd.read_csv(R / "cells.csv.gz", index_col=0, dtype={"padded": str})
 PCS = AS_R_WROTE.filter(like="PC_").to_numpy()
 

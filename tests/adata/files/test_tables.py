@@ -3,7 +3,6 @@
 import csv
 import gzip
 import io
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,10 +11,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import scverdict as vd
+from helpers import OWN_DATA
 from scverdict._adata.files.table import cells, read_table
 from scverdict._adata.labels import as_text
 
-R = Path(__file__).parents[1] / "data" / "r"
+R = OWN_DATA / "r"
 ROWS = [
     ["", "cluster", "type", "depth", "PC_2", "PC_1", "UMAP_1", "UMAP_2"],
     ["A-1", "01", "B, naïve", "10.5", "2.5", "-1.25", "0.5", "1"],

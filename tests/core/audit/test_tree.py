@@ -1,5 +1,7 @@
 """The rules of the audit's tree, and what always holds of the verdicts."""
 
+import re
+
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -207,7 +209,8 @@ def test_the_table_the_matrix_and_the_tree_agree(sizes, dims, gap, n_tiles, indi
         others = matrix.loc[name, judged.index.drop(name)]
         assert others[row.nearest] == row.separation
         assert band(others.min(), limits["fine"], limits["coarse"]) == row.verdict
-        assert f"{row.separation:.1f} SD apart" in row.reason
+        stated = re.search(r"are ([0-9]+\.([0-9]+)) SD apart", row.reason)
+        assert stated[1] == f"{row.separation:.{len(stated[2])}f}"
 
     vd.tl.audit(adata, "label", random_state=seed + 1, **options)
     decided = ["verdict", "borderline", "separation", "nearest", "fine", "coarse"]

@@ -25,6 +25,12 @@ def test_penguins():
     assert table.prediction_strength[5] < 0.6
 
 
+@pytest.mark.xfail(reason="our k-means at k = 2 has a Pmc of 0.0126")
+def test_penguins_pmc_at_two_clusters():
+    table = select(penguins(), k_max=3, n_refs=2, covariance="full")[2]
+    assert table.pmc[2] == pytest.approx(0.014, abs=5e-4)
+
+
 def test_the_limit_on_pmc_overrules_the_gap():
     """The paper's Figure 2."""
     X, _ = make_blobs(450, centers=[(0, 0), (1.75, 1.75), (-4, 4)], random_state=0)

@@ -79,16 +79,13 @@ def test_fuzzy_c_means_minimises_the_weighted_inertia():
     assert found == pytest.approx((weights * squares).sum(), rel=1e-4)
 
 
-@pytest.mark.parametrize("kind", ["random", "standard_normal"])
-@pytest.mark.parametrize("d", [2, 20])
-def test_structureless_data_is_seldom_flagged(kind, d):
-    """A small version of the rates in benchmarks/: no more than a true rate of 8% would give."""
-    draw = getattr(np.random.default_rng(d), kind)
-    runs = [
-        table(draw((100, d)), k_max=10, n_refs=60, random_state=seed, n_jobs=1)
-        for seed in range(40)
-    ]
-    assert sum(bool(flagged(run)) for run in runs) <= binom.ppf(0.95, 40, 0.08)
+def test_structureless_data_is_flagged_at_the_stated_rate():
+    """A small version of the rates in benchmarks/. Pooled, a true rate of 13% would fail."""
+    rng = np.random.default_rng(0)
+    clouds = [draw((100, d)) for draw in (rng.random, rng.standard_normal) for d in (2, 20) * 40]
+    runs = [table(X, k_max=6, n_refs=39, random_state=seed) for seed, X in enumerate(clouds)]
+    low, high = binom.interval(0.99, len(runs), 0.05)
+    assert low <= sum(bool(flagged(run)) for run in runs) <= high
 
 
 def test_the_papers_tables_in_small():

@@ -1,6 +1,5 @@
 """A result follows its clusters to new names, and keeps to its own column."""
 
-from pathlib import Path
 
 import anndata as ad
 import numpy as np
@@ -11,7 +10,7 @@ from hypothesis import strategies as st
 
 import scverdict as vd
 from every_tool import TOOLS, clean, key_of, plots_of, run
-from helpers import blobs, make_adata, texts
+from helpers import OWN_DATA, blobs, make_adata, texts
 from scverdict._adata import load_result
 from snapshots import assert_same, flatten, state
 
@@ -84,9 +83,7 @@ def test_a_union_that_was_tested_follows():
     assert vd.get.clusters(rename(adata, list("abc")), "split_test_label").index == ["a + c"]
 
 
-@pytest.mark.parametrize(
-    "path", sorted((Path(__file__).parent / "data").glob("format*.h5ad")), ids=lambda p: p.stem
-)
+@pytest.mark.parametrize("path", sorted(OWN_DATA.glob("format*.h5ad")), ids=lambda p: p.stem)
 def test_released_results_follow(path, tmp_path):
     adata = ad.read_h5ad(path)
     table = vd.get.clusters(adata, "audit_label")

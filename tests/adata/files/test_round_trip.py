@@ -17,11 +17,10 @@ import pytest
 import zarr
 
 import scverdict as vd
-from helpers import blobs, make_adata
+from helpers import ROOT, blobs, make_adata
 from scverdict.cli import main
 from scverdict.cli._arguments import make_parser
 
-ROOT = Path(__file__).parents[2]
 AUDIT = "audit seurat4.rds --groupby seurat_clusters --n-replicates 3"
 ENCODINGS_OF_ANNDATA_0_10 = {
     *("anndata", "raw", "dict", "dataframe", "categorical", "array", "csr_matrix", "csc_matrix"),

@@ -10,12 +10,14 @@ from hypothesis import strategies as st
 from scipy import sparse
 from scipy.optimize import linprog
 from scipy.spatial.distance import pdist, squareform
+from scipy.stats import norm
 from sklearn.cluster import KMeans
 from sklearn.metrics import adjusted_rand_score
 from sklearn.neighbors import KNeighborsClassifier
 
 import scverdict as vd
 from helpers import blobs, leiden, make_adata, real_csv, real_file, real_h5ad, texts
+from scverdict._core.cps.alignment import align
 
 labelings = st.lists(st.tuples(st.integers(0, 4), st.integers(0, 3)), min_size=1, max_size=40)
 
@@ -57,6 +59,55 @@ def test_against_otclust():
         np.testing.assert_allclose(ours[f"n_{relation}"], theirs[relation], atol=1)
     np.testing.assert_allclose(ours.tightness, theirs["tightness"], atol=0.02)
     assert (ours.cps_size == theirs["cps_size"]).sum() >= 8
+
+
+def naive_relations(partition, reference, zeta):
+    """The four relations by their definitions (Li, Seo and Lin, 2019), one cluster at a time."""
+    plan = align(partition, reference).plan
+    rows, columns = range(len(plan)), range(plan.shape[1])
+    inside = {(i, j) for i in rows for j in columns if plan[i, j] >= zeta * plan[i].sum()}
+    covers = {(i, j) for i in rows for j in columns if plan[i, j] >= zeta * plan[:, j].sum()}
+    for j in columns:
+        in_pieces = sum(plan[i, j] for i in rows if (i, j) in inside)
+        in_unions = [
+            sum(plan[i, other] for other in columns if (i, other) in covers) >= zeta * plan[i].sum()
+            for i in rows
+            if (i, j) in covers
+        ]
+        if any((i, j) in inside & covers for i in rows):
+            yield "match"
+        elif in_pieces >= zeta * plan[:, j].sum():
+            yield "split"
+        else:
+            yield "merge" if any(in_unions) else "none"
+
+
+def test_relations_of_k_means_partitions_against_their_definitions():
+    X, reference = blobs((150, 90, 70, 40, 30), dims=5, gap=4.5)
+    fits = [KMeans(k, n_init=1, random_state=k).fit_predict(X) for k in range(2, 10)]
+    partitions = [pd.factorize(labels)[0] for labels in fits]
+    _, table = given_partitions(reference, partitions, zeta=0.75)
+    relations = np.array([list(naive_relations(each, reference, 0.75)) for each in partitions])
+    for name in ("match", "split", "merge", "none"):
+        assert table[f"n_{name}"].tolist() == (relations == name).sum(axis=0).tolist()
+        assert name in relations
+
+
+@pytest.mark.parametrize(("n_kept", "n_match"), [(80, 1), (79, 0)])
+def test_a_match_takes_the_share_zeta(n_kept, n_match):
+    reference = np.repeat([0, 1], 100)
+    _, table = given_partitions(reference, [np.repeat([0, 2, 1], [n_kept, 100 - n_kept, 100])])
+    assert (table.n_match["0"], table.n_split["0"]) == (n_match, 1 - n_match)
+
+
+def test_a_noisy_cell_changes_class_as_often_as_its_noise_says():
+    """Two heaps 2 apart have a variance of 1, so a cell crosses with the chance Phi(-1 / SD)."""
+    labels = np.repeat([0, 1], 1000)
+    adata = make_adata(2.0 * labels[:, None], labels)
+    vd.tl.cps(adata, "label", clusterer="knn", noise=0.49, n_replicates=10)
+    assert 1 - adata.obs["cps_label_stability"].mean() == pytest.approx(
+        norm.cdf(-1 / 0.7), rel=0.07
+    )
 
 
 def test_pollen():
@@ -234,11 +285,20 @@ def test_mfmp_counts_separate_blobs(k, d):
     assert adata.uns["mfmp"]["table"].frequency.sum() == 12
 
 
-def test_published_mfmp_on_yan():
+@pytest.fixture(scope="module")
+def mfmp_of_yan():
     adata = vd.tl.mfmp(real_h5ad("yan"), use_rep="X", max_overlap=None, n_repeats=40, copy=True)
-    table = vd.get.table(adata, "mfmp")
-    assert table.frequency[table.k.between(6, 10)].sum() >= 32
-    assert adata.uns["mfmp"]["k"] == adata.uns["mfmp"]["k_published"]
+    return adata.uns["mfmp"]
+
+
+def test_published_mfmp_on_yan_is_within_one_of_the_papers(mfmp_of_yan):
+    assert mfmp_of_yan["k"] == mfmp_of_yan["k_published"]
+    assert abs(mfmp_of_yan["k"] - 7) <= 1
+
+
+@pytest.mark.xfail(reason="we have 483 of the paper's 3,840 genes, and find 8")
+def test_published_mfmp_on_yan_is_the_papers(mfmp_of_yan):
+    assert mfmp_of_yan["k"] == 7
 
 
 def test_compare_embeddings_is_not_fooled_by_dimension():

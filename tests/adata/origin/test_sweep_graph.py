@@ -39,6 +39,15 @@ def test_a_graph_that_we_cannot_build_is_kept():
     assert swept(batch_balanced(with_embeddings(X_pca=RAW), BATCH)) == (3, "neighbors")
 
 
+def test_a_graph_that_we_cannot_build_is_not_sampled():
+    adata = batch_balanced(with_embeddings(X_pca=RAW), BATCH)
+    vd.tl.sweep(adata, resolutions=[0.3], max_cells=100)
+    assert adata.uns["sweep"]["params"]["n_sampled"] == len(RAW) > 100
+    assert any("clustering all of it" in note for note in adata.uns["sweep"]["notes"])
+    vd.tl.sweep(adata, resolutions=[0.3], max_cells=100, n_neighbors=10)
+    assert adata.uns["sweep"]["params"]["n_sampled"] <= 100
+
+
 def in_order(names):
     adata = make_adata(np.zeros((1, 1)), **dict.fromkeys(sorted(names, reverse=True), 0))
     return match_columns(adata, ["*"])

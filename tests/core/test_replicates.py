@@ -12,6 +12,8 @@ from scverdict._core import partition
 from scverdict._core.replicates import run_replicates
 from scverdict._core.threads import checkpoint, map_chunks, supervised
 
+pytestmark = pytest.mark.usefixtures("every_core")
+
 
 def draws(n_jobs, seed=0, name="test"):
     def draw(index, rng):
