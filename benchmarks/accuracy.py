@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from collections.abc import Iterator
+from itertools import product
 
 import anndata as ad
 import numpy as np
@@ -9,7 +10,7 @@ import scanpy as sc
 from scipy.stats import spearmanr
 from sklearn.datasets import load_digits
 
-from common import Rows, as_adata, result
+from common import Rows, as_adata, atlas, result
 
 
 def cell_datasets(arguments: Namespace, pattern: str) -> Iterator[tuple[str, ad.AnnData]]:
@@ -87,3 +88,24 @@ def subsample(arguments: Namespace) -> Rows:
             "`mfmp`": result("mfmp", adata, n_repeats=30, **options)["k"],
             "`elbowsig`": "none" if elbows is None else ", ".join(map(str, elbows)),
         }
+
+
+def rare(arguments: Namespace) -> Rows:
+    adata, rng = atlas(300_000), np.random.default_rng(1)
+    X, truth = adata.obsm["X_pca"], adata.obs["label"].cat.codes.to_numpy()
+    donors = list(np.flatnonzero(truth == np.bincount(truth).argmax()))
+    sizes, distances = (20, 50, 200), (5, 7, 10)
+    groups = {}
+    for size, distance in product(sizes, distances):
+        groups[size, distance] = [donors.pop() for _ in range(size)]
+        direction = rng.normal(size=X.shape[1])
+        X[groups[size, distance]] += distance * direction / np.linalg.norm(direction)
+    result("sweep", adata, resolutions=[1], max_cells=adata.n_obs // 20)
+    labels = adata.obs["result"].cat.codes.to_numpy()
+
+    def jaccard(rows: list[int]) -> float:
+        shared = np.bincount(labels[rows], minlength=labels.max() + 1)
+        return float((shared / (np.bincount(labels) + len(rows) - shared)).max())
+
+    for size in sizes:
+        yield {"Cells": size, **{f"{x} SD away": jaccard(groups[size, x]) for x in distances}}

@@ -31,6 +31,7 @@ SECTIONS = {
     "origin": origins.choices,
     "seurat": seurat.stability,
     "subsample": accuracy.subsample,
+    "rare": accuracy.rare,
 }
 
 if __name__ == "__main__":

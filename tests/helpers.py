@@ -2,9 +2,13 @@
 
 import os
 import warnings
+from functools import cache
+from importlib import import_module
 from pathlib import Path
+from unittest import mock
 
 import anndata as ad
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -59,13 +63,10 @@ def blobs(sizes=(60, 50, 40), dims=5, gap=8.0, seed=0):
     return np.random.default_rng(seed).normal(size=(len(labels), dims)) + centres[labels], labels
 
 
-def leiden(adata, resolution=1.0, key="leiden", **neighbors):
-    import scanpy as sc
-
+def leiden(adata, resolution=1.0, key="leiden", **options):
     if "neighbors" not in adata.uns:
-        sc.pp.neighbors(adata, **{"use_rep": "X_pca", "transformer": "sklearn", **neighbors})
-    sc.tl.leiden(adata, resolution=resolution, flavor="igraph", n_iterations=2, key_added=key)
-    return adata
+        neighbors(adata, **{"use_rep": "X_pca", **options})
+    return run_leiden(adata, resolution, key_added=key)
 
 
 def penguins():
@@ -84,10 +85,18 @@ def texts(axes):
     return [text.get_text() for text in fig.findobj(Text) if text.get_visible()]
 
 
+@cache
+def _import_umap_without_compiling():
+    """Importing it would compile for a minute. What scanpy needs of it also runs as Python."""
+    with mock.patch.object(numba.config, "DISABLE_JIT", True):
+        import_module("umap")
+
+
 def neighbors(adata, **options):
     """``sc.pp.neighbors`` with exact neighbours, which need no compiling."""
     import scanpy as sc
 
+    _import_umap_without_compiling()
     sc.pp.neighbors(adata, **{"transformer": "sklearn", **options})
     return adata
 

@@ -1,6 +1,5 @@
 """A result follows its clusters to new names, and keeps to its own column."""
 
-
 import anndata as ad
 import numpy as np
 import pandas as pd

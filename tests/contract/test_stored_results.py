@@ -44,6 +44,11 @@ def reloaded(everything, tmp_path_factory):
 @pytest.mark.parametrize("kind", ["h5ad", "zarr", "lazy"])
 def test_results_survive_files(everything, reloaded, kind):
     assert_same(snapshot(reloaded[kind]), snapshot(everything), 0)
+
+
+@pytest.mark.parametrize("kind", ["zarr", "lazy"])
+def test_results_plot_from_a_zarr_folder(reloaded, kind):
+    """Those from an h5ad file are drawn below."""
     for tool in TOOLS:
         for plot in plots_of(tool):
             assert plot(reloaded[kind], key=key_of(tool), show=False) is not None

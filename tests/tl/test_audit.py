@@ -325,9 +325,9 @@ def test_a_cut_that_makes_no_sense(key, options, message):
 
 def test_a_separation_as_a_threshold_is_answered_with_its_overlap():
     adata = make_adata(*blobs())
-    with pytest.raises(ValueError, match=r"pass `indistinct=0\.122`"):
+    with pytest.raises(ValueError, match=r"pass `indistinct=0\.12`"):
         vd.tl.audit(adata, "label", indistinct=3.5)
-    vd.tl.audit(adata, "label", indistinct=0.122, stability=False)
+    vd.tl.audit(adata, "label", indistinct=0.12, stability=False)
     assert adata.uns["audit_label"]["thresholds"]["fine"] == pytest.approx(3.5, abs=0.005)
 
 

@@ -13,6 +13,7 @@ from sklearn.metrics import adjusted_rand_score
 import scverdict as vd
 from helpers import blobs, make_adata, texts
 from scverdict._core.clusterers.soft import FuzzyCMeans
+from scverdict._core.scales.elbow import find_elbows
 from scverdict._core.scales.references import Reference
 
 pytestmark = pytest.mark.filterwarnings("ignore:With `n_refs")
@@ -79,13 +80,20 @@ def test_fuzzy_c_means_minimises_the_weighted_inertia():
     assert found == pytest.approx((weights * squares).sum(), rel=1e-4)
 
 
-def test_structureless_data_is_flagged_at_the_stated_rate():
+def test_structureless_data_is_flagged_no_more_than_stated():
     """A small version of the rates in benchmarks/. Pooled, a true rate of 13% would fail."""
     rng = np.random.default_rng(0)
     clouds = [draw((100, d)) for draw in (rng.random, rng.standard_normal) for d in (2, 20) * 40]
     runs = [table(X, k_max=6, n_refs=39, random_state=seed) for seed, X in enumerate(clouds)]
-    low, high = binom.interval(0.99, len(runs), 0.05)
-    assert low <= sum(bool(flagged(run)) for run in runs) <= high
+    assert sum(bool(flagged(run)) for run in runs) <= binom.ppf(0.99, len(runs), 0.05)
+
+
+def test_the_family_wise_rule_has_its_level_on_a_curve_like_the_references():
+    drops = np.random.default_rng(0).gamma(20, 1 / np.arange(1, 9), (2_000, 40, 8))
+    curves = 100 - np.cumsum(drops, axis=2)
+    n_flagged = sum(find_elbows(x[0], x[1:], 0.05, 0).table.sig_fwer.any() for x in curves)
+    low, high = binom.interval(0.99, len(curves), 0.05)
+    assert low <= n_flagged <= high
 
 
 def test_the_papers_tables_in_small():

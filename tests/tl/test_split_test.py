@@ -7,7 +7,7 @@ from scipy.cluster.hierarchy import fcluster, linkage
 
 import scverdict as vd
 from helpers import blobs, make_adata
-from scverdict._core.scales.split import log_pmc_of_two
+from scverdict._core.scales.split import log_pmc_of_two, split_test
 
 
 def run(X, **options):
@@ -30,9 +30,8 @@ def test_the_statistic_is_the_tied_pmc_of_wards_split():
 def test_published_cutoff_and_power():
     cutoff = np.quantile(run(blobs((150,), dims=1)[0], n_null=5000)["null"], 0.05)
     assert cutoff == pytest.approx(0.094, abs=0.003)
-    values = [
-        run(blobs((75, 75), 1, 3, seed)[0], n_null=19, n_jobs=1)["pmc"] for seed in range(300)
-    ]
+    samples = (blobs((75, 75), 1, 3, seed)[0] for seed in range(300))
+    values = [split_test(X, "monte_carlo", 1, seed=0, n_jobs=1).pmc for X in samples]
     assert np.mean(np.array(values) < cutoff) == pytest.approx(0.85, abs=0.06)
 
 
@@ -43,12 +42,8 @@ def test_level_on_correlated_gaussians(null, n, d):
     rng = np.random.default_rng(0)
     covariance = 0.7 ** abs(np.subtract.outer(np.arange(d), np.arange(d)))
     samples = rng.multivariate_normal(np.zeros(d), covariance, (200, n))
-    p = np.array(
-        [
-            run(X, null=null, n_null=19, random_state=i, n_jobs=1)["p_value"]
-            for i, X in enumerate(samples)
-        ]
-    )
+    tests = [split_test(X, null, 19, seed=i, n_jobs=1) for i, X in enumerate(samples)]
+    p = np.array([test.p_value for test in tests])
     assert (p <= 0.05).sum() <= stats.binom.ppf(0.99, 200, 0.05)
     assert null == "bootstrap" or p.mean() == pytest.approx(0.525, abs=0.06)
 

@@ -1,6 +1,5 @@
 """Repeating Seurat's clustering."""
 
-
 import igraph
 import numpy as np
 import pytest

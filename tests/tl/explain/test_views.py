@@ -1,6 +1,5 @@
 """Flags beside the verdicts: in the summary, the plot, the report and the command line."""
 
-
 import anndata as ad
 import numpy as np
 import pandas as pd

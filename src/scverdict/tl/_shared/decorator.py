@@ -54,7 +54,7 @@ _SHARED_DOCS = {
         '"auto" takes the first in up to 3 dimensions. "held_out" scores the real cells, in five '
         "folds."
     ),
-    "n_samples": "The number of Monte Carlo draws; distant pairs get more of their own.",
+    "n_samples": "The number of Monte Carlo draws. Distant pairs get up to half as many more.",
     "n_init": "Starts of k-means, or of the k-means that begins a mixture; the best is kept.",
     "max_cells": "Work on a random sample of this many cells, if there are more.",
     "keep_rare": (
