@@ -13,6 +13,7 @@ from .records import GraphRecord
 _MOST_VARS_WITHOUT_PCA = 50
 """Up to this many genes, scanpy builds its graph on ``X`` and does not record that."""
 _FEW_COLUMNS, _MOST_COLUMNS = 10, 1_000
+_SAMPLED_CELLS = 200
 _DRAWINGS = re.compile(r"umap|t[-_]?sne|draw_graph|pacmap|trimap|(^|_)mde($|_)")
 _OTHER_PURPOSES = re.compile(r"diffmap|phate|spatial|velocity|score|estimate")
 _INTEGRATIONS = re.compile(
@@ -122,7 +123,9 @@ def _looks_like_coordinates(adata: AnnData, embedding: Embedding) -> bool:
     """
     if not 2 <= len(embedding.columns) <= _MOST_COLUMNS:
         return False
-    sample = read_sample(adata, embedding, np.arange(0, adata.n_obs, 1 + adata.n_obs // 200))
+    sample = read_sample(
+        adata, embedding, np.arange(0, adata.n_obs, 1 + adata.n_obs // _SAMPLED_CELLS)
+    )
     if sample is None:
         return False
     if embedding.key.startswith("X_") or is_integrated(embedding.key):

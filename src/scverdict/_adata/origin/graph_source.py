@@ -22,6 +22,10 @@ _CLEARLY_MORE = 0.05
 """These four are shares of the probes whose nearest cells are their neighbours in the graph."""
 _ROUNDING = 0.01
 """An error of a stored distance, as a share of the median one."""
+_NEARLY_ALL = 0.998
+_SLACK = 1.001
+"""It lets copies of a cell, which tie but for rounding, stand in for each other."""
+_PROBES_FOR_RANGE = 3
 _MOST_DROPPED, _MOST_KEPT = 3, 200
 """Leading columns, when their range is sought."""
 _SCIPY_METRICS = {
@@ -109,7 +113,7 @@ class _StoredDistances:
         ]
         if points is None or not ranges:
             return whole
-        few = np.unique(self._starts)[:3]
+        few = np.unique(self._starts)[:_PROBES_FOR_RANGE]
         errors = [self._error(points[:, each.start : each.stop], few) for each in ranges]
         return Embedding(whole.key, ranges[np.argmin(errors)])
 
@@ -129,7 +133,7 @@ def _error_but_for_scale(stored: Floats, measured: Floats) -> float:
     if not known.any() or np.median(measured) == 0:
         return np.inf
     return float(
-        np.quantile(abs(stored / np.median(stored) - measured / np.median(measured)), 0.998)
+        np.quantile(abs(stored / np.median(stored) - measured / np.median(measured)), _NEARLY_ALL)
     )
 
 
@@ -167,8 +171,7 @@ def _share_joined_to_nearest(adata: AnnData, graph: GraphRecord, embedding: Embe
     second, second_neighbor = (np.partition(d, 1, axis=1)[:, 1] for d in (to_all, to_neighbors))
     all_alike = second == to_all.max(axis=1, where=np.isfinite(to_all), initial=0)
     testable = np.isfinite(second_neighbor) & ~all_alike
-    # The slack lets copies of a cell, which tie but for rounding, stand in for each other.
-    agrees = second_neighbor <= second * 1.001
+    agrees = second_neighbor <= second * _SLACK
     return float(agrees[testable].mean()) if testable.any() else 0.0
 
 

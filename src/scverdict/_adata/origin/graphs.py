@@ -13,6 +13,8 @@ from .records import GraphRecord, LeidenRecord
 PROBES = 100
 """How many cells have their neighbours looked up, to test a claim about a graph."""
 
+_SAME_MODULARITY = 1e-8
+
 
 def read_edges(graph: GraphRecord, rows: Mask) -> Any:
     """The connectivities among some cells as CSR, to be clustered."""
@@ -77,6 +79,6 @@ def record_holds(
         observed = weights[inside].sum() / weights.sum()
         expected = ((np.bincount(starts, weights) / weights.sum()) ** 2).sum()
         values = observed - np.array([record.resolution, 1]) * expected
-        if (abs(values - record.modularity) < 1e-8).any():
+        if (abs(values - record.modularity) < _SAME_MODULARITY).any():
             return True
     return False

@@ -44,6 +44,10 @@ class GraphClusterer(Clusterer):
         """One clustering of the whole graph, without the refinements."""
         raise NotImplementedError
 
+    def rough(self) -> Self:
+        """The same clusterer with less effort, for a first look at many resolutions."""
+        return self
+
     def partition(self, X: Floats, k: int, rng: np.random.Generator) -> Codes:
         return self.cluster(self.graph(X), rng)
 

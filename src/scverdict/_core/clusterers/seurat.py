@@ -1,7 +1,7 @@
 """Louvain on the shared-nearest-neighbour graph that Seurat would build."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
@@ -36,6 +36,9 @@ class Seurat(GraphClusterer):
     @property
     def title(self) -> str:
         return f"Seurat's {self.algorithm.capitalize()}"
+
+    def rough(self) -> Self:
+        return replace(self, n_starts=1)
 
     def communities(self, graph: Graph, resolution: float, rng: np.random.Generator) -> Codes:
         if self.algorithm == "leiden":

@@ -77,12 +77,22 @@ def _is_joined(codes: Codes, labels: Codes) -> Mask:
     return lies_in_one & _is_a_union(labels, codes)[shared.argmax(axis=1)]
 
 
-def reproduce(run: Callable[[np.random.Generator], Codes], codes: Codes, seed: int) -> Reproduction:
+def reproduce(
+    run: Callable[[np.random.Generator], Codes], codes: Codes, seed: int, n_jobs: int | None
+) -> Reproduction:
     """Compare a few runs of a quick clusterer with the labels, and more if they miss a cluster."""
-    runs: list[Codes] = []
-    for index in range(_RUNS_IN_DOUBT):
-        runs.append(run(stream(seed, "clean", index)))
-        if len(runs) >= _RUNS and (reproduction := Reproduction.of(runs, codes)).clusters.all():
+
+    def make_runs(indices: range) -> list[Codes]:
+        return list(map_chunks(lambda i: run(stream(seed, "clean", i)), indices, n_jobs=n_jobs))
+
+    runs = make_runs(range(_RUNS))
+    reproduction = Reproduction.of(runs, codes)
+    if reproduction.clusters.all():
+        return reproduction
+    for labels in make_runs(range(_RUNS, _RUNS_IN_DOUBT)):
+        runs.append(labels)
+        reproduction = Reproduction.of(runs, codes)
+        if reproduction.clusters.all():
             break
     return reproduction
 

@@ -15,6 +15,7 @@ from ..._checks import check_choice, check_float, check_int, listing
 from ..._core.clusterers.base import Clusterer
 from ..._core.clusterers.choice import choose_clusterer, clusterer_name
 from ..._core.cps import ensembles
+from ..._core.cps.replay import Trials
 from ..._core.cps.reproduction import POOR, Reproduction, reproduce_with
 from ..._core.seeds import stream
 from ..._types import Codes, Floats, Ints
@@ -125,7 +126,7 @@ def plan_reclustering(
             _perturbing(recipe, clusterer, X, codes, expression), recipe.params, reproduction
         )
 
-    replayer = _choose_replayer(adata, cells, rows, X, recipe, seed)
+    replayer = _choose_replayer(adata, cells, rows, X, recipe, Trials(seed, n_jobs))
     replayer.explain(result)
     replay, params = replayer.replay, _replay_params(replayer)
     name = f"{replay.clusterer.title} at resolution {replay.clusterer.resolution:g}"
@@ -168,7 +169,7 @@ def _perturbing(
 
 
 def _choose_replayer(
-    adata: AnnData, cells: Cells, rows: Ints, X: Floats, recipe: Recipe, seed: int
+    adata: AnnData, cells: Cells, rows: Ints, X: Floats, recipe: Recipe, trials: Trials
 ) -> Replayer:
     assert cells.origin is not None
     column, wanted = str(cells.groupby), str(recipe.clusterer)
@@ -176,7 +177,7 @@ def _choose_replayer(
         # The same numbers mean something else to each clusterer, so only a record can choose.
         wanted = "seurat" if seurat_record(adata, column) else "leiden"
     tried = suspects(adata, column, cells.origin.graph, wanted)
-    settings = recipe.resolution, recipe.n_neighbors, recipe.suits_any_graph, seed
+    settings = recipe.resolution, recipe.n_neighbors, recipe.suits_any_graph, trials
     return best_replayer([Replayer(each, adata, cells, rows, X, *settings) for each in tried])
 
 

@@ -16,14 +16,7 @@ from ..._adata.origin import (
 )
 from ..._core.clusterers.graph import Graph
 from ..._core.clusterers.on_graph import GraphClusterer
-from ..._core.cps.replay import (
-    Replay,
-    find_refinements,
-    find_resolution,
-    first_that_fits,
-    replay_as_given,
-    replay_by_search,
-)
+from ..._core.cps.replay import Replay, Trials, first_that_fits
 from ..._core.partition import compact
 from ..._types import Floats, Ints
 from .._shared.recorded_clusterers import Suspect
@@ -65,7 +58,7 @@ class Replayer:
     resolution: float | None
     n_neighbors: int | None
     may_use_stored_graph: bool
-    seed: int
+    trials: Trials
 
     def __post_init__(self) -> None:
         origin, graph = self.cells.origin, self.suspect.graph
@@ -102,7 +95,7 @@ class Replayer:
         graph = self._stored if stored_first else self._rebuilt
         if self.resolution is not None:
             clusterer = replace(self._clusterer, resolution=self.resolution)
-            yield replay_as_given(graph, clusterer, "argument", self._codes, self.seed)
+            yield self.trials.as_given(graph, clusterer, "argument", self._codes)
             return
         if self._recorded and not self._earlier:
             yield self._best_of_record_and_search(graph)
@@ -124,29 +117,28 @@ class Replayer:
         return by_search if lead > _SMALL_LEAD else as_recorded
 
     def _as_recorded(self, graph: Graph) -> Replay:
-        return replay_as_given(graph, self._clusterer, "record", self._codes, self.seed)
+        return self.trials.as_given(graph, self._clusterer, "record", self._codes)
 
     def _search(self, graph: Graph) -> Replay:
         if self._earlier:
             return self._in_steps(graph)
-        return replay_by_search(graph, self._clusterer, self._codes, self.seed)
+        return self.trials.by_search(graph, self._clusterer, self._codes)
 
     def _in_steps(self, graph: Graph) -> Replay:
         """The column's own record is that of the last step; the first has its own column."""
-        clusterer, seed = self._clusterer, self.seed
+        clusterer, trials, recorded = self._clusterer, self.trials, self._recorded
         levels = [*(labels.codes[self.rows] for labels in self._earlier), self._codes]
-        refinements = find_refinements(graph, clusterer, levels, self._recorded, seed)
+        refinements = trials.find_refinements(graph, clusterer, levels, recorded=recorded)
         first = first_clustering(self.adata, self._earlier[0], self.cells.mask)
         if first is None:
-            resolution = find_resolution(graph, clusterer, levels[0], False, seed)
+            resolution = trials.find_resolution(graph, clusterer, levels[0], recorded=False)
         else:
             codes, record = first
             clusterer = replace(clusterer, resolution=record.resolution)
-            resolution = find_resolution(
-                graph, clusterer, compact(codes[self.rows]), self._recorded, seed
-            )
+            sampled = compact(codes[self.rows])
+            resolution = trials.find_resolution(graph, clusterer, sampled, recorded=recorded)
         stepwise = replace(clusterer, resolution=resolution, refinements=refinements)
-        return replay_as_given(graph, stepwise, "search", self._codes, seed)
+        return self.trials.as_given(graph, stepwise, "search", self._codes)
 
     @cached_property
     def _clusterer(self) -> GraphClusterer:

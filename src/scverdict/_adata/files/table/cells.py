@@ -134,8 +134,5 @@ def _assemble(
         obs = obs.reindex(range(len(numbers))).set_axis([str(i + 1) for i in range(len(numbers))])
     obsm = {key: numbers[columns].to_numpy(np.float64) for key, columns in embeddings.items()}
     spans = [f"{key} ({columns[0]} to {columns[-1]})" for key, columns in embeddings.items()]
-    _log.notice(
-        f"the table's coordinates are {', '.join(spans)}; it does not say how many were clustered, "
-        "so all are used unless you pass `n_pcs`"
-    )
+    _log.notice(f"the table's coordinates are {', '.join(spans)}")
     return AnnData(obs=obs, obsm={key: np.ascontiguousarray(x) for key, x in obsm.items()})

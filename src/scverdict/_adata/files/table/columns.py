@@ -22,9 +22,8 @@ def typed(fields: Texts, holds_labels: bool) -> Any:
     levels = [None if text.strip() in MISSING else _tidy(text) for text in different]
     present = set(filter(None, levels))
     if present and all(text.lower() in _TRUTH_VALUES for text in present):
-        truths = pd.array([text and _TRUTH_VALUES[text.lower()] for text in levels], "boolean")[
-            codes
-        ]
+        of_levels = [None if text is None else _TRUTH_VALUES[text.lower()] for text in levels]
+        truths = pd.array(of_levels, "boolean")[codes]
         return truths if None in levels else truths.to_numpy(bool)
     numbers = [as_number(text) for text in different]
     if None not in numbers:
