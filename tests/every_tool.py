@@ -2,11 +2,12 @@
 
 import inspect
 import sys
+from importlib.metadata import version
 
 import numpy as np
 
 import scverdict as vd
-from helpers import blobs, make_adata
+from helpers import OWN_DATA, blobs, make_adata
 
 BY_LABEL = {"groupby": "label"}
 OPTIONS = {
@@ -81,5 +82,14 @@ def with_every_result():
     return adata
 
 
-if __name__ == "__main__":  # Writes the fixture for a new format; never rewrite a released one.
-    with_every_result().write_h5ad(sys.argv[1])
+def write_fixture(tool):
+    """Store the result of a new tool, or of a tool's new format. It replaces no file."""
+    adata = run(tool, clean(ODD_NAMES))
+    release = ".".join(version("anndata").split(".")[:2])
+    path = OWN_DATA / f"{tool}_format{adata.uns[key_of(tool)]['format']}_anndata_{release}.h5ad"
+    path.touch(exist_ok=False)
+    adata.write_h5ad(path)
+
+
+if __name__ == "__main__":
+    write_fixture(sys.argv[1])

@@ -22,6 +22,11 @@ from helpers import OWN_DATA, texts
 from snapshots import assert_same, snapshot
 
 FIXTURES = sorted(OWN_DATA.glob("format*.h5ad"))
+FIRST_TOOLS = [
+    *("pmc", "phm", "cut", "hplus", "cps", "mean_partition", "mfmp", "compare_embeddings"),
+    *("elbowsig", "select_k", "split_test", "bayes_test", "audit", "sweep"),
+]
+"""Those in these files. A later tool, or a later format, has a file of its own."""
 
 
 @pytest.fixture(scope="module")
@@ -65,10 +70,9 @@ def test_names_stay_text_in_figures(tool, reloaded):
 @pytest.mark.parametrize("path", FIXTURES, ids=lambda path: path.stem)
 def test_released_results_keep_opening(path, tmp_path):
     adata = ad.read_h5ad(path)
-    tools = [tool for tool in TOOLS if tool != "explain"]  # That has a file of its own.
-    assert set(vd.get.results(adata).tool) == set(tools) - {"cut"}
+    assert set(vd.get.results(adata).tool) == set(FIRST_TOOLS) - {"cut"}
     has_tree = adata.uns["audit_label"]["format"] > 1
-    for tool in tools:
+    for tool in FIRST_TOOLS:
         assert key_of(tool) in repr(vd.get.summary(adata, key_of(tool))) or tool in (
             "audit",
             "sweep",
@@ -81,6 +85,18 @@ def test_released_results_keep_opening(path, tmp_path):
             plt.close("all")
     vd.tl.cut(adata, "phm_label", n_clusters=1)
     assert adata.obs["phm_label"].nunique() == 1
+
+
+@pytest.mark.parametrize("tool", TOOLS)
+def test_results_in_files_of_their_own_keep_opening(tool):
+    paths = sorted(OWN_DATA.glob(f"{tool}_format*.h5ad"))
+    assert paths or tool in FIRST_TOOLS, f"Write one with `python tests/every_tool.py {tool}`."
+    for path in paths:
+        adata = ad.read_h5ad(path)
+        (key,) = vd.get.results(adata).query("tool == @tool").index
+        assert len(vd.get.summary(adata, key))
+        for plot in plots_of(tool):
+            assert plot(adata, key=key, show=False) is not None
 
 
 def test_an_audit_of_format_1_reports_whole_and_says_what_it_lacks(tmp_path):
