@@ -100,6 +100,15 @@ def test_a_match_takes_the_share_zeta(n_kept, n_match):
     assert (table.n_match["0"], table.n_split["0"]) == (n_match, 1 - n_match)
 
 
+@pytest.mark.parametrize(("n_of_the_other", "relation"), [(100, "none"), (200, "merge")])
+def test_a_merge_takes_whole_clusters(n_of_the_other, relation):
+    """A cluster that joins half of another has not merged with it."""
+    reference = np.repeat([0, 1, 2], [50, 200, 100])
+    partition = np.repeat([0, 1], [50 + n_of_the_other, 300 - n_of_the_other])
+    _, table = given_partitions(reference, [partition])
+    assert table.loc["0", f"n_{relation}"] == 1
+
+
 def test_a_noisy_cell_changes_class_as_often_as_its_noise_says():
     """Two heaps 2 apart have a variance of 1, so a cell crosses with the chance Phi(-1 / SD)."""
     labels = np.repeat([0, 1], 1000)

@@ -56,6 +56,13 @@ def test_the_null_holds_its_level_on_uniform_samples(n):
     assert 20 <= rejected <= stats.binom.ppf(0.999, 2000, 0.05)
 
 
+def test_the_median_of_five_halvings_pays_for_being_chosen():
+    """By Rüger's inequality, the third lowest of five p-values is one only after times 5 / 3."""
+    test = gap_test(blobs((200, 200), dims=4, gap=3.5)[0], 10_000, 0)
+    median = (1 + (test.null >= test.score).sum()) / (1 + len(test.null))
+    assert test.p_value == pytest.approx(5 / 3 * median)
+
+
 CLOUDS = {
     "flat, 1": lambda rng: rng.random((200, 1)),
     "flat, 2": lambda rng: rng.random((200, 2)),
