@@ -125,7 +125,8 @@ def _check_is_labeling(values: pd.Series, labels: Labels, where: str) -> None:
     if values.dtype.kind in "iuf" and _is_measurement(values, sizes):
         raise ValueError(
             f"{where} looks like a continuous measurement: {n_levels:,} different numbers in "
-            f"{n_cells:,} cells. {remedy} If it is one, convert it with `.astype('category')`."
+            f"{n_cells:,} cells. {remedy} If it is one, store it as categories: "
+            "`.astype('category')` in Python, or `factor()` in R."
         )
     if n_levels > _MOST_UNQUESTIONED_LEVELS and n_levels > _MOSTLY_SINGLETONS * n_cells:
         raise ValueError(

@@ -25,7 +25,9 @@ def advice(audit: StoredResult, explained: Explanation | None) -> str:
     """A line for each thing to do, with links to the clusters."""
     table, lines = audit["clusters"], {}
     doubts = _doubts(table, explained)
-    in_doubt = np.any([np.zeros(len(table), dtype=bool), *doubts.values()], axis=0)
+    in_doubt = np.zeros(len(table), dtype=bool)
+    for chosen in doubts.values():
+        in_doubt |= chosen
     adjacent = table[table["verdict"] == "adjacent"]
     to_keep = table[(table["verdict"] == "distinct") & ~in_doubt]
     merged = [rows for _, rows in table.groupby("fine", sort=False) if len(rows) > 1]
@@ -57,25 +59,28 @@ def _doubts(table: pd.DataFrame, explained: Explanation | None) -> dict[str, Mas
             kinds[opening] = [flag in flags for flags in raised]
     kinds["Other scores disagree with the verdict on"] = table.get("conflict")
     kinds["Too small to judge:"] = table["verdict"] == "too_small"
-    return {opening: np.asarray(chosen) for opening, chosen in kinds.items() if np.any(chosen)}
+    return {
+        opening: np.asarray(chosen, dtype=bool)
+        for opening, chosen in kinds.items()
+        if np.any(chosen)
+    }
 
 
 def _action(word: str, verdict: str) -> str:
     return f'<span class="verdict {verdict}">{word}</span>'
 
 
-def _clusters(rows: pd.DataFrame) -> str:
-    return _within_room(
-        [(_link(i, name), len(name)) for i, name in rows["cluster"].items()], ", ", ""
-    )
+def _clusters(rows: pd.DataFrame, joint: str = ", ") -> str:
+    links = [(_link(i, name), len(name)) for i, name in rows["cluster"].items()]
+    return _within_room(links, joint, "")
 
 
 def _groups(groups: list[pd.DataFrame]) -> str:
-    entries = []
+    """Each as "a + b", with its largest cluster first."""
+    entries, joint = [], " + "
     for rows in groups:
-        names = rows.sort_values("n_cells", ascending=False, kind="stable")["cluster"]
-        html = _within_room([(_link(i, name), len(name)) for i, name in names.items()], " + ", "")
-        entries.append((html, sum(len(name) + 3 for name in names)))
+        html = _clusters(rows.sort_values("n_cells", ascending=False, kind="stable"), joint)
+        entries.append((html, sum(len(name) + len(joint) for name in rows["cluster"])))
     return _within_room(entries, "; ", " groups")
 
 

@@ -25,10 +25,8 @@ def audit_page(audit: StoredResult, basis: str | None, source: str | None) -> st
         notes = [*audit.notes, *format1.notes(audit, results)]
         images = format1.figures(audit, results, basis)
     else:
-        parts, reproduction = (
-            dict(sorted(audit.params["part_params"].items())),
-            audit["reproduction"],
-        )
+        parts = dict(sorted(audit.params["part_params"].items()))
+        reproduction = audit["reproduction"]
         notes, images = audit.notes, figures(audit, basis)
     methods, why = [paragraph(audit, parts, reproduction)], []
     if explained := find_explanation(audit):
@@ -61,9 +59,9 @@ def audit_page(audit: StoredResult, basis: str | None, source: str | None) -> st
 def _overview(audit: StoredResult, basis: str | None) -> Iterator[str]:
     """The two maps if there is an embedding to draw on, and the tree if the audit has one."""
     table = audit["clusters"].assign(color=audit.colors)
-    by_group = table.sort_values("n_cells", ascending=False, kind="stable").groupby(
-        "fine", sort=False
-    )
+    largest_first = table.sort_values("n_cells", ascending=False, kind="stable")
+    by_group = largest_first.groupby("fine", sort=False)
+    # A merged group takes the colour and the label of its leader, which is its largest cluster.
     leaders = by_group["n_cells"].transform("idxmax").sort_index().to_numpy()
     merged_colors = table["color"][leaders].tolist()
     merged = [
@@ -71,7 +69,8 @@ def _overview(audit: StoredResult, basis: str | None) -> Iterator[str]:
         for _, rows in by_group
         if len(rows) > 1
     ]
-    merges, drawn = key(merged, "merges"), []
+    merges = key(merged, "merges")
+    drawn = []
     if basis or default_basis(audit.adata):
         drawn = list(maps(audit, basis, leaders, merges))
     yield from drawn

@@ -14,6 +14,7 @@ from PIL import Image
 from .._adata import StoredResult
 
 _DPI = 150
+_CSS_PIXELS_PER_INCH = 96
 
 
 def image(
@@ -41,5 +42,6 @@ def picture(
         plt.close(fig)
     png = io.BytesIO()
     pixels.quantize().save(png, "png")  # With a palette, it is a third of the size.
-    data, width = base64.b64encode(png.getvalue()).decode(), round(96 * fig.get_figwidth())
+    data = base64.b64encode(png.getvalue()).decode()
+    width = round(_CSS_PIXELS_PER_INCH * fig.get_figwidth())
     return f'<img width="{width}" alt="{escape(description)}" src="data:image/png;base64,{data}">'

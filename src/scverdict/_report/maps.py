@@ -12,6 +12,10 @@ from ..pl._shared.maps import label_sizes, map_labels, thin
 
 _WIDTH, _HEIGHT, _MARGIN = 600, 540, 12
 _MOST_DOTS, _LEAST_PER_CLUSTER = 30_000, 200
+_FEW_CLUSTERS, _LARGE_FONT, _SMALL_FONT = 25, 20, 16
+_THINNEST_DOT, _WIDEST_DOT = 2, 8
+_WIDTH_OF_ALL_DOTS = 300
+"""Between those limits, the dots would fill a square of this width."""
 _LINE = 1.15
 """The height of a line of text, in font sizes."""
 _TO_BASELINE = 0.35
@@ -25,7 +29,7 @@ def maps(audit: StoredResult, basis: str | None, leaders: Codes, merges: str) ->
     if not used.any():
         return
     points, codes = _onto_the_page(points[used]), audit.labels().codes[used]
-    size = 20 if len(audit.names) <= 25 else 16
+    size = _LARGE_FONT if len(audit.names) <= _FEW_CLUSTERS else _SMALL_FONT
     numbers = [str(i + 1) for i in range(len(audit.names))]
     labels, numbered = map_labels(audit.names, numbers, _WIDTH * _HEIGHT, size)
     placed = _place(points, codes, labels, size)
@@ -70,7 +74,7 @@ def _onto_the_page(points: Floats) -> Floats:
 def _dots(points: Floats, codes: Codes, k: int) -> Iterator[str]:
     """A path for each cluster, in which a cell is a line of no length with round ends."""
     share = min(1, _MOST_DOTS / len(points))
-    width = np.clip(300 / np.sqrt(share * len(points)), 2, 8)
+    width = np.clip(_WIDTH_OF_ALL_DOTS / np.sqrt(share * len(points)), _THINNEST_DOT, _WIDEST_DOT)
     for cluster in range(k):
         own = np.flatnonzero(codes == cluster)
         rows = thin(own, max(_LEAST_PER_CLUSTER, int(share * len(own))))

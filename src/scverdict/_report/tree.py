@@ -86,6 +86,7 @@ def _slider_steps(audit: StoredResult, layout: TreeLayout) -> tuple[list[float],
 
 
 def _shortest_with_same_cut(limit: float, heights: Floats) -> float:
+    """The `limit` to as few decimals, from two on, as leave every merge on its side of it."""
     roundings = (round(limit, digits) for digits in range(2, 15))
     return next((x for x in roundings if np.array_equal(heights <= x, heights <= limit)), limit)
 

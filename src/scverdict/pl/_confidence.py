@@ -122,7 +122,8 @@ def _plan_map(stored: StoredResult, panel: str, palette: Palette) -> _Map:
     numbers = [f"{i + 1}{'+' if n > 1 else ''}" for i, n in zip(largest, n_members, strict=True)]
     figsize = request().figsize
     inches = min(map_size()[0], np.inf if figsize is None else figsize[0])
-    labels, numbered = map_labels(names.tolist(), numbers, 0.8 * (72 * inches) ** 2, 9)
+    area = 0.8 * (72 * inches) ** 2  # In points, without the margins.
+    labels, numbered = map_labels(names.tolist(), numbers, area, size=9)
     key = {f"{x}: {name}": color for x, name, color in zip(numbers, names, colors, strict=True)}
     return _Map(group_of, colors, labels, key if numbered else {})
 

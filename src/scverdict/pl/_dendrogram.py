@@ -130,5 +130,5 @@ def _power_of_ten(exponent: float) -> str:
     """10**exponent as short text, also below the smallest float."""
     if exponent >= -3:
         return f"{10**exponent:.2g}"
-    whole = np.floor(exponent + np.log10(10 / 9.5))
+    whole = np.floor(exponent + np.log10(10 / 9.5))  # From 9.5e-7 on, it rounds to 1e-6.
     return f"{max(10 ** (exponent - whole), 1):.0f}e{whole:.0f}"

@@ -20,6 +20,7 @@ from ._shared.saving import Save
 from ._shared.tree_layout import leaf_order
 
 _COLUMNS, _ROWS = 1600, 200
+_WHITE = (1, 1, 1, 1)
 
 
 @figure
@@ -106,16 +107,19 @@ def _color_names(ax: Axes, colors: list[str]) -> None:
 
 
 def _draw_bars(ax: Axes, posteriors: Floats, groups: Labels, colors: list[str]) -> None:
-    palette = np.vstack([to_rgba_array(colors), (1, 1, 1, 1)])
+    """An image in which a pixel has the colour of the cluster at its height."""
+    palette = np.vstack([to_rgba_array(colors), _WHITE])
     n_groups, used = len(groups.names), ~np.isnan(posteriors[:, 0])
-    levels, strips = (np.arange(_ROWS) + 0.5) / _ROWS, []
+    heights = (np.arange(_ROWS) + 0.5) / _ROWS
+    strips = []
     for group in range(n_groups):
         cells = posteriors[(groups.codes == group) & used]
         tops = _columns(cells, max(8, _COLUMNS // n_groups)).cumsum(axis=1)
-        strips.append((levels[:, None, None] > tops).sum(axis=2))
-    extent = (-0.5, n_groups - 0.5, 0, 1)
+        n_clusters_below = (heights[:, None, None] > tops).sum(axis=2)
+        strips.append(n_clusters_below)
+    limits = (-0.5, n_groups - 0.5, 0, 1)
     image = palette[np.hstack(strips)]
-    ax.imshow(image, origin="lower", extent=extent, aspect="auto", interpolation="nearest")
+    ax.imshow(image, origin="lower", extent=limits, aspect="auto", interpolation="nearest")
     ax.vlines(np.arange(1, n_groups) - 0.5, 0, 1, color="white", linewidth=min(2, 60 / n_groups))
     ax.set(ylabel="Probability of each cluster", yticks=[0, 0.5, 1])
     name_ticks(ax, "x", groups.names)

@@ -21,6 +21,9 @@ from ._shared.request import FigSize, pt
 from ._shared.saving import Save
 
 _MOST_PANELS = 60
+_CHARACTERS_IN_A_LINE = 45
+"""Of a legend. Each further line makes the panels taller."""
+_LONGEST_GROUP_NAME = 32
 _FEW_CELLS = 600
 """Fewer get bars of twice the width."""
 
@@ -65,8 +68,9 @@ def pair(
     stored.require_tree()
     pairs = _every_deciding_pair(stored) if clusters is None else [_named_pair(stored, clusters)]
     longest = max(len(_label(stored, _members(stored, node))) for nodes in pairs for node in nodes)
-    width, columns = 4.2 if len(pairs) == 1 else 3.5, 3 if len(pairs) <= 12 else 4
-    axes = grid(ax, len(pairs), (width, 2.9 + 0.3 * (longest // 45)), columns=columns)
+    width = 4.2 if len(pairs) == 1 else 3.5
+    height = 2.9 + 0.3 * (longest // _CHARACTERS_IN_A_LINE)
+    axes = grid(ax, len(pairs), (width, height), columns=3 if len(pairs) <= 12 else 4)
     colors = cluster_palette(stored, palette)
     for panel, nodes in zip(axes, pairs, strict=True):
         _draw(panel, stored, nodes, colors)
@@ -141,10 +145,8 @@ def _draw(ax: Axes, stored: StoredResult, nodes: Nodes, palette: list[str]) -> N
     ax.set(xlabel="Position on the axis between them (SD)", ylabel="Cells (stacked)")
     ax.set(xlim=(edges[0], edges[-1]), ylim=(-0.17 * peak, 1.05 * peak))
     ax.xaxis.label.set_fontsize(pt(9))
-    title, verdict = (
-        _title(stored, groups, evidence["separation"][row]),
-        _verdict_decided_by(stored, nodes),
-    )
+    title = _title(stored, groups, evidence["separation"][row])
+    verdict = _verdict_decided_by(stored, nodes)
     ax.title.set_text(title if verdict is None else f"{title}: {verdict}")
 
 
@@ -183,7 +185,7 @@ def _members(stored: StoredResult, node: int) -> list[int]:
 def _label(stored: StoredResult, group: list[int]) -> str:
     names = [stored.names[cluster] for cluster in group]
     text = " + ".join(names)
-    if len(text) > 32 and len(names) > 1:
+    if len(text) > _LONGEST_GROUP_NAME and len(names) > 1:
         text = f"{names[0]} (+{len(names) - 1} merged)"
     return f"{mention(text)}: {stored['clusters']['n_cells'][group].sum():,} cells"
 

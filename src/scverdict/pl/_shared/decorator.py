@@ -17,6 +17,9 @@ from .saving import save_figure
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_TITLE_POINTS_PER_INCH = 70
+"""Of the 72 in an inch of the figure's width, those that its title may take."""
+
 _SHARED_DOCS = {
     "adata": "The object that holds the result.",
     "groupby": "The `groupby` that the tool was run with.",
@@ -85,4 +88,5 @@ def _add_title(ax: Axes, title: str, own_figure: bool) -> None:
         ax.title.set_text(title)
         return
     fig, size = ax.figure.figure, pt(12)
-    fig.suptitle(wrap_to(title, 70 * fig.get_figwidth(), size), fontsize=size, parse_math=False)
+    room = _TITLE_POINTS_PER_INCH * fig.get_figwidth()
+    fig.suptitle(wrap_to(title, room, size), fontsize=size, parse_math=False)

@@ -68,11 +68,9 @@ def legend_below(
     if own_figure:
         legend(fig, handles, entries, loc="outside lower center", **style)
     else:
-        axes[-1].add_artist(
-            legend(
-                axes[-1], handles, entries, loc="upper center", bbox_to_anchor=(0.5, -0.08), **style
-            )
-        ).set_clip_on(False)
+        below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.08)}
+        box = legend(axes[-1], handles, entries, **below, **style)
+        axes[-1].add_artist(box).set_clip_on(False)
 
 
 def verdict_entries(

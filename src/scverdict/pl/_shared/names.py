@@ -22,6 +22,8 @@ SHORT_NAME = 6
 _WORDS = re.compile(r"[^\s_/]+[\s_/]*|[\s_/]+")
 """Each with what follows it, up to the next place where a line may break."""
 _FEW_NAMES, _MANY_NAMES = 25, 100
+_LINE_FOR_FEW, _LINE_FOR_MANY, _LINE_IF_NARROW = 30, 64, 22
+"""The most characters in a line of a name."""
 _WIDER_IN_PIXELS = 1.08
 """Small letters are fitted to whole pixels, which can make a line this much wider."""
 
@@ -63,13 +65,14 @@ def n_lines(text: str) -> int:
 
 def as_labels(names: Sequence[str]) -> list[str]:
     """The names wrapped for an axis. Many get longer lines, as they have less room between them."""
-    most = 30 if len(names) <= _FEW_NAMES else 64
+    most = _LINE_FOR_FEW if len(names) <= _FEW_NAMES else _LINE_FOR_MANY
     if is_narrow():
-        most = 22
+        most = _LINE_IF_NARROW
     return [wrap(name, most) for name in names]
 
 
 def _design_size(n_names: int) -> float:
+    """In points. Beyond many names it falls, so that their axis grows no longer."""
     if n_names <= _FEW_NAMES:
         return 9
     return 7.5 if n_names <= _MANY_NAMES else max(2.0, 700 / n_names)
@@ -102,7 +105,8 @@ def name_ticks(ax: Axes, axis: Literal["x", "y"], names: Sequence[str]) -> None:
     """Label the places 0, 1, 2 and so on. On too short an axis, the names shrink to stay apart."""
     labels, size = as_labels(names), font_size(len(names))
     style: dict[str, Any] = {"fontsize": size, "parse_math": False}
-    if axis == "x" and max(map(len, labels)) > (3 if len(names) <= _FEW_NAMES else 1):
+    most_upright_characters = 3 if len(names) <= _FEW_NAMES else 1
+    if axis == "x" and max(map(len, labels)) > most_upright_characters:
         style |= {"rotation": 90, "multialignment": "right"}
     target = ax.xaxis if axis == "x" else ax.yaxis
     target.set_ticks(range(len(names)), labels, **style)

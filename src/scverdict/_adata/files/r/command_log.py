@@ -29,14 +29,28 @@ class _Command:
     @property
     def graph(self) -> str:
         """The graph that it built or clustered; of two that it built, the shared-neighbour one."""
-        return "".join(self.texts("graph.name")[-1:])
+        names = self.texts("graph.name")
+        return names[-1] if names else ""
+
+    @property
+    def built_shared_neighbors(self) -> bool:
+        """Whether it went on from the nearest neighbours to their shared-neighbour graph."""
+        return len(self.texts("graph.name")) == 2
+
+    @property
+    def algorithm(self) -> str:
+        """That of a clustering, which the log has as a name or as Seurat's number."""
+        if names := self.texts("algorithm"):
+            return names[0].lower()
+        numbers = self.numbers("algorithm")
+        return _ALGORITHMS.get(int(numbers[0]), "louvain") if numbers else "louvain"
 
 
 def add_records(adata: AnnData, log: RValue, obsm_keys: dict[str, str]) -> None:
     """Add a record to ``uns`` for each graph and each clustering in the log."""
     builds, clusterings = _commands(log, "FindNeighbors"), _commands(log, "FindClusters")
     clustered_at = {command.graph: command.time for command in clusterings}
-    for graph in {build.graph for build in builds if len(build.texts("graph.name")) == 2}:
+    for graph in {build.graph for build in builds if build.built_shared_neighbors}:
         own = [build for build in builds if build.graph == graph]
         # The labels are what we judge, so the build that counts is the one that they were made on.
         in_time = [build for build in own if build.time <= clustered_at.get(graph, np.inf)]
@@ -78,7 +92,7 @@ def _graph_params(adata: AnnData, build: _Command, obsm_keys: dict[str, str]) ->
     for ours, theirs in (("n_neighbors", "k.param"), ("prune", "prune.SNN")):
         if build.numbers(theirs):
             params[ours] = build.numbers(theirs)[0]
-    reduction = "".join(build.texts("reduction"))
+    reduction = next(iter(build.texts("reduction")), "")
     columns = np.unique(build.numbers("dims")).astype(int) - 1
     return params | _embedding_params(adata, obsm_keys.get(reduction, reduction), columns)
 
@@ -99,15 +113,11 @@ def _add_clustering(adata: AnnData, command: _Command) -> None:
     made = dict(zip(names, resolutions, strict=False))
     if made and not _differ(adata, "seurat_clusters", names[-1]):
         made["seurat_clusters"] = resolutions[-1]
-    number = next(iter(command.numbers("algorithm")), 1)
-    algorithm = "".join(command.texts("algorithm")).lower() or _ALGORITHMS.get(
-        int(number), "louvain"
-    )
     for column, resolution in made.items():
         if column in adata.obs:
             params = {
                 "resolution": resolution,
-                "algorithm": algorithm,
+                "algorithm": command.algorithm,
                 "neighbors_key": command.graph,
             }
             adata.uns[column] = {"params": {"made_by": "Seurat", **params}}

@@ -17,10 +17,9 @@ def read_sce(sce: RValue) -> AnnData:
     table = sce.slot("colData")
     n_cells = int(table.slot("nrows").numbers()[0])
     adata = AnnData(obs=cell_table(table.slot("listData"), table.slot("rownames").names(), n_cells))
-    # Older releases kept them in a slot of their own.
-    reductions = sce.slot("reducedDims") or sce.slot("int_colData").slot("listData").item(
-        "reducedDims"
-    )
+    reductions = sce.slot("reducedDims")  # Older releases kept them in a slot of their own.
+    if not reductions:
+        reductions = sce.slot("int_colData").slot("listData").item("reducedDims")
     by_name = reductions.slot("listData").items()
     for name, key in obsm_keys(list(by_name)).items():
         if (coordinates := _coordinates(by_name[name])) is not None:
@@ -40,9 +39,8 @@ def read_sce_expression(sce: RValue, assay: str | None) -> Expression:
     """The named assay; by default "logcounts", else "counts", else the first."""
     assays = sce.slot("assays").slot("data").slot("listData").items()
     if assay is None:
-        assay = next(
-            (name for name in ("logcounts", "counts", *assays) if name in assays), "counts"
-        )
+        present = [name for name in ("logcounts", "counts", *assays) if name in assays]
+        assay = present[0] if present else "counts"
     if assay not in assays:
         raise missing_key(assay, "the object's assays (`assay`)", assays)
     X = cells_by_genes(assays[assay], f"the assay {assay!r}")

@@ -23,9 +23,8 @@ def read_seurat_expression(seurat: RValue, assay: str | None, barcodes: pd.Index
     if assay not in assays:
         raise missing_key(assay, "the object's assays (`assay`)", assays)
     genes = _genes(assays[assay])
-    data, counts = (
-        _joined(assays[assay], assay, kind, genes, barcodes) for kind in ("data", "counts")
-    )
+    data = _joined(assays[assay], assay, "data", genes, barcodes)
+    counts = _joined(assays[assay], assay, "counts", genes, barcodes)
     if data is None and counts is None:
         raise ValueError(
             f"The assay {assay!r} has neither data nor counts for all {len(barcodes):,} cells. "
@@ -36,10 +35,11 @@ def read_seurat_expression(seurat: RValue, assay: str | None, barcodes: pd.Index
 
 def _default_assay(assays: dict[str, RValue], active: list[str]) -> str:
     """The active one, unless it lacks counts, as the corrected values of an integration do."""
-    names = [name for name in (*active, "RNA", *assays) if name in assays] or ["RNA"]
-    return next(
-        (name for name in names if name in assays and _layers(assays[name], "counts")), names[0]
-    )
+    by_preference = [name for name in (*active, "RNA", *assays) if name in assays]
+    for name in by_preference:
+        if _layers(assays[name], "counts"):
+            return name
+    return by_preference[0] if by_preference else "RNA"
 
 
 def _layers(assay: RValue, kind: str) -> dict[str, RValue]:
@@ -54,8 +54,10 @@ def _layers(assay: RValue, kind: str) -> dict[str, RValue]:
 
 
 def _genes(assay: RValue) -> list[str]:
-    names = (assay.slot(slot).axis_names(0) for slot in ("features", "data", "counts"))
-    return next(filter(None, names), [])
+    for slot in ("features", "data", "counts"):
+        if names := assay.slot(slot).axis_names(0):
+            return names
+    return []
 
 
 def _names_in(assay: RValue, layer: str, axis: int) -> list[str]:
@@ -80,9 +82,7 @@ def _joined(assay: RValue, name: str, kind: str, genes: list[str], barcodes: pd.
         if (own_genes := _names_in(assay, layer, 0)) != genes:  # The others were not detected.
             block = sparse.csr_matrix(block) @ placing(own_genes, pd.Index(genes)).T
         blocks.append(block)
-    matrix = (
-        blocks[0]
-        if len(blocks) == 1
-        else sparse.vstack(list(map(sparse.csr_matrix, blocks)), "csr")
-    )
+    matrix = blocks[0]
+    if len(blocks) > 1:
+        matrix = sparse.vstack([sparse.csr_matrix(block) for block in blocks], "csr")
     return matrix if in_order == barcodes.tolist() else placing(in_order, barcodes) @ matrix
