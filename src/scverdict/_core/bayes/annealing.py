@@ -60,7 +60,7 @@ class Annealing:
         released = np.maximum((progress - _HELD) / (1 - _HELD), _LEAST_RELEASE)
         stiffnesses = problem.n / problem.k * (1 - released) / released
         path = _Path(powers, stiffnesses, np.ones(self.n_sweeps))
-        log_weights = _follow(problem, Y, labels, path, rng)
+        labels, log_weights = _follow(problem, Y, labels, path, rng)
         return float(log_mean(log_weights)) - problem.log_null(Y), labels
 
 
@@ -68,30 +68,34 @@ def best_partition(
     problem: Problem, Y: Floats, starts: Codes, rng: np.random.Generator
 ) -> tuple[Codes, float]:
     """Cool the `starts` (chains, n) to the most probable; also its term of the log Bayes factor."""
-    labels = starts.copy()
     path = _Path(np.ones(len(_SHARPENING)), np.zeros(len(_SHARPENING)), _SHARPENING)
-    _follow(problem, Y, labels, path, rng)
+    labels, _ = _follow(problem, Y, starts, path, rng)
     terms = [problem.log_marginal(Y, row) + problem.log_prior(row) for row in labels]
     return labels[np.argmax(terms)], max(terms) - problem.log_null(Y)
 
 
 def _follow(
-    problem: Problem, Y: Floats, labels: Codes, path: _Path, rng: np.random.Generator
-) -> Floats:
-    """Take the `labels` (chains, n) along the path, in place; return each chain's log weight."""
+    problem: Problem, Y: Floats, starts: Codes, path: _Path, rng: np.random.Generator
+) -> tuple[Codes, Floats]:
+    """Take the `starts` (chains, n) along the path; return their labels and their log weights."""
+    labels = starts.copy()
     log_weights, energies = np.zeros((2, len(labels)))
+    prior = problem.finite_log_weights, problem.min_size
     for part in row_chunks(len(path.powers), max(1, _MOVES_PER_CALL // labels.size)):
         checkpoint()
+        counts, sums = zip(*(cluster_sums(Y, row, problem.k) for row in labels), strict=True)
+        chains = labels, np.array(counts), np.array(sums), log_weights, energies
         steps = path.powers[part], path.stiffnesses[part], path.sharpnesses[part]
-        prior = problem.finite_log_weights, problem.min_size, problem.k
-        _anneal(Y, labels, log_weights, energies, *steps, problem.marginal, *prior, rng)
-    return log_weights
+        labels = _anneal(Y, *chains, *steps, problem.marginal, *prior, rng)
+    return labels, log_weights
 
 
 @kernel()
 def _anneal(
     Y: Floats,
     labels: Codes,
+    counts: Ints,
+    sums: Floats,
     log_weights: Floats,
     energies: Floats,
     powers: Floats,
@@ -100,18 +104,15 @@ def _anneal(
     marginal: Marginal,
     size_weights: Floats,
     min_size: int,
-    k: int,
     rng: np.random.Generator,
-) -> None:
+) -> Codes:
     """At each step: reweigh the chains, resample them if few carry the weight, and sweep each.
 
-    It updates `labels` (chains, n), `log_weights` (chains,), and `energies` (chains,), which are
-    the chains' log likelihoods under the last step's distribution.
+    It takes each chain's `labels` (chains, n) with their :func:`cluster_sums`, and returns the new
+    labels. It updates `log_weights` (chains,), and `energies` (chains,), which are the chains' log
+    likelihoods under the last step's distribution.
     """
     n_chains = len(labels)
-    counts, sums = np.empty((n_chains, k), dtype=np.intp), np.empty((n_chains, k, 2, Y.shape[1]))
-    for c in range(n_chains):
-        counts[c], sums[c] = cluster_sums(Y, labels[c], k)
     for step in range(len(powers)):
         power, stiffness = powers[step], stiffnesses[step]
         stiffened = Marginal(
@@ -119,16 +120,32 @@ def _anneal(
         )
         for c in range(n_chains):
             log_weights[c] += power * partition_score(counts[c], sums[c], stiffened) - energies[c]
-        weights = np.exp(log_weights - log_weights.max())
-        if weights.sum() ** 2 < _RESAMPLE_BELOW * n_chains * (weights * weights).sum():
-            marks = (np.arange(n_chains) + rng.random()) / n_chains * weights.sum()
-            chosen = np.minimum(np.searchsorted(np.cumsum(weights), marks), n_chains - 1)
-            labels[:], counts, sums = labels[chosen], counts[chosen], sums[chosen]
-            log_weights[:] = log_weights.max() + np.log(weights.mean())
+        highest = log_weights.max()
+        weights = np.exp(log_weights - highest)
+        total = weights.sum()
+        if total**2 < _RESAMPLE_BELOW * n_chains * (weights * weights).sum():
+            chosen = _resample(weights, rng.random())
+            labels, counts, sums = labels[chosen], counts[chosen], sums[chosen]
+            log_weights.fill(highest + np.log(total / n_chains))
         for c in range(n_chains):
             chain = (labels[c], counts[c], sums[c])
             target = (stiffened, size_weights, min_size, power, sharpnesses[step])
             energies[c] = power * _sweep(Y, *chain, *target, rng)
+    return labels
+
+
+@kernel()
+def _resample(weights: Floats, offset: float) -> Ints:
+    """The chains that lie under evenly spaced marks, when their `weights` are laid end to end."""
+    n, total = len(weights), weights.sum()
+    chosen = np.empty(n, dtype=np.intp)
+    chain, its_end = 0, weights[0]
+    for mark in range(n):
+        while its_end < (mark + offset) / n * total and chain < n - 1:
+            chain += 1
+            its_end += weights[chain]
+        chosen[mark] = chain
+    return chosen
 
 
 @kernel()
