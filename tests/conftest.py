@@ -1,3 +1,4 @@
+import gc
 from functools import partial
 
 import matplotlib.pyplot as plt
@@ -19,6 +20,10 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("quick")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Else every full collection would go through all the imported libraries again.
 
 
 @pytest.fixture(autouse=True, scope="session")

@@ -175,7 +175,8 @@ def test_level_on_gaussian_data(correlation):
 def test_the_papers_examples_are_rejected(name):
     labels = np.repeat([0, 1], [35, 15])
     X = np.random.default_rng(0).normal(np.array([[-1, 2], [3, -1]])[labels], np.sqrt(0.5))
-    adata, result, table = run(X if name == "figure 5" else real_csv(name).to_numpy(), n_null=60)
+    X = X if name == "figure 5" else real_csv(name).to_numpy()
+    adata, result, table = run(X, n_sweeps=100, n_null=60)
     assert result["p_value"] <= 0.05
     assert (table.p_value <= 0.05).all()
     assert (table.p_h0 < table.cutoff).all()

@@ -253,7 +253,7 @@ def test_pieces_of_one_blob_score_low():
 
 
 def test_pbmc3k_b_cells_are_tighter_than_cd4_types(pbmc3k):
-    vd.tl.cps(pbmc3k, "cell_type", n_replicates=40)
+    vd.tl.cps(pbmc3k, "cell_type", clusterer="leiden", n_replicates=40)
     tightness = vd.get.clusters(pbmc3k, "cps_cell_type").tightness
     assert tightness["B"] > 0.9 > 0.6 > tightness[["Naive CD4 T", "Memory CD4 T"]].max()
 

@@ -94,8 +94,20 @@ def supervised() -> Iterator[None]:
     try:
         with single_threaded(), ExitStack() as _local.cleanup:
             yield
+    except SystemError as error:
+        if _was_caused_by_ctrl_c(error):
+            raise KeyboardInterrupt from None
+        raise
     finally:
         _local.cleanup = outer
+
+
+def _was_caused_by_ctrl_c(error: BaseException) -> bool:
+    """Numba turns a Ctrl-C into a SystemError, if it comes during a kernel that returns arrays."""
+    cause = error.__cause__
+    if cause is None:
+        return False
+    return isinstance(cause, KeyboardInterrupt) or _was_caused_by_ctrl_c(cause)
 
 
 @contextmanager
