@@ -33,16 +33,22 @@ class Page(HTMLParser):
         self.text += data
 
 
-@pytest.fixture
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+@pytest.fixture(scope="module")
+def inputs(tmp_path_factory):
+    path = tmp_path_factory.mktemp("inputs")
     X, labels = blobs(gap=9)
     adata = make_adata(X, NAMES[labels], depth=X[:, 0], rough=labels // 2)
     counts = np.ones((150, 60), dtype=np.float32)
     adata = ad.AnnData(counts, adata.obs, obsm={"X_pca": X, "other": X}, layers={"raw": counts})
-    adata.write_h5ad("in.h5ad")
-    adata.write_zarr("in.zarr")
-    return tmp_path
+    adata.write_h5ad(path / "in.h5ad")
+    adata.write_zarr(path / "in.zarr")
+    return path
+
+
+@pytest.fixture
+def folder(inputs, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return shutil.copytree(inputs, tmp_path, dirs_exist_ok=True)
 
 
 def command(line):
