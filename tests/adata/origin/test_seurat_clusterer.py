@@ -1,5 +1,7 @@
 """Repeating Seurat's clustering."""
 
+from types import SimpleNamespace
+
 import igraph
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ import scverdict as vd
 from helpers import OWN_DATA, blobs, make_adata, neighbors, run_leiden
 from scverdict._core.clusterers.graph import Graph
 from scverdict._core.clusterers.seurat import Seurat
+from scverdict.tl._cps.replayer import best_replayer
 
 SEURAT = OWN_DATA / "r" / "seurat4.rds"
 
@@ -72,6 +75,19 @@ def test_a_tie_goes_to_the_package_that_names_its_columns_so():
     chosen = [stability(adata, column)["params"] for column in ("label", *columns)]
     assert [params["clusterer"] for params in chosen] == ["leiden", "seurat", "seurat"]
     assert (chosen[2]["resolution"], chosen[2]["resolution_from"]) == (0.4, "record")
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "winner"),
+    [(0.67, 0.69, 0), (0.67, 0.75, 1), (0.95, 0.97, 1), (0.98, 0.985, 0)],
+)
+def test_the_worse_both_clusterers_fit_the_larger_the_lead_that_counts(first, second, winner):
+    def searched(jaccard):
+        reproduction = SimpleNamespace(jaccard=jaccard)
+        return SimpleNamespace(replay=SimpleNamespace(source="search", reproduction=reproduction))
+
+    replayers = [searched(first), searched(second)]
+    assert best_replayer(replayers) is replayers[winner]
 
 
 def test_seurats_clusters_of_pbmc3k_come_back_better_than_by_leiden(pbmc3k):

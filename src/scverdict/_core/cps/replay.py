@@ -14,13 +14,11 @@ from ..clusterers.on_graph import GraphClusterer, Refinement
 from ..partition import best_jaccard, compact, members
 from ..seeds import stream
 from ..threads import map_chunks
-from .reproduction import SAME_CLUSTER, Reproduction, reproduce
+from .reproduction import SAME_CLUSTER, Reproduction, luck, reproduce
 
 _RESOLUTIONS = np.geomspace(0.01, 10, 13)
 _NEARBY_STEPS = np.linspace(-0.75, 0.75, 7)
 """The fine grid, in steps of the wide one."""
-_LEAST_LUCK, _LUCK_PER_MISFIT = 0.002, 0.1
-"""By how much two mean Jaccard indices differ by chance."""
 
 Source = Literal["argument", "record", "search"]
 
@@ -115,10 +113,9 @@ def first_that_fits(attempts: Iterable[Replay]) -> Replay:
 
 
 def _tie_for_best(jaccards: Floats) -> Mask:
-    """The worse the best run fits, the more runs differ by luck alone, and the wider a tie is."""
+    """Which rows of `jaccards` (resolutions, K) have a mean within luck of the best."""
     scores = jaccards.mean(axis=1)
-    luck = _LEAST_LUCK + _LUCK_PER_MISFIT * (1 - scores.max())
-    return scores >= scores.max() - luck
+    return scores >= scores.max() - luck(float(scores.max()))
 
 
 def _middle(resolutions: Floats, chosen: Mask) -> float:

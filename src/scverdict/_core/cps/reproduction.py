@@ -19,6 +19,12 @@ SAME_CLUSTER = 0.8
 """A Jaccard index, or a share of a cluster's cells."""
 _CLEARLY_BETTER = 0.15
 """A difference of mean Jaccard indices."""
+_LEAST_LUCK, _LUCK_PER_MISFIT = 0.002, 0.1
+
+
+def luck(jaccard: float) -> float:
+    """By how much mean Jaccard indices near this one differ by chance: more, the worse the fit."""
+    return _LEAST_LUCK + _LUCK_PER_MISFIT * (1 - jaccard)
 
 
 @dataclass(frozen=True)
@@ -59,7 +65,7 @@ class Reproduction:
         return self.ari >= POOR and not self.contradicted.any()
 
     def beats(self, other: "Reproduction") -> bool:
-        """Whether it is better by more than the luck of the runs."""
+        """Whether it mends a contradicted cluster at no loss, or is far better on the whole."""
         mends = (self.clusters & other.contradicted).any()
         loses_nothing = self.clusters.sum() > other.clusters.sum() and self.jaccard > other.jaccard
         return bool(mends and loses_nothing) or self.jaccard >= other.jaccard + _CLEARLY_BETTER

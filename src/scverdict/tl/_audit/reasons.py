@@ -42,7 +42,7 @@ def reason(
     return (
         f"{text} It hides two groups: a gap separates {hidden.n_split_off[cluster]:,} of its "
         f"{cells.sizes[cluster]:,} cells from the rest (adjusted p = {hidden.p_adj[cluster]:.1g}). "
-        "Cluster it more finely, or take the two from `tl.split_test`."
+        "Cluster it more finely, or take the two from `tl.split_test` in Python."
     )
 
 

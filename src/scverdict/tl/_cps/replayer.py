@@ -17,6 +17,7 @@ from ..._adata.origin import (
 from ..._core.clusterers.graph import Graph
 from ..._core.clusterers.on_graph import GraphClusterer
 from ..._core.cps.replay import Replay, Trials, first_that_fits
+from ..._core.cps.reproduction import luck
 from ..._core.partition import compact
 from ..._types import Floats, Ints
 from .._shared.recorded_clusterers import Suspect
@@ -33,7 +34,9 @@ def best_replayer(replayers: Sequence["Replayer"]) -> "Replayer":
         as_recorded = best.replay.source == "record" and reproduction.fits
         if as_recorded or reproduction.jaccard >= 1 - _SMALL_LEAD:
             break
-        if other.replay.reproduction.jaccard > reproduction.jaccard + _SMALL_LEAD:
+        rival = other.replay.reproduction.jaccard
+        # On a lead within luck, the seed would choose the clusterer, and so move the tightness.
+        if rival > reproduction.jaccard + max(_SMALL_LEAD, luck(rival)):
             best = other
     return best
 
