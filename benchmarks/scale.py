@@ -27,6 +27,7 @@ CASES: dict[str, Case] = {
     "`hplus(method='exact')`": ("hplus", {**LABEL, "method": "exact"}, []),
     "`phm` without labels": ("phm", {}, []),
     "`cps`": ("cps", LABEL, ["tightness", "membership"]),
+    "`cps(clusterer='leiden')`": ("cps", {**LABEL, "clusterer": "leiden"}, []),
     "`cps` of 100 given partitions": ("cps", {**LABEL, "partitions": None}, []),
     "`compare_embeddings`": ("compare_embeddings", {**LABEL, "reps": ["pca"]}, []),
     "`sweep`": ("sweep", {}, ["sweep"]),
