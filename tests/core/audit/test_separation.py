@@ -32,6 +32,11 @@ def refitted_position(cell, A, B):
     n_different = len(np.unique(A, axis=0)) + len(np.unique(B, axis=0))
     shrinkage = d / (d + 2 * n_different)
     share = np.clip(len(A) / (len(A) + len(B)), 0.25, 0.75)
+    sd_a, sd_b = (np.std(cells @ (B.mean(axis=0) - A.mean(axis=0)), ddof=1) for cells in (A, B))
+    if len(A) <= len(B):
+        share = min(share, sd_b / (sd_a + sd_b))
+    if len(B) <= len(A):
+        share = max(share, sd_b / (sd_a + sd_b))
     ridge = np.trace(share * np.cov(A.T) + (1 - share) * np.cov(B.T)) / d
     a, b = (cells[(cells != cell).any(axis=1)] for cells in (A, B))
     pooled = share * np.cov(a.T) * (len(a) - 1) / (len(A) - 1)
@@ -113,10 +118,41 @@ def test_a_few_outliers_are_no_part_of_their_own():
     assert sorted(sizes) == [150, 156]
 
 
-def test_a_small_wide_cloud_is_not_measured_by_a_large_tight_one():
+def test_a_small_wide_cloud_is_measured_in_the_geometric_mean_of_the_sds():
     X, labels = blobs((4000, 200), dims=1, gap=0)
     X[labels == 1] = 5 * X[labels == 1] + 30
-    assert measure(X, labels).separation == pytest.approx(30 / np.sqrt((1 + 25) / 2), rel=0.1)
+    assert measure(X, labels).separation == pytest.approx(30 / np.sqrt(1 * 5), rel=0.1)
+
+
+def comet(n, d, seed, n_core=3000):
+    """A core, and behind an empty gap of about 7 SD a few cells that trail away from it."""
+    rng, labels = np.random.default_rng(seed), np.repeat([0, 1], [n_core, n])
+    X = rng.normal(size=(len(labels), d))
+    X[n_core:, 0] += 10 + rng.exponential(25, n)
+    return X, labels
+
+
+@pytest.mark.parametrize("d", [2, 30, 50])
+@pytest.mark.parametrize(("n", "level"), [(10, "fine"), (60, "coarse"), (200, "coarse")])
+def test_a_comet_is_measured_by_the_gap_before_it(n, level, d):
+    for seed in range(5):
+        assert measure(*comet(n, d, seed)).separation > getattr(Thresholds(), level)
+
+
+@given(st.sampled_from([12, 40, 100]), st.floats(0.2, 8), st.floats(0, 12), st.integers(0, 99))
+def test_the_order_of_the_two_clouds_does_not_matter(n, width, gap, seed):
+    X, labels = blobs((40, n), dims=4, gap=0, seed=seed)
+    X[labels == 1, 0] = width * X[labels == 1, 0] + gap
+    forwards, backwards = measure(X, labels), measure(X, 1 - labels)
+    assert forwards.separation == pytest.approx(backwards.separation, abs=1e-9)
+    assert forwards.se == pytest.approx(backwards.se)
+
+
+def test_the_interval_of_a_comet_covers_the_mean_of_repeated_samples():
+    results = [measure(*comet(60, 10, seed, n_core=400)) for seed in range(300)]
+    mean = np.mean([result.separation for result in results])
+    low, high = np.transpose([interval(result.separation, result.se) for result in results])
+    assert np.mean((low <= mean) & (mean <= high)) >= 0.9
 
 
 def test_labels_that_do_not_follow_a_gap_get_no_credit_for_it():

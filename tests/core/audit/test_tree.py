@@ -55,11 +55,27 @@ def test_above_the_fine_level_a_mixed_group_is_not_measured_afresh():
     assert result.coarse.tolist() == [0, 0, 1]
 
 
-def test_an_adjacent_cluster_joins_at_its_own_separation():
+def test_a_cluster_that_touches_two_lineages_does_not_chain_them():
     result = audit(*on_a_line([0, 3.5, 7.4]))
-    assert result.verdicts[2].partner == [1]
-    assert result.linkage[1, 2] == result.verdicts[2].separation == result.pair_separations[1, 2]
-    assert result.coarse.tolist() == [0, 0, 0]
+    assert (result.verdicts[2].name, result.verdicts[2].partner) == ("adjacent", [1])
+    assert result.linkage[1, 2] == result.pair_separations[0, 2]
+    assert result.coarse.tolist() == [0, 0, 1]
+
+
+def test_clusters_that_all_touch_are_one_coarse_group():
+    result = audit(*blobs([2000] * 4, gap=3.6))
+    assert result.linkage[-1, 2] == result.pair_separations.max()
+    assert result.coarse.tolist() == [0] * 4
+
+
+def test_coarse_keeps_a_cluster_that_may_well_be_distinct():
+    X, labels = on_a_line([0, 4], [2000, 30])
+    measured = audit(X, labels).verdicts[1]
+    for errors, coarse in ((0.5, [0, 1]), (1.5, [0, 0])):
+        result = audit(
+            X, labels, adjacent=float(overlap_at(measured.separation + errors * measured.se))
+        )
+        assert (names(result), result.coarse.tolist()) == (["adjacent"] * 2, coarse)
 
 
 def test_two_branches_join_at_their_farthest_groups():
@@ -202,13 +218,17 @@ def test_the_table_the_matrix_and_the_tree_agree(sizes, dims, gap, n_tiles, indi
     assert (judged.verdict == band(judged.separation, limits["fine"], limits["coarse"])).all()
     assert (judged.verdict == band(-judged.overlap, -indistinct, -0.05)).all()
     assert ((judged.verdict == "indistinct") == judged.fine.duplicated(keep=False)).all()
-    assert ((judged.verdict == "distinct") != judged.coarse.duplicated(keep=False)).all()
+    assert not judged.coarse.duplicated(keep=False)[judged.verdict == "distinct"].any()
 
     matrix = vd.get.matrix(adata, "audit_label", "separation")
+    for members in judged.groupby("coarse").groups.values():
+        assert matrix.loc[members, members].max(axis=None) <= limits["coarse"]
     for name, row in judged.iterrows() if len(judged) > 1 else []:
         others = matrix.loc[name, judged.index.drop(name)]
         assert others[row.nearest] == row.separation
         assert band(others.min(), limits["fine"], limits["coarse"]) == row.verdict
+        is_apart = row.verdict == "adjacent" and row.coarse != judged.coarse[row.nearest]
+        assert ("The coarse labels keep them apart" in row.reason) == is_apart
         stated = re.search(r"are ([0-9]+\.([0-9]+)) SD apart", row.reason)
         assert stated[1] == f"{row.separation:.{len(stated[2])}f}"
 

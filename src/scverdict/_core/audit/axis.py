@@ -16,7 +16,7 @@ LEAST_VARIANCE = 1e-12
 """For clouds without any spread. The embedding, and each axis, has a variance of about one."""
 
 _LEAST_SHARE = 0.25
-"""However small a cloud is, its covariance has this much weight in fitting the axis."""
+"""The weight of a small cloud's covariance in fitting the axis, unless that cloud is drawn out."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Axis:
     def fit(cls, first: Cloud, second: Cloud) -> "Axis":
         n_dims = len(first.mean)
         shrinkage = n_dims / (n_dims + 2 * (first.n_different + second.n_different))
-        share = min(max(first.size / (first.size + second.size), _LEAST_SHARE), 1 - _LEAST_SHARE)
+        share = _share_of_first(first, second)
         first_factor = (1 - shrinkage) * share / max(first.size - 1, 1)
         second_factor = (1 - shrinkage) * (1 - share) / max(second.size - 1, 1)
         covariance = first_factor * first.scatter + second_factor * second.scatter
@@ -85,3 +85,26 @@ class Axis:
         squared_gap = gap @ gap + shift * (along + new_along) + gain * new_along**2
         from_own_mean = (1 + shift) * new_along * (1 + gain * length)
         return (from_own_mean - squared_gap / 2) / np.sqrt(np.maximum(squared_gap, LEAST_VARIANCE))
+
+
+def _share_of_first(first: Cloud, second: Cloud) -> float:
+    """The weight of the first cloud's covariance in the pooled one.
+
+    It goes by size, within limits. But a small cloud that is drawn out away from a large one would
+    make that very direction look like noise, and turn the axis aside. So its weight is at most the
+    large cloud's share of their two SDs along the line between the means.
+    """
+    share = min(max(first.size / (first.size + second.size), _LEAST_SHARE), 1 - _LEAST_SHARE)
+    line = second.mean - first.mean
+    first_sd, second_sd = _sd_along(first, line), _sd_along(second, line)
+    by_spread = second_sd / (first_sd + second_sd)
+    if first.size < second.size:
+        return min(share, by_spread)
+    if second.size < first.size:
+        return max(share, by_spread)
+    return by_spread
+
+
+def _sd_along(cloud: Cloud, line: Floats) -> float:
+    variance = line @ cloud.scatter @ line / max(cloud.size - 1, 1)
+    return max(float(variance), LEAST_VARIANCE) ** 0.5

@@ -12,7 +12,7 @@ N_BINS = 48
 
 _LEAST_TO_RECUT = 1.0
 """Below this distance the labels mark no border, so there is none to straighten."""
-_SDS_IN_HISTOGRAM = 4.0
+_SDS_IN_HISTOGRAM, _MARGIN = 4.0, 0.25
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,14 @@ class _Side:
     def sd(self) -> float:
         return self.variance**0.5
 
+    @property
+    def extent(self) -> tuple[float, float]:
+        """The stretch to show: to just beyond the outermost cells, unless those are outliers."""
+        reach, margin = _SDS_IN_HISTOGRAM * self.sd, _MARGIN * self.sd
+        start = max(self.mean - reach, float(self.positions.min()) - margin)
+        stop = min(self.mean + reach, float(self.positions.max()) + margin)
+        return start, stop
+
 
 def contrast(first: Cloud, second: Cloud, between: Cloud | None = None) -> Contrast:
     """Measure two clouds against each other.
@@ -90,15 +98,26 @@ def contrast(first: Cloud, second: Cloud, between: Cloud | None = None) -> Contr
     return Contrast(max(separation, 0.0), se, *_histograms(low, middle, high))
 
 
-def _pooled_variance(low: _Side, high: _Side) -> tuple[float, float]:
-    """The variance that the distance is measured in, and the weight of `low` in it.
+def _is_comet(low: _Side, high: _Side) -> bool:
+    """Whether the wider side is not the larger: a small, drawn-out cloud beside a tight one.
 
-    The two sides weigh the same, unless the wider one is also the larger: then they weigh by size.
-    Otherwise a thin slice off the edge of one cloud would seem to stand apart from the rest.
+    Platelets and plasma cells look so, as they differ in how much of one strong programme they
+    show. That spread points away from the border, and says little of the gap.
     """
-    by_size = low.size / (low.size + high.size)
-    weight = max(by_size, 0.5) if low.variance > high.variance else min(by_size, 0.5)
-    return weight * low.variance + (1 - weight) * high.variance, weight
+    tight, wide = sorted((low, high), key=lambda side: side.variance)
+    return wide.size <= tight.size
+
+
+def _pooled_variance(low: _Side, high: _Side) -> tuple[float, float]:
+    """The variance that the distance is measured in, and the share of it that is due to `low`.
+
+    Beside a comet it is the geometric mean, which the wide side cannot fill. Else it is the mean by
+    size, so that a thin slice off the edge of one cloud does not seem to stand apart from the rest.
+    """
+    if _is_comet(low, high):
+        return low.sd * high.sd, 0.5
+    of_low, of_high = low.size * low.variance, high.size * high.variance
+    return (of_low + of_high) / (low.size + high.size), of_low / (of_low + of_high)
 
 
 def _distance(low: _Side, high: _Side) -> tuple[float, float]:
@@ -106,12 +125,12 @@ def _distance(low: _Side, high: _Side) -> tuple[float, float]:
 
     A few cells often understate their own tails, so the error is at least that for Gaussian sides.
     """
-    variance, weight = _pooled_variance(low, high)
+    variance, share_of_low = _pooled_variance(low, high)
     distance = (high.mean - low.mean) / variance**0.5
     squared_error = 0.0
-    for side, sign, side_weight in ((low, -1, weight), (high, 1, 1 - weight)):
+    for side, sign, share in ((low, -1, share_of_low), (high, 1, 1 - share_of_low)):
         per_mean = sign / variance**0.5  # The derivatives of the distance.
-        per_variance = -distance * side_weight / (2 * variance)
+        per_variance = -distance * share / (2 * side.variance)
         deviations, shares = side.positions - side.mean, side.weights / side.size
         influence = shares * (
             per_mean * deviations + per_variance * (deviations**2 - side.variance)
@@ -122,8 +141,12 @@ def _distance(low: _Side, high: _Side) -> tuple[float, float]:
 
 
 def _recut(low: _Side, middle: _Side | None, high: _Side) -> tuple[_Side, _Side]:
-    """All the cells, divided at the point that is equally many SDs from the outer two means."""
-    border = low.mean + (high.mean - low.mean) * low.sd / (low.sd + high.sd)
+    """All the cells, divided at the point that is equally many SDs from the outer two means.
+
+    Beside a comet that point lies within the tight side, so there the cut is midway.
+    """
+    way_to_high = 0.5 if _is_comet(low, high) else low.sd / (low.sd + high.sd)
+    border = low.mean + (high.mean - low.mean) * way_to_high
     sides = [side for side in (low, middle, high) if side is not None]
     positions = np.concatenate([side.positions for side in sides])
     weights = np.concatenate([side.weights for side in sides])
@@ -136,8 +159,8 @@ def _histograms(
 ) -> tuple[tuple[float, float], Floats]:
     """The `span` and `counts` of a :class:`Contrast`."""
     sd = _pooled_variance(low, high)[0] ** 0.5
-    start = min(side.mean - _SDS_IN_HISTOGRAM * side.sd for side in (low, high))
-    stop = max(side.mean + _SDS_IN_HISTOGRAM * side.sd for side in (low, high))
+    start = min(side.extent[0] for side in (low, high))
+    stop = max(side.extent[1] for side in (low, high))
     counts = np.zeros((3, N_BINS), dtype=np.float32)
     for row, side in zip(counts, (low, middle, high), strict=True):
         if side is not None:

@@ -62,7 +62,7 @@ class Thresholds:
 
     @cached_property
     def coarse(self) -> float:
-        """The separation up to which groups are adjacent, and merged in the coarse labels."""
+        """The separation up to which groups are adjacent, and the coarse labels' height."""
         return separation_at(self.adjacent)
 
     def can_judge(self, n_different: int) -> bool:
@@ -81,6 +81,10 @@ class Thresholds:
         """Whether the ends of the separation's 95% interval would get different verdicts."""
         low, high = interval(separation, se)
         return self.band(low) != self.band(high)
+
+    def may_be_distinct(self, separation: float, se: float) -> bool:
+        """Whether two groups that are not distinct would be, if one standard error were added."""
+        return separation <= self.coarse < separation + se
 
     def is_leaky(self, verdict: str, loss: float) -> bool:
         """Whether a cluster stands apart, yet over `max_loss` of its cells look like others."""

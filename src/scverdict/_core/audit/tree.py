@@ -32,20 +32,22 @@ def _link_fine_groups(
     """The two nodes and the height of each merge above the fine groups.
 
     Unions are not measured afresh here: a mix of real groups is wide, and would touch everything.
-    Two branches join at the separation of their farthest fine groups (complete linkage). But a
-    cluster that is still alone, and is adjacent to some group, joins that group at once. So it is
-    merged in the coarse labels exactly if it is adjacent.
+    Two branches join at the separation of their farthest fine groups (complete linkage), so that
+    a cluster which touches two lineages cannot chain them.
     """
     branches = {node: [node] for node in fine.groups}
-    n_judged = {node: int(judged[fine.leaves[node]].sum()) for node in branches}
+    is_judged = {node: judged[fine.leaves[node]].any() for node in branches}
     heights = np.full((2 * fine.k - 1, 2 * fine.k - 1), np.inf)
 
+    def cautious_separation(a: int, b: int) -> float:
+        """So that a few cells are not merged away on a measurement that may well be too low."""
+        measured = fine.contrast(a, b)
+        if limits.may_be_distinct(measured.separation, measured.se):
+            return measured.separation + measured.se
+        return measured.separation
+
     def height(a: int, b: int) -> float:
-        separations = [fine.separation(i, j) for i in branches[a] for j in branches[b]]
-        either_is_alone = min(n_judged[a], n_judged[b]) <= 1
-        if either_is_alone and min(separations) <= limits.coarse:
-            return min(separations)
-        return max(separations)
+        return max(cautious_separation(i, j) for i in branches[a] for j in branches[b])
 
     for a, b in combinations(branches, 2):
         heights[a, b] = height(a, b)
@@ -59,8 +61,7 @@ def _link_fine_groups(
         groups = branches.pop(a) + branches.pop(b)
         others = list(branches)
         # Groups too small to judge no longer count once they have joined one that is judged.
-        branches[union] = [group for group in groups if n_judged[group]] or groups
-        n_judged[union] = n_judged[a] + n_judged[b]
+        branches[union] = [group for group in groups if is_judged[group]] or groups
         for other in others:
             heights[other, union] = height(other, union)
     return steps
