@@ -12,6 +12,7 @@ from ._adata.colors import VERDICT_COLORS
 from ._adata.results.explanations import FLAGS, find_explanation, top_genes
 from ._adata.results.keys import default_key
 from ._adata.results.loading import embedding_text
+from ._adata.results.merges import doubt_sentences, merged_members
 from ._text import cell_text, table_lines, wrapped
 
 _AUDIT_COLUMNS = [
@@ -41,6 +42,7 @@ _SWEEP_COLUMNS = [
     "n_fine",
     "n_coarse",
     "agreement",
+    "recall",
     "silhouette",
 ]
 
@@ -150,8 +152,8 @@ def audit_headline(audit: StoredResult) -> str:
     return (
         f"{audit.groupby}: {len(table)} cluster{'s' if len(table) > 1 else ''} of "
         f"{params['n_cells']:,} cells, in {embedding_text(audit)}: "
-        f"{', '.join(tally)}. Merging the indistinct leaves {table['fine'].nunique()}; merging the "
-        f"adjacent too leaves {table['coarse'].nunique()}.{hiding}"
+        f"{', '.join(tally)}. Merging leaves {table['fine'].nunique()} in the fine labels, "
+        f"and {table['coarse'].nunique()} in the coarse.{hiding}"
     )
 
 
@@ -194,15 +196,11 @@ def _audit_table(audit: StoredResult) -> pd.DataFrame:
 
 
 def _merges(table: pd.DataFrame) -> list[str]:
-    """For each level that merges anything, every member of its merged groups."""
+    """For each level that merges anything, every member of its merged groups, and any doubts."""
     lines = []
     for level in ("fine", "coarse"):
         if merges := merged_members(table, level):
             lines.append(f"The {level} labels merge: {' | '.join(merges)}")
+        if doubts := doubt_sentences(table, level):
+            lines.append(" ".join(doubts))
     return lines
-
-
-def merged_members(table: pd.DataFrame, level: str) -> list[str]:
-    """Such as "0 + 3 + 8", for each group of several clusters at a level of an audit's table."""
-    groups = table.groupby(level, sort=False)["cluster"]
-    return [" + ".join(members) for _, members in groups if len(members) > 1]

@@ -1,9 +1,12 @@
+import re
+
 import numpy as np
 import pytest
+import scanpy as sc
 from sklearn.metrics import adjusted_rand_score, silhouette_score
 
 import scverdict as vd
-from helpers import blobs, leiden, make_adata, texts
+from helpers import blobs, leiden, make_adata, neighbors, texts
 
 
 @pytest.mark.parametrize("d", [2, 10, 50])
@@ -56,6 +59,42 @@ def test_existing_columns_by_pattern_and_level():
     vd.tl.sweep(adata, "res.0.8", max_loss=0.02)
     assert "In 2 of the clusters that stay apart, over 2%" in adata.uns["sweep"]["rule"]
     assert len(vd.pl.sweep(adata, show=False)) == 2
+
+
+@pytest.mark.parametrize("graph", [None, "other"])
+@pytest.mark.parametrize("seed", [0, 2**40])
+def test_the_printed_call_gives_the_clusters_back(graph, seed):
+    adata = neighbors(make_adata(blobs((300, 300), gap=8)[0]), use_rep="X_pca", key_added=graph)
+    vd.tl.sweep(adata, resolutions=[1.5, 2], random_state=seed)
+    result = adata.uns["sweep"]
+    assert result["rule"].startswith("Use resolution")
+    (call,) = re.findall(r"`(sc\.tl\.leiden.*?)`", result["rule"])
+    assert call == result["leiden_call"]
+    eval(call, {"sc": sc, "adata": adata})
+    assert adata.obs["leiden"].nunique() > 4
+    assert adata.obs["leiden"].tolist() == adata.obs[result["recommended"]].tolist()
+
+
+@pytest.mark.parametrize(
+    "options", [{"n_neighbors": 10}, {"max_cells": 100}, {"mask_obs": np.arange(150) > 0}]
+)
+def test_labels_that_scanpy_would_not_give_back_are_named_instead(options):
+    adata = neighbors(make_adata(blobs()[0]), use_rep="X_pca")
+    vd.tl.sweep(adata, resolutions=[0.5], **options)
+    assert adata.uns["sweep"]["rule"].startswith("Use the labels in `obs['sweep']`")
+    assert adata.uns["sweep"]["leiden_call"] is None
+
+
+def test_a_near_tie_is_named_and_goes_to_the_clustering_that_keeps_a_rare_type():
+    X, labels = blobs([60] * 14 + [15], dims=15, gap=12)
+    lumped = np.minimum(labels, 13)
+    adata = make_adata(X, halves=labels % 2, a=lumped, b=lumped, whole=labels)
+    vd.tl.sweep(adata, ["a", "b", "whole", "halves"])
+    table = vd.get.table(adata, "sweep").set_index("groupby")
+    assert table.nearly_tied[["a", "b", "halves"]].tolist() == [True, True, False]
+    assert table.agreement["a"] > table.agreement["whole"]
+    assert adata.uns["sweep"]["recommended"] == "whole"
+    assert "Nearly tied with it: 'a' (14 groups) and 'b' (14 groups)" in adata.uns["sweep"]["rule"]
 
 
 def test_without_a_graph():

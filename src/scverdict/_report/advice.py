@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._adata import StoredResult
 from .._adata.results.explanations import Explanation
+from .._adata.results.merges import doubt_sentences, stays_apart
 from .._types import Mask
 from .document import definitions
 from .verdicts import cluster_anchor
@@ -28,19 +29,12 @@ def advice(audit: StoredResult, explained: Explanation | None) -> str:
     in_doubt = np.zeros(len(table), dtype=bool)
     for chosen in doubts.values():
         in_doubt |= chosen
-    adjacent = table[table["verdict"] == "adjacent"]
     to_keep = table[(table["verdict"] == "distinct") & ~in_doubt]
     merged = [rows for _, rows in table.groupby("fine", sort=False) if len(rows) > 1]
     if merged:
-        lines[_action("Merge", "indistinct")] = (
-            f"{_groups(merged)}. The data does not tell them apart; keep them apart only if "
-            "marker genes do."
-        )
-    if len(adjacent):
-        lines[_action("Decide", "adjacent")] = (
-            f"{_clusters(adjacent)}. Each touches another: keep it as a related "
-            "state, or merge it for broad types."
-        )
+        lines[_action("Merge", "indistinct")] = _on_merging(table, merged)
+    if (table["verdict"] == "adjacent").any():
+        lines[_action("Decide", "adjacent")] = _on_adjacent(table)
     if len(to_keep):
         lines[_action("Keep", "distinct")] = f"{_clusters(to_keep)}. Each stands apart."
     if doubts:
@@ -48,6 +42,33 @@ def advice(audit: StoredResult, explained: Explanation | None) -> str:
             f"{opening} {_clusters(table[chosen])}." for opening, chosen in doubts.items()
         )
     return definitions(lines, "advice")
+
+
+def _on_merging(table: pd.DataFrame, merged: list[pd.DataFrame]) -> str:
+    if doubts := doubt_sentences(table, "fine"):
+        return f"{_groups(merged)}. <b>But other evidence disagrees.</b> {escape(' '.join(doubts))}"
+    return (
+        f"{_groups(merged)}. The data does not tell them apart; keep them apart only if marker "
+        "genes do."
+    )
+
+
+def _on_adjacent(table: pd.DataFrame) -> str:
+    apart, sentences = stays_apart(table), []
+    merged = (table["verdict"] == "adjacent") & ~apart
+    if merged.any():
+        sentences.append(
+            f"{_clusters(table[merged])}. Each touches another: keep it as a related state, or "
+            "merge it for broad types, as the coarse labels do."
+        )
+        if doubt_sentences(table, "coarse"):
+            sentences.append('See the <a href="#coarse-merges">evidence against those merges</a>.')
+    if apart.any():
+        sentences.append(
+            f"Touching another, but kept apart from it in the coarse labels too: "
+            f"{_clusters(table[apart])}."
+        )
+    return " ".join(sentences)
 
 
 def _doubts(table: pd.DataFrame, explained: Explanation | None) -> dict[str, Mask]:

@@ -17,6 +17,21 @@ _REFERENCES = {
     "cps": "Zhang L, Lin L, Li J (2020). CPS analysis: self-contained validation of biomedical "
     "data clustering. Bioinformatics. doi:10.1093/bioinformatics/btaa165.",
 }
+_RULES = (
+    "The variances along the axis were pooled by size. Where the smaller group was the wider, "
+    "their geometric mean was used instead, the cut was midway, and the weight of its covariance "
+    "was at most the other group's share of their two SDs along the line between the means.",
+    "The rest of the tree was built by complete linkage; a separation within one standard error "
+    "below the second threshold counted with that error added. A merged group was doubted if the "
+    "dip test found a gap in it (p up to 0.05), or if a branch had a held-out overlap under 0.03 "
+    "with the rest of it.",
+)
+_EARLIER_RULES = (
+    "The two SDs weighed the same, or by size if the wider group was also the larger.",
+    "In the rest of the tree, an adjacent cluster joined its nearest group, and all other "
+    "branches joined by complete linkage.",
+)
+"""Those of a stored audit that has no doubts among its columns."""
 
 
 def references(parts: PartParams) -> list[str]:
@@ -54,16 +69,17 @@ def paragraph(audit: StoredResult, parts: PartParams, reproduction: float | None
 
 def _verdict_sentences(audit: StoredResult) -> list[str]:
     p, limits = audit.params, audit["thresholds"]
+    of_earlier_release = "fine_doubts" not in audit["clusters"]
+    for_drawn_out, for_tree = _EARLIER_RULES if of_earlier_release else _RULES
     sentences = [
         "The separation of two groups of cells was the distance between their means along Fisher's "
         "discriminant axis, in pooled standard deviations (SD). The two covariances were pooled by "
         "size, with weights kept between 0.25 and 0.75, and shrunk towards their mean variance by "
         "d / (d + 2n) for n cells in d dimensions.",
         "Each cell (of at most 5,000 per group) was placed on the axis fitted without it and its "
-        "exact copies. The two SDs weighed the same, or by size if the wider group was also the "
-        "larger.",
-        "Unless this distance was below 1, it was also taken for a straight cut of the axis, "
-        "equally many SDs from both means, and the harmonic mean of the two was used.",
+        "exact copies. Unless the distance was below 1, it was also taken for a straight cut of "
+        "the axis, equally many SDs from both means, and the harmonic mean of the two was used.",
+        for_drawn_out,
     ]
     density = "one Gaussian"
     if p["n_components"] != 1:
@@ -80,8 +96,7 @@ def _verdict_sentences(audit: StoredResult) -> list[str]:
         "A cluster was called indistinct if it was merged in this way, adjacent if its nearest "
         f"group was within {limits['coarse']:.2f} SD, and distinct otherwise. The two thresholds "
         f"are overlaps of {p['indistinct']:g} and {p['adjacent']:g} between equal Gaussians.",
-        "In the rest of the tree, an adjacent cluster joined its nearest group, and all other "
-        "branches joined by complete linkage.",
+        for_tree,
         "A verdict was borderline if the 95% interval of its separation held a threshold. Clusters "
         f"of fewer than {p['min_cells']} different cells were not judged, and were merged by the "
         "lower end of that interval.",

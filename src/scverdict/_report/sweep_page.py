@@ -16,11 +16,16 @@ _SCORES = {
     "n_adjacent": Score("Adjacent", "{}", "Clusters that touch another."),
     "n_indistinct": Score("Indistinct", "{}", "Clusters that the data does not tell from another."),
     "n_fine": Score("Fine", "{}", "The groups left when the indistinct clusters are merged."),
-    "n_coarse": Score("Coarse", "{}", "The groups left when the adjacent ones are merged too."),
+    "n_coarse": Score("Coarse", "{}", "The groups left when those that all touch are merged too."),
     "agreement": Score(
         "Agreement",
         "{:.2f}",
         "How well its merged groups come back in the others: 1 is exactly. This decides.",
+    ),
+    "recall": Score(
+        "Recall",
+        "{:.2f}",
+        "How well the others' groups are found in it. This decides where agreement is nearly tied.",
     ),
     "silhouette": Score("Silhouette", "{:.2f}", "The usual score, for comparison: high is good."),
 }
@@ -66,10 +71,18 @@ def _methods(sweep: StoredResult) -> str:
     if "agreement" not in sweep["table"]:  # An earlier release chose by another rule.
         return text
     overlap = p["indistinct"] if p["level"] == "fine" else p["adjacent"]
+    choice = (
+        "The clustering whose merged groups had the highest mean Jaccard index with their best "
+        "matches in the other merged clusterings was recommended."
+    )
+    if "recall" in sweep["table"]:
+        choice = (
+            "Two merged clusterings agreed by the mean Jaccard index of each group with its best "
+            "match in the other. Of those within 0.05 of the highest mean agreement, the one in "
+            "which the groups of the others had the best matches was recommended."
+        )
     return (
         f"{text} In each, clusters were merged while their separation along Fisher's discriminant "
-        f"axis was that of two equal Gaussians with an overlap above {overlap:g}. The clustering "
-        "whose merged groups had the highest mean Jaccard index with their best matches in the "
-        "other merged clusterings was recommended. None was if no clustering kept a clear gap and "
-        "most merged into one group."
+        f"axis was that of two equal Gaussians with an overlap above {overlap:g}. {choice} None "
+        "was if no clustering kept a clear gap and most merged into one group."
     )

@@ -10,7 +10,7 @@ import pandas as pd
 from .. import pl
 from .._adata import StoredResult
 from .._adata.results.explanations import FLAGS, Explanation
-from .._summary import merged_members
+from .._adata.results.merges import doubt_sentences, merged_members
 from .document import definitions, items
 from .explanation import gene_table
 from .images import picture
@@ -94,9 +94,12 @@ def verdict_section(audit: StoredResult, explained: Explanation | None) -> Itera
     if explained is not None:
         meanings |= {_flag(flag): text for flag, text in FLAGS.items()}
     yield definitions(meanings, "help")
-    for level, which in (("fine", "indistinct"), ("coarse", "indistinct and the adjacent")):
+    for level, which in (("fine", "the indistinct clusters"), ("coarse", "adjacent ones too")):
         if merges := merged_members(table, level):
-            yield f"<h3>The {level} labels merge the {which} clusters</h3>{items(merges, 'merges')}"
+            yield f'<h3 id="{level}-merges">The {level} labels merge {which}</h3>'
+            yield items(merges, "merges")
+        if doubts := doubt_sentences(table, level):
+            yield f"<p>{escape(' '.join(doubts))}</p>"
 
 
 def _clusters_to_plot(audit: StoredResult) -> set[int]:

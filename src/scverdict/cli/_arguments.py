@@ -171,7 +171,7 @@ def _add_clusterings(parser: argparse.ArgumentParser) -> None:
     add(
         "--level",
         choices=["fine", "coarse"],
-        help="fine (default) merges the indistinct clusters, coarse the adjacent too",
+        help="fine (default) merges the indistinct clusters, coarse also groups that all touch",
     )
 
 

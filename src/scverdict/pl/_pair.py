@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from .._adata import StoredResult, find_result
 from .._adata.labels import find_clusters
-from .._adata.results.merged_names import mention
+from .._adata.results.merged_names import mention, tree_leaves
 from .._types import Floats
 from ._shared.colors import FAINT, MUTED, Palette, cluster_palette
 from ._shared.decorator import figure
@@ -171,15 +171,8 @@ def _draw_strips(ax: Axes, counts: Floats, edges: Floats, colors: list[str], hei
 
 def _members(stored: StoredResult, node: int) -> list[int]:
     """The clusters under a node, the largest first."""
-    k, sizes = len(stored.names), stored["clusters"]["n_cells"]
-    clusters, waiting = [], [node]
-    while waiting:
-        node = waiting.pop()
-        if node < k:
-            clusters.append(node)
-        else:
-            waiting += stored["linkage"][node - k, :2].astype(int).tolist()
-    return sorted(clusters, key=lambda cluster: -sizes[cluster])
+    sizes = stored["clusters"]["n_cells"]
+    return sorted(tree_leaves(stored["linkage"])[node], key=lambda cluster: -sizes[cluster])
 
 
 def _label(stored: StoredResult, group: list[int]) -> str:

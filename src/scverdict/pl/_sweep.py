@@ -20,7 +20,7 @@ from ._shared.request import FigSize, later, pt
 from ._shared.saving import Save
 
 _SCORES = {
-    "agreement": ("agreement with the others (the highest is recommended)", "D", BLUE),
+    "agreement": ("agreement with the others", "D", BLUE),
     "pmc": ("misassigned cells (Pmc)", "o", INK),
     "hplus": ("H+", "s", "#009e73"),
     "silhouette": ("silhouette", "^", "#cc79a7"),

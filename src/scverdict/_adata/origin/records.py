@@ -29,6 +29,8 @@ class GraphRecord:
         Its name as `neighbors_key`: that of its record, or of its matrix if it has no record.
     edges
         The cells x cells connectivities, unread if they are on disk; None if they are gone.
+    obsp
+        Their key in ``obsp``; None if they are not there.
     distances
         Likewise the distances to the neighbours, if they are plainly in its `metric`.
     n_skipped
@@ -42,6 +44,7 @@ class GraphRecord:
     key: str
     edges: Any = field(compare=False)
     distances: Any = field(default=None, compare=False)
+    obsp: str | None = field(default=None, compare=False)
     use_rep: str | None = None
     n_pcs: int | None = None
     n_skipped: int = 0
@@ -101,7 +104,11 @@ def graph_records(adata: AnnData) -> list[GraphRecord]:
             snn = name.endswith("snn")
             graphs.append(
                 GraphRecord(
-                    key, adata.obsp[name], peculiarity="has no record", shares_neighbors=snn
+                    key,
+                    adata.obsp[name],
+                    obsp=name,
+                    peculiarity="has no record",
+                    shares_neighbors=snn,
                 )
             )
     return sorted(graphs, key=lambda graph: (graph.key != DEFAULT_GRAPH, graph.key))
@@ -130,6 +137,7 @@ def _graph_record(
         key,
         _matrix(adata, edges_key, entry.get("connectivities")),
         _matrix(adata, distances_key, entry.get("distances")) if plain_distances else None,
+        obsp=edges_key if edges_key in adata.obsp else None,
         use_rep=use_rep,
         n_pcs=int(n_pcs or 0) or None,
         n_skipped=int(_number(params.get("n_skipped")) or 0),

@@ -30,11 +30,17 @@ def group_names(groups: Codes, names: Sequence[str], sizes: Ints) -> list[str]:
     return new_names
 
 
+def tree_leaves(linkage: Floats) -> list[list[int]]:
+    """The clusters under each node of a SciPy tree: first the K leaves, then each merge."""
+    leaves = [[i] for i in range(len(linkage) + 1)]
+    for left, right in linkage[:, :2].astype(int):
+        leaves.append(leaves[left] + leaves[right])
+    return leaves
+
+
 def branch_names(linkage: Floats, names: Sequence[str], sizes: Ints) -> dict[str, list[str]]:
     """The names of the ``left`` and the ``right`` branch of each merge in a SciPy tree."""
-    pairs, leaves = linkage[:, :2].astype(int), [[i] for i in range(len(names))]
-    for left, right in pairs:
-        leaves.append(leaves[left] + leaves[right])
+    pairs, leaves = linkage[:, :2].astype(int), tree_leaves(linkage)
     return {
         "left": [merged_name(leaves[node], names, sizes) for node in pairs[:, 0]],
         "right": [merged_name(leaves[node], names, sizes) for node in pairs[:, 1]],

@@ -15,7 +15,7 @@ from ..threads import Lock, checkpoint, row_chunks
 from .louvain import Edges, as_edges, louvain
 
 _EDGES_AT_A_TIME = 65_536
-_igraph_lock = Lock()
+igraph_lock = Lock()
 """igraph has one random generator for the whole process."""
 
 
@@ -55,7 +55,7 @@ class Graph:
         import igraph
 
         graph, weights = self._as_igraph
-        with _igraph_lock.current:
+        with igraph_lock.current:
             checkpoint()
             igraph.set_random_number_generator(random.Random(draw_seed(rng)))
             try:

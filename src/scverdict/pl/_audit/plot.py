@@ -8,6 +8,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
 from ..._adata import StoredResult, find_result
+from ..._adata.results.merges import stays_apart
 from .._shared.colors import FAINT, INK, MUTED, Palette, cluster_palette, verdict_palette
 from .._shared.decorator import figure
 from .._shared.layout import Panels, Where, choose_panels, make_axes
@@ -60,9 +61,10 @@ def audit(
 ) -> list[Axes] | None:
     """Draw the tree of :func:`~scverdict.tl.audit`, beside each cluster's cells, H+ and tightness.
 
-    A cluster's branch has the colour of its verdict, and ends where it joins another: left of the
-    first threshold, between the two, or right of both. The dot on it is the cluster's separation,
-    and is hollow if the verdict is borderline. Above 8 standard deviations the axis is logarithmic.
+    A cluster's branch has the colour of its verdict, and ends where it joins another. The dot on it
+    is the cluster's separation, and is hollow if the verdict is borderline. A note says where the
+    coarse labels keep an adjacent cluster apart from its nearest, and where other evidence speaks
+    against a fine merge. Above 8 standard deviations the axis is logarithmic.
 
     Parameters
     ----------
@@ -162,7 +164,7 @@ def _draw_thresholds(ax: Axes, stored: StoredResult) -> None:
 
 def _partners(table: pd.DataFrame) -> dict[int, str]:
     """For each row, the number that decided, and if there is room against which cluster."""
-    notes = {}
+    notes, apart = {}, stays_apart(table).tolist()
     with_names = not is_narrow() or table["cluster"].str.len().max() <= SHORT_NAME
     for row, cluster in enumerate(table.itertuples()):
         if cluster.verdict == "too_small" or not cluster.nearest:
@@ -172,6 +174,10 @@ def _partners(table: pd.DataFrame) -> dict[int, str]:
             text += f" from {cluster.nearest}"
             if cluster.n_partners > 1:
                 text += "+" if is_narrow() else f" (+{cluster.n_partners - 1} merged)"
+        if apart[row]:
+            text += ", kept apart"
+        elif getattr(cluster, "fine_doubts", ""):
+            text += ", in doubt"
         notes[row] = wrap(text, 44 if len(table) <= 25 else 90)
     return notes
 

@@ -10,6 +10,7 @@ from ..._checks import listing
 from ..._core.hplus.analysis import Options, discordance
 from ..._core.hplus.spaces import Points
 from ..._core.mixture.analysis import Analysis, FittedClusters
+from ..._core.mixture.estimate import Estimate
 from ..._core.mixture.fitting import Coordinates, Model
 from ..._core.mixture.integrate import Integration
 from ..._types import Codes, Floats
@@ -38,8 +39,8 @@ class OtherEvidence:
     ----------
     confidence, second
         (n,): each cell's held-out posterior for its own label, and its next most probable label.
-    loss
-        (K,), the share of each cluster's held-out cells that look like other clusters.
+    held_out
+        How often held-out cells are taken for those of other clusters.
     hplus
         (K,).
     hidden
@@ -48,7 +49,7 @@ class OtherEvidence:
 
     confidence: Floats
     second: Codes
-    loss: Floats
+    held_out: Estimate
     hplus: Floats | None
     stability: Stability | None
     hidden: HiddenGroups
@@ -100,9 +101,10 @@ def run_parts(
             adata, parts["cps"], cells, how.recipe, how.covering, how.max_cells, seed, n_jobs
         )
         store_cps(parts["cps"], cells, stability, seed)
-    loss = scored.estimate.misclassification
     hidden = find_hidden_groups(cells, n_jobs)
-    return OtherEvidence(scored.confidence, scored.second, loss, hplus, stability, hidden)
+    return OtherEvidence(
+        scored.confidence, scored.second, scored.estimate, hplus, stability, hidden
+    )
 
 
 def _run_pmc_and_phm(

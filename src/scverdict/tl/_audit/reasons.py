@@ -2,8 +2,11 @@
 
 from collections.abc import Sequence
 
+import pandas as pd
+
 from ..._adata import Cells
 from ..._adata.results.merged_names import mention
+from ..._adata.results.merges import GAP, NOT_CONFUSED, has_doubt, stays_apart
 from ..._core.audit.thresholds import Thresholds, interval
 from ..._core.audit.verdicts import Verdict
 from ..._core.cps.alignment import MATCH, MERGE, SPLIT
@@ -29,78 +32,140 @@ _ADVICE_IN_DOUBT = {
     "adjacent": "Compare their marker genes before you keep them apart.",
     "distinct": "Keep it, but check its marker genes.",
 }
+_DOUBTS = {
+    NOT_CONFUSED: "held-out cells are hardly ever confused across the merge",
+    GAP: "the split test finds a gap in the merged group",
+}
 
 
-def reason(
-    cluster: int, verdict: Verdict, cells: Cells, other: OtherEvidence, limits: Thresholds
-) -> str:
-    """A few sentences on the verdict of one cluster, and on any two groups that it hides."""
-    text = _reason_for_verdict(cluster, verdict, cells, other, limits)
-    hidden = other.hidden
-    if not hidden.hides_two[cluster]:
-        return text
-    return (
-        f"{text} It hides two groups: a gap separates {hidden.n_split_off[cluster]:,} of its "
-        f"{cells.sizes[cluster]:,} cells from the rest (adjusted p = {hidden.p_adj[cluster]:.1g}). "
-        "Cluster it more finely, or take the two from `tl.split_test` in Python."
-    )
+class Reasons:
+    """Writes the reasons of one audit, whose `table` has the merged groups and their doubts."""
 
+    def __init__(
+        self,
+        cells: Cells,
+        table: pd.DataFrame,
+        verdicts: list[Verdict],
+        other: OtherEvidence,
+        limits: Thresholds,
+    ) -> None:
+        self._cells, self._verdicts, self._other, self._limits = cells, verdicts, other, limits
+        self._stays_apart = stays_apart(table)
+        self._doubted = {
+            level: {word: has_doubt(table, level, word) for word in _DOUBTS}
+            for level in ("fine", "coarse")
+        }
 
-def _reason_for_verdict(
-    cluster: int, verdict: Verdict, cells: Cells, other: OtherEvidence, limits: Thresholds
-) -> str:
-    if len(cells.names) == 1 and verdict.name != "too_small":
-        return "The only cluster: there is no other to confuse it with."
-    if verdict.name == "too_small":
-        return _too_small(verdict, int(cells.sizes[cluster]), cells.names, limits)
-    if not verdict.partner:
+    def reason(self, cluster: int) -> str:
+        """A few sentences on the verdict of one cluster, and on any two groups that it hides."""
+        text, hidden = self._for_verdict(cluster), self._other.hidden
+        if not hidden.hides_two[cluster]:
+            return text
         return (
-            "Distinct only because no other cluster is large enough to judge. Cluster at a lower "
-            "resolution, or lower `min_cells`."
+            f"{text} It hides two groups: a gap separates {hidden.n_split_off[cluster]:,} of its "
+            f"{self._cells.sizes[cluster]:,} cells from the rest (adjusted p = "
+            f"{hidden.p_adj[cluster]:.1g}). Cluster it more finely, or take the two from "
+            "`tl.split_test` in Python."
         )
-    sentences = [_decision(verdict, cells.names, limits)]
-    low, high = interval(verdict.separation, verdict.se)
-    if verdict.borderline:
-        sentences.append(f"This is borderline: the 95% interval is {low:.1f} to {high:.1f}.")
-    against = conflicts(cluster, verdict, other, limits)
-    story = _reclustering_story(cluster, verdict, other)
-    if story is not None and story not in against:
-        sentences.append(f"{story[0].upper()}{story[1:]}.")
-    if against:
-        sentences.append(f"Other evidence conflicts: {', and '.join(against)}.")
-    if cells.origin is not None and cells.origin.warnings:
-        return " ".join(
-            [*sentences, "Heed the warning about the embedding before you act on this."]
-        )
-    if verdict.name == "distinct" and other.hidden.hides_two[cluster]:
-        return " ".join(sentences)  # The advice is to divide it, and not to keep it.
-    could_merge_or_not = low <= limits.fine < high
-    advice = _ADVICE_IN_DOUBT if against or could_merge_or_not else _ADVICE
-    return " ".join([*sentences, advice[verdict.name]])
 
-
-def conflicts(
-    cluster: int, verdict: Verdict, other: OtherEvidence, limits: Thresholds
-) -> list[str]:
-    """A clause for each piece of the other evidence that speaks against the verdict."""
-    clauses: list[str] = []
-    if verdict.name == "too_small" or not verdict.partner:
+    def conflicts(self, cluster: int) -> list[str]:
+        """A clause for each piece of the other evidence that speaks against the verdict."""
+        verdict, other = self._verdicts[cluster], self._other
+        clauses: list[str] = []
+        if verdict.name == "too_small" or not verdict.partner:
+            return clauses
+        story = _reclustering_story(cluster, verdict, other)
+        if story is not None and other.stability is not None:
+            tightness = other.stability.coverage.tightness[cluster]
+            distinct_but_unstable = verdict.name == "distinct" and tightness < UNSTABLE
+            indistinct_but_stable = verdict.name == "indistinct" and tightness >= STABLE
+            if distinct_but_unstable or indistinct_but_stable:
+                clauses.append(story)
+        if verdict.name == "indistinct":
+            clauses += self._doubts(cluster, "fine")
+        hplus = 0.0 if other.hplus is None else other.hplus[cluster]
+        if verdict.name == "distinct" and hplus > DIFFUSE:
+            clauses.append(
+                f"its cells are hardly closer to each other than to the rest (H+ {hplus:.2f})"
+            )
+        loss = other.held_out.misclassification[cluster]
+        if self._limits.is_leaky(verdict.name, loss):
+            clauses.append(f"{loss:.0%} of its cells look like other clusters")
         return clauses
-    story = _reclustering_story(cluster, verdict, other)
-    if story is not None and other.stability is not None:
-        tightness = other.stability.coverage.tightness[cluster]
-        distinct_but_unstable = verdict.name == "distinct" and tightness < UNSTABLE
-        indistinct_but_stable = verdict.name == "indistinct" and tightness >= STABLE
-        if distinct_but_unstable or indistinct_but_stable:
-            clauses.append(story)
-    if verdict.name == "distinct" and other.hplus is not None and other.hplus[cluster] > DIFFUSE:
-        hplus = other.hplus[cluster]
-        clauses.append(
-            f"its cells are hardly closer to each other than to the rest (H+ {hplus:.2f})"
+
+    def _for_verdict(self, cluster: int) -> str:
+        verdict, cells, limits = self._verdicts[cluster], self._cells, self._limits
+        if verdict.name == "too_small":
+            return self._too_small(cluster)
+        if len(cells.names) == 1:
+            return "The only cluster: there is no other to confuse it with."
+        if not verdict.partner:
+            return (
+                "Distinct only because no other cluster is large enough to judge. Cluster at a "
+                "lower resolution, or lower `min_cells`."
+            )
+        sentences = [_decision(verdict, cells.names, limits)]
+        if verdict.borderline:
+            low, high = interval(verdict.separation, verdict.se)
+            sentences.append(f"This is borderline: the 95% interval is {low:.1f} to {high:.1f}.")
+        against = self.conflicts(cluster)
+        story = _reclustering_story(cluster, verdict, self._other)
+        if story is not None and story not in against:
+            sentences.append(f"{story[0].upper()}{story[1:]}.")
+        if against:
+            sentences.append(f"Other evidence conflicts: {', and '.join(against)}.")
+        if verdict.name == "adjacent":
+            sentences.append(self._in_coarse(cluster))
+        return " ".join([*sentences, *self._advice(cluster, bool(against))])
+
+    def _advice(self, cluster: int, has_conflicts: bool) -> list[str]:
+        """One sentence, or none."""
+        verdict, origin = self._verdicts[cluster], self._cells.origin
+        if origin is not None and origin.warnings:
+            return ["Heed the warning about the embedding before you act on this."]
+        if verdict.name == "distinct" and self._other.hidden.hides_two[cluster]:
+            return []  # The advice is to divide it, and not to keep it.
+        if self._stays_apart[cluster] and not has_conflicts:
+            return ["Do the same unless marker genes say otherwise."]
+        low, high = interval(verdict.separation, verdict.se)
+        if has_conflicts or low <= self._limits.fine < high:
+            return [_ADVICE_IN_DOUBT[verdict.name]]
+        return [_ADVICE[verdict.name]]
+
+    def _in_coarse(self, cluster: int) -> str:
+        """What the coarse labels do with an adjacent cluster and its nearest."""
+        verdict = self._verdicts[cluster]
+        if not self._stays_apart[cluster]:
+            return f"The coarse labels merge them{_although(self._doubts(cluster, 'coarse'))}."
+        if self._limits.may_be_distinct(verdict.separation, verdict.se):
+            return "The coarse labels keep them apart, as they may well be distinct."
+        return (
+            "The coarse labels keep them apart, as merging them would chain clusters that do not "
+            "clearly touch."
         )
-    if limits.is_leaky(verdict.name, other.loss[cluster]):
-        clauses.append(f"{other.loss[cluster]:.0%} of its cells look like other clusters")
-    return clauses
+
+    def _doubts(self, cluster: int, level: str) -> list[str]:
+        """A clause for each doubt about merging a cluster with its partner."""
+        both = [cluster, self._verdicts[cluster].partner[0]]
+        return [_DOUBTS[word] for word, has in self._doubted[level].items() if has[both].any()]
+
+    def _too_small(self, cluster: int) -> str:
+        verdict, n_cells = self._verdicts[cluster], self._cells.sizes[cluster]
+        count = "1 cell" if n_cells == 1 else f"{n_cells:,} cells"
+        if verdict.n_different < n_cells:
+            count += f", or {verdict.n_different} without exact copies"
+        opening = f"Too small to judge: {count}, where {self._limits.min_cells} are needed."
+        check = "Check its cells for doublets, or for a rare type."
+        if verdict.separation > self._limits.fine:
+            return f"{opening} {check}"
+        merge = f"The fine labels merge it into {_partner(verdict, self._cells.names)}"
+        if doubts := self._doubts(cluster, "fine"):
+            return f"{opening} {merge}; but {', and '.join(doubts)}. {check}"
+        return f"{opening} {merge}; use those."
+
+
+def _although(clauses: list[str]) -> str:
+    return f", although {', and '.join(clauses)}" if clauses else ""
 
 
 def _decision(verdict: Verdict, names: Sequence[str], limits: Thresholds) -> str:
@@ -126,16 +191,6 @@ def _partner(verdict: Verdict, names: Sequence[str]) -> str:
     if len(others) == 1:
         return f"{text} (merged with {mention(others[0])})"
     return f"{text} (merged with {len(others)} others)" if others else text
-
-
-def _too_small(verdict: Verdict, n_cells: int, names: Sequence[str], limits: Thresholds) -> str:
-    count = "1 cell" if n_cells == 1 else f"{n_cells:,} cells"
-    if verdict.n_different < n_cells:
-        count += f", or {verdict.n_different} without exact copies"
-    opening = f"Too small to judge: {count}, where {limits.min_cells} are needed."
-    if verdict.separation <= limits.fine:
-        return f"{opening} The fine labels merge it into {_partner(verdict, names)}; use those."
-    return f"{opening} Check its cells for doublets, or for a rare type."
 
 
 def _reclustering_story(cluster: int, verdict: Verdict, other: OtherEvidence) -> str | None:

@@ -21,10 +21,11 @@ from ..._types import Columns, Mask, RandomState
 from .._cps.reclustering import Recipe
 from .._cps.tool import Covering
 from .._shared.decorator import tool
+from .._shared.merge_doubts import find_doubts
 from .._shared.merged_labels import add_merged_labels, dendrogram_fields
 from .._shared.sampling import fewest_to_sample
 from .parts import OtherEvidence, Reclustering, plan_parts, run_parts
-from .reasons import conflicts, reason
+from .reasons import Reasons
 
 _FEW_COPIES = 0.01
 """As a share of the cells."""
@@ -80,7 +81,9 @@ def audit(
         ``n_partners`` (above 1 if the nearest had merged with others, which were measured with it),
         ``hides_two`` (whether :func:`split_test` finds a gap within it), ``misclassification``,
         ``hplus``, ``fine``, ``coarse``, ``conflict`` and ``reason``. With `stability` also
-        ``tightness``, and whether the clusterer ``reproduced`` the cluster.
+        ``tightness``, and whether the clusterer ``reproduced`` the cluster. ``fine_doubts`` and
+        ``coarse_doubts`` say what speaks against its merged group: "gap" if the split test finds
+        one in it, and "not_confused" if held-out cells tell the cluster from the rest of it.
     ``uns[key]["linkage"]``, ``["thresholds"]``
         The tree in SciPy's format, and the separations at which the two levels cut it. The result
         also serves as a scanpy dendrogram, and :func:`cut` cuts it elsewhere.
@@ -89,7 +92,7 @@ def audit(
     ``uns[key]["pair_separation"]``, ``["evidence"]``
         K x K, for each two clusters on their own; and what :func:`~scverdict.pl.pair` draws.
     ``obs[f"{key}_fine"]``, ``obs[f"{key}_coarse"]``
-        The labels with indistinct clusters merged, and with adjacent ones merged too.
+        The labels with indistinct clusters merged, and with groups that all touch merged too.
     ``obs[f"{key}_verdict"]``, ``obs[f"{key}_confidence"]``, ``obs[f"{key}_second"]``
         Each cell's verdict, its held-out posterior for its own label, and its next likeliest label.
     ``uns[key]["parts"]``
@@ -113,12 +116,17 @@ def audit(
     _mention_copies(result, cells, judged)
     other = run_parts(adata, parts, cells, coordinates, model, reclustering, seed, n_jobs)
 
-    table = _table(cells, judged, other, limits)
-    colors = cluster_colors(adata, groupby, cells.names)
-    for level, groups in (("fine", judged.fine), ("coarse", judged.coarse)):
+    table, colors = _table(cells, judged, other), cluster_colors(adata, groupby, cells.names)
+    levels = {"fine": judged.fine, "coarse": judged.coarse}
+    for level, groups in levels.items():
         table[level] = add_merged_labels(
             result, f"_{level}", codes=cells.codes, groups=groups, names=cells.names, colors=colors
         )
+    for level, doubts in find_doubts(cells, judged.linkage, levels, other.held_out, n_jobs).items():
+        table[f"{level}_doubts"] = doubts
+    reasons = Reasons(cells, table, judged.verdicts, other, limits)
+    table["reason"] = [reasons.reason(cluster) for cluster in table.index]
+    table["conflict"] = [bool(reasons.conflicts(cluster)) for cluster in table.index]
     _add_cell_values(result, cells, judged, other, colors)
     result.notes += [
         note for name in ("hplus", "cps") if name in parts for note in parts[name].notes
@@ -154,7 +162,7 @@ def _mention_copies(result: NewResult, cells: Cells, judged: Audit) -> None:
         )
 
 
-def _table(cells: Cells, judged: Audit, other: OtherEvidence, limits: Thresholds) -> pd.DataFrame:
+def _table(cells: Cells, judged: Audit, other: OtherEvidence) -> pd.DataFrame:
     verdicts, names = judged.verdicts, cells.names
     separations = [verdict.separation for verdict in verdicts]
     table = cells.table(
@@ -166,19 +174,13 @@ def _table(cells: Cells, judged: Audit, other: OtherEvidence, limits: Thresholds
         nearest=[names[verdict.partner[0]] if verdict.partner else "" for verdict in verdicts],
         n_partners=[len(verdict.partner) for verdict in verdicts],
         hides_two=other.hidden.hides_two,
-        misclassification=other.loss,
+        misclassification=other.held_out.misclassification,
     )
     if other.hplus is not None:
         table["hplus"] = other.hplus
     if other.stability is not None:
         table["tightness"] = other.stability.coverage.tightness
         table["reproduced"] = other.stability.reproduced
-    table["reason"] = [
-        reason(i, verdict, cells, other, limits) for i, verdict in enumerate(verdicts)
-    ]
-    table["conflict"] = [
-        bool(conflicts(i, verdict, other, limits)) for i, verdict in enumerate(verdicts)
-    ]
     return table
 
 

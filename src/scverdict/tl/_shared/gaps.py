@@ -1,5 +1,6 @@
 """Looking for a gap within each cluster, for :func:`split_test` and the audit."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -65,3 +66,15 @@ def find_hidden_groups(cells: Cells, n_jobs: int | None) -> HiddenGroups:
     for i in np.flatnonzero(hides_two).tolist():
         n_split_off[i] = split_off(cells, subjects[i], tests[i]).sum()
     return HiddenGroups(hides_two, p_adj, n_split_off)
+
+
+def have_gaps(cells: Cells, groups: Sequence[Sequence[int]], n_jobs: int | None) -> list[bool]:
+    """For each group of clusters, whether :func:`split_test` finds a gap in it at its defaults."""
+    subjects = []
+    for group in groups:
+        names = [cells.names[cluster] for cluster in group]
+        subjects += sample_subjects(
+            cells, names, min_cells=MIN_CELLS, max_cells=MAX_CELLS, seed=_AUDITS_SEED
+        )
+    tests = find_gaps(cells, subjects, ALPHA, 0, n_jobs)
+    return [i in tests and tests[i].p_value <= ALPHA for i in range(len(subjects))]

@@ -3,11 +3,13 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from anndata import AnnData
+from scipy import sparse
 
 from ..._adata import Cells, Labels, NewResult
-from ..._adata.origin import read_edges
+from ..._adata.origin import GraphRecord, read_edges
 from ..._checks import MAX_CLUSTERS, check_int
-from ..._core.clusterers.graph import Graph
+from ..._core.clusterers.graph import Graph, igraph_lock
 from ..._core.neighbors import commonest
 from ..._core.partition import by_size
 from ..._core.progress import progress
@@ -19,6 +21,8 @@ from .._shared.recorded_clusterers import leiden_like, obstacle_to_rebuilding
 _MOST_UNSAMPLED, _SAMPLED = 200_000, 50_000
 """Without `max_cells`: the most cells that are clustered whole, and the sample of any more."""
 _ITERATIONS = 2
+_SCANPY_SEEDS = 2**32
+"""It takes only seeds below this."""
 
 
 @dataclass(frozen=True)
@@ -29,12 +33,15 @@ class SweptGraph:
     ----------
     n_neighbors
         None for a stored graph.
+    stored
+        Its record, if it is a whole matrix of ``obsp``, which the user can cluster again.
     rows, voters
         For a sample: its rows (m,), and the places in it of each cell's neighbours (n, k).
     """
 
     graph: Graph
     n_neighbors: int | None
+    stored: GraphRecord | None = None
     rows: Ints | None = None
     voters: Ints | None = None
 
@@ -42,14 +49,46 @@ class SweptGraph:
     def n_clustered(self) -> int:
         return self.graph.connectivities.shape[0]
 
-    def cluster(self, resolution: float, rng: np.random.Generator) -> Codes:
+    def cluster(self, resolution: float, seed: int) -> Codes:
         """(n,) labels. A cell outside the sample gets the commonest among its neighbours."""
-        labels = self.graph.leiden(resolution, _ITERATIONS, rng)
+        if self.stored is not None:
+            return _scanpy_leiden(self.stored, _scanpy_arguments(resolution, seed))
+        labels = self.graph.leiden(resolution, _ITERATIONS, stream(seed, "leiden"))
         if self.voters is None:
             return by_size(labels)
         everyone = commonest(labels[self.voters])
         everyone[self.rows] = labels
         return by_size(everyone)
+
+    def scanpy_call(self, adata: AnnData, resolution: float, seed: int) -> str | None:
+        """The code that gives the labels of :meth:`cluster` back; None if there is none."""
+        if self.stored is None:
+            return None
+        arguments = _scanpy_arguments(resolution, seed)
+        is_default = self.stored.obsp == "connectivities" and "neighbors" in adata.uns
+        if not is_default:
+            arguments["obsp"] = self.stored.obsp
+        listed = ", ".join(f"{name}={value!r}" for name, value in arguments.items())
+        return f"sc.tl.leiden(adata, {listed})"
+
+
+def _scanpy_arguments(resolution: float, seed: int) -> dict[str, object]:
+    return {
+        "resolution": resolution,
+        "flavor": "igraph",
+        "n_iterations": _ITERATIONS,
+        "random_state": seed % _SCANPY_SEEDS,
+    }
+
+
+def _scanpy_leiden(stored: GraphRecord, arguments: dict[str, object]) -> Codes:
+    """Scanpy takes three times as long as :meth:`Graph.leiden`, but the user can repeat it."""
+    import scanpy as sc
+
+    cells = AnnData(shape=(stored.edges.shape[0], 0), obsp={"edges": stored.edges})
+    with igraph_lock.current:
+        sc.tl.leiden(cells, obsp="edges", **arguments)
+    return cells.obs["leiden"].cat.codes.to_numpy(np.intp)
 
 
 def choose_graph(
@@ -74,13 +113,13 @@ def choose_graph(
             f"{leiden.n_neighbors} neighbours"
         )
     elif n_cells <= max_cells:
-        return SweptGraph(Graph(read_edges(origin.graph, cells.mask)), None)
+        return _stored_graph(origin.graph, cells)
     elif obstacle := obstacle_to_rebuilding(origin.graph):
         result.notice(
             f"{origin.graph} {obstacle}, so a sample cannot have one like it; clustering all of "
             "it, which is slow. With `n_neighbors`, a sample gets a graph of the usual kind"
         )
-        return SweptGraph(Graph(read_edges(origin.graph, cells.mask)), None)
+        return _stored_graph(origin.graph, cells)
     if n_cells <= max_cells:
         return SweptGraph(leiden.graph(cells.X), leiden.n_neighbors)
 
@@ -92,7 +131,13 @@ def choose_graph(
         "clusters, so use the labels, not the number"
     )
     voters = leiden.sampled_neighbors(cells.X, rows, n_jobs)
-    return SweptGraph(leiden.graph(cells.X[rows]), leiden.n_neighbors, rows, voters)
+    return SweptGraph(leiden.graph(cells.X[rows]), leiden.n_neighbors, rows=rows, voters=voters)
+
+
+def _stored_graph(record: GraphRecord, cells: Cells) -> SweptGraph:
+    scanpy_can_cluster = record.obsp is not None and sparse.issparse(record.edges)
+    stored = record if scanpy_can_cluster and cells.mask.all() else None
+    return SweptGraph(Graph(read_edges(record, cells.mask)), None, stored)
 
 
 def run_leiden(
@@ -102,7 +147,7 @@ def run_leiden(
     clusterings = {}
     with progress(len(resolutions), "Leiden") as bar:
         for resolution in resolutions:
-            codes = graph.cluster(resolution, stream(seed, "leiden"))
+            codes = graph.cluster(resolution, seed)
             n_clusters = codes.max() + 1
             if n_clusters > MAX_CLUSTERS:
                 raise ValueError(

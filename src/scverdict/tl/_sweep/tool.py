@@ -10,8 +10,9 @@ import pandas as pd
 from anndata import AnnData
 
 from ... import _log
-from ..._adata import Labels, NewResult, cluster_colors, select_cells
+from ..._adata import Cells, Labels, NewResult, cluster_colors, select_cells
 from ..._adata.columns import match_columns
+from ..._adata.results.merges import doubt_sentences
 from ..._checks import check_choice, check_float, check_int, check_names, check_some
 from ..._core.audit.recommendation import recommend
 from ..._core.audit.thresholds import Thresholds
@@ -23,8 +24,10 @@ from ..._core.seeds import resolve_seed, stream
 from ..._core.standardize import unit_scale
 from ..._types import Columns, Floats, Mask, RandomState
 from .._shared.decorator import tool
+from .._shared.merge_doubts import find_doubts
 from .._shared.merged_labels import add_merged_labels
-from .audits import audit_clustering, describe_choice
+from . import rule
+from .audits import Audited, audit_clustering
 from .leiden import choose_graph, run_leiden
 
 _RESOLUTIONS = (0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1.0, 1.5, 2.0)
@@ -56,8 +59,8 @@ def sweep(
 ) -> AnnData | None:
     """Audit several clusterings, and recommend one with its merges, or none.
 
-    Each clustering is merged as :func:`audit` would merge it. The recommendation is the one whose
-    merged labels agree best with the others'.
+    Each clustering is merged as :func:`audit` would merge it. Of those whose merged labels agree
+    best with the others', the one that loses the fewest of the others' groups is recommended.
 
     Parameters
     ----------
@@ -73,7 +76,7 @@ def sweep(
         Run Leiden on at most this many cells, chosen so as to keep rare populations; every cell
         is then labelled and audited. By default all of up to 200,000 cells, and 50,000 of more.
     level
-        "fine" merges the indistinct clusters, and "coarse" the adjacent ones too.
+        "fine" merges the indistinct clusters, and "coarse" also groups that all touch.
     {adjacent, indistinct, max_loss, min_cells}
     {use_rep, n_pcs, neighbors_key, mask_obs, random_state, n_jobs, key_added, copy}
 
@@ -86,11 +89,15 @@ def sweep(
     ``uns[key]["recommended"]``, ``["rule"]``, ``["n_clusters"]``
         That clustering's column of ``obs``, or None for no clusters; why, in words; and how many
         clusters the merges leave.
+    ``uns[key]["leiden_call"]``
+        The call of ``sc.tl.leiden`` that gives that column back. It is None unless Leiden ran here,
+        on the whole of a stored graph.
     ``uns[key]["table"]``
         One row per clustering: ``groupby`` (its column), ``resolution`` if it was run here,
         ``n_clusters``, ``n_distinct`` and so on, ``share_distinct`` and so on (of the cells),
-        ``n_fine``, ``n_coarse``, ``n_leaky`` (clusters over `max_loss`), ``agreement``, ``pmc``
-        (held out), ``hplus`` and ``silhouette``. The last two are NaN for a single cluster.
+        ``n_fine``, ``n_coarse``, ``n_leaky`` (clusters over `max_loss`), ``agreement``,
+        ``recall``, ``nearly_tied`` (with the recommended one), ``pmc`` (held out), ``hplus`` and
+        ``silhouette``. The last two are NaN for a single cluster.
     ``uns[key]["clusters"]``, ``["flows"]``
         Every cluster's ``verdict``, and the cells that pass from each clustering to the next.
     ``obs[f"{key}_{resolution}"]``
@@ -130,42 +137,66 @@ def sweep(
             bar.update()
     choice = recommend([each.candidate(level) for each in audited.values()])
     table = pd.DataFrame([{"groupby": column, **each.row()} for column, each in audited.items()])
-    table["agreement"] = choice.agreement
+    table["agreement"], table["recall"] = choice.agreement, choice.recall
+    table["nearly_tied"] = table.index.isin(choice.nearly_tied)
     table["silhouette"] = _silhouettes(cells.X, clusterings, seed, n_jobs)
     if tried:
         table.insert(1, "resolution", tried)
 
-    best = None if choice.best is None else list(clusterings)[choice.best]
-    if best is None:
-        merged = cells.names
-        result.add_labels("", cells.codes, merged)
+    best, call, n_groups = None, None, 1
+    if choice.best is None:
+        result.add_labels("", cells.codes, cells.names)
+        advice = rule.no_clusters(table, level)
     else:
-        codes, names = clusterings[best].codes, clusterings[best].names
-        colors = cluster_colors(adata, best if columns else None, names)
-        groups = audited[best].groups[level]
-        merged = add_merged_labels(
-            result, "", codes=codes, groups=groups, names=names, colors=colors
-        )
+        best, labels = list(clusterings.items())[choice.best]
+        chosen = replace(cells, codes=labels.codes, names=labels.names, groupby=best)
+        merged = _add_merged(adata, result, chosen, audited[best], level, n_jobs)
+        n_groups = merged[level].nunique()
+        if tried:
+            call = graph.scanpy_call(adata, tried[choice.best], seed)
+        sentences = [
+            rule.what_to_use(table.iloc[choice.best], n_groups, level, result.key, call),
+            *doubt_sentences(merged, level),
+            rule.why(table, choice.best, level, limits.max_loss),
+        ]
+        advice = " ".join(sentences)
     tables = [
         replace(cells, codes=labels.codes, names=labels.names).table(
             groupby=column, verdict=audited[column].verdicts
         )
         for column, labels in clusterings.items()
     ]
-    rule = describe_choice(table, choice, list(audited.values()), level, limits, result.key)
     params = {**asdict(limits), "columns": columns, "resolutions": tried, "level": level}
     params |= {"n_neighbors": n_neighbors, "max_cells": max_cells, "n_sampled": n_sampled}
     result.store(
         {**params, "random_state": seed},
         table=table,
         recommended=best,
-        n_clusters=len(set(merged)),
-        rule=rule,
+        n_clusters=n_groups,
+        rule=advice,
+        leiden_call=call,
         clusters=pd.concat(tables),
         flows=_flows(clusterings),
     )
-    _log.info(rule)
+    _log.info(advice)
     return adata
+
+
+def _add_merged(
+    adata: AnnData,
+    result: NewResult,
+    cells: Cells,
+    audited: Audited,
+    level: str,
+    n_jobs: int | None,
+) -> pd.DataFrame:
+    """Add the chosen clusters, merged at `level`; return each one's group and its doubts."""
+    groups, colors = audited.groups[level], cluster_colors(adata, cells.groupby, cells.names)
+    merged = add_merged_labels(
+        result, "", codes=cells.codes, groups=groups, names=cells.names, colors=colors
+    )
+    doubts = find_doubts(cells, audited.linkage, {level: groups}, audited.held_out, n_jobs)
+    return cells.table(**{level: merged, f"{level}_doubts": doubts[level]})
 
 
 def _check_resolutions(resolutions: Sequence[float] | None) -> list[float]:
