@@ -2,7 +2,9 @@
 
 from argparse import Namespace
 from collections.abc import Iterator
-from functools import partial
+from dataclasses import dataclass
+from functools import cache, partial
+from pathlib import Path
 
 import anndata as ad
 import numpy as np
@@ -13,6 +15,7 @@ from sklearn.model_selection import cross_val_predict
 
 import scverdict as vd
 from accuracy import cell_datasets
+from cell_types import Types, count_types
 from common import Rows, as_adata, leiden, parallel, result
 from nulls import NULLS, Draw
 
@@ -20,9 +23,17 @@ HARM = 0.1
 """A run does harm if it ends this far below its input."""
 
 
-def _labelled(arguments: Namespace) -> Iterator[tuple[str, ad.AnnData]]:
-    sets = cell_datasets(arguments, "**/*.h5ad")
-    return ((name, adata) for name, adata in sets if adata.obs["truth"].nunique() > 1)
+_LEVELS = ("fine", "coarse")
+_MAIN, _FURTHER = "Labelled", "Further"
+"""The sets in the subfolder of --data that has the first name in lower case, and all others."""
+
+
+def _labelled(data: Path | None, labels: tuple[str, ...]) -> Iterator[tuple[str, str, ad.AnnData]]:
+    """Each set with several labels, after the name of its collection and its own."""
+    main = {path.stem for path in data.glob(f"{_MAIN.lower()}/*.h5ad")} if data else set()
+    for name, adata in cell_datasets(Namespace(data=data, labels=labels), "**/*.h5ad"):
+        if adata.obs["truth"].nunique() > 1:
+            yield _MAIN if name in main else _FURTHER, name, adata
 
 
 def _merged_scores(adata: ad.AnnData, column: str) -> list[float]:
@@ -32,49 +43,100 @@ def _merged_scores(adata: ad.AnnData, column: str) -> list[float]:
     return [ari(adata.obs["truth"], adata.obs[name]) for name in columns]
 
 
-def audit(arguments: Namespace) -> Rows:
-    names, runs = ["Leiden", "`fine`", "`coarse`"], []
-    for name, adata in _labelled(arguments):
+@dataclass(frozen=True)
+class _Run:
+    """One Leiden clustering; `ari` and `types` are by level, and `ari` also has "leiden"."""
+
+    collection: str
+    name: str
+    resolution: int
+    ari: dict[str, float]
+    types: dict[str, Types]
+
+
+@cache
+def _audited_runs(data: Path | None, labels: tuple[str, ...]) -> list[_Run]:
+    runs = []
+    for collection, name, adata in _labelled(data, labels):
         for resolution in (1, 2):
             leiden(adata, resolution)
-            runs.append(_merged_scores(adata, "leiden"))
-        both = zip(names, *runs[-2:], strict=True)
-        yield {"Data": name, **{column: f"{a:.2f}, {b:.2f}" for column, a, b in both}}
-    scores = np.array(runs)
-    means, harmed = scores.mean(axis=0), (scores < scores[:, :1] - HARM).sum(axis=0)
-    yield {
-        "Data": "**Mean**",
-        "Leiden": f"{means[0]:.3f}",
-        "`fine`": f"{means[1]:.3f}",
-        "`coarse`": f"{means[2]:.3f}",
-    }
-    yield {
-        "Data": f"**Runs of {len(runs)} that end over {HARM} below Leiden**",
-        "`fine`": f"{harmed[1]}",
-        "`coarse`": f"{harmed[2]}",
-    }
+            scores = dict(zip(("leiden", *_LEVELS), _merged_scores(adata, "leiden"), strict=True))
+            truth, clusters = adata.obs["truth"], adata.obs["leiden"]
+            types = {
+                x: count_types(truth, clusters, adata.obs[f"audit_leiden_{x}"]) for x in _LEVELS
+            }
+            runs.append(_Run(collection, name, resolution, scores, types))
+    return runs
+
+
+def types_kept(arguments: Namespace) -> Rows:
+    for collection in (_MAIN, _FURTHER):
+        runs = _audited_runs(arguments.data, tuple(arguments.labels))
+        runs = [run for run in runs if run.collection == collection]
+        for level in _LEVELS if runs else ():
+            types = [run.types[level] for run in runs]
+            lost, found = (sum(len(getattr(x, name)) for x in types) for name in ("lost", "found"))
+            rare_lost = sum(len(x.lost & x.rare) for x in types)
+            rare_found = sum(len(x.found & x.rare) for x in types)
+            before, after = (np.array([run.ari[x] for run in runs]) for x in ("leiden", level))
+            yield {
+                "Sets": f"{len(runs) // 2} {collection.lower()}",
+                "Level": f"`{level}`",
+                "Types lost": f"{lost} of {found}",
+                "Rare types lost": f"{rare_lost} of {rare_found}",
+                "Mean ARI (Leiden's)": f"{after.mean():.3f} ({before.mean():.3f})",
+                f"Runs over {HARM} below Leiden": f"{(after < before - HARM).sum()} of {len(runs)}",
+            }
+
+
+def audit(arguments: Namespace) -> Rows:
+    runs = _audited_runs(arguments.data, tuple(arguments.labels))
+    for both in zip(runs[::2], runs[1::2], strict=True):
+        row = {"Data": both[0].name}
+        for column, name in (("Leiden", "leiden"), ("`fine`", "fine"), ("`coarse`", "coarse")):
+            row[column] = ", ".join(f"{run.ari[name]:.2f}" for run in both)
+        row["Types found"] = ", ".join(str(len(run.types["fine"].found)) for run in both)
+        row["Lost"] = "; ".join(
+            f"{', '.join(sorted(run.types[level].lost))} (`{level}`, {run.resolution})"
+            for level in _LEVELS
+            for run in both
+            if run.types[level].lost
+        )
+        yield row
 
 
 def sweep(arguments: Namespace) -> Rows:
-    rows = []
-    for name, adata in _labelled(arguments):
+    scores: dict[tuple[str, str], list[tuple[float, ...]]] = {}
+    for collection, _, adata in _labelled(arguments.data, tuple(arguments.labels)):
         leiden(adata)
         vd.tl.sweep(adata)
-        table = adata.uns["sweep"]["table"].set_index("groupby")
-        scores = {column: ari(adata.obs["truth"], adata.obs[column]) for column in table.index}
-        vd.tl.sweep(adata, list(scores), level="coarse", key_added="coarse")
-        rows.append(
-            {
-                "Recommended": ari(adata.obs["truth"], adata.obs["sweep"]),
-                "With `level='coarse'`": ari(adata.obs["truth"], adata.obs["coarse"]),
-                "Best silhouette": scores[table.silhouette.idxmax()],
-                "Resolution 1": scores["sweep_1"],
-            }
-        )
-        yield {"Data": name, **rows[-1]}
-    means = {column: np.mean([row[column] for row in rows]) for column in rows[0]}
-    texts = {column: f"{mean:.3f}" for column, mean in means.items()}
-    yield {"Data": "**Mean**", **texts}
+        table, truth = adata.uns["sweep"]["table"].set_index("groupby"), adata.obs["truth"]
+        vd.tl.sweep(adata, list(table.index), level="coarse", key_added="coarse")
+        choices = {
+            "The sweep's labels": "sweep",
+            "With `level='coarse'`": "coarse",
+            "Leiden at the best silhouette": table.silhouette.idxmax(),
+            "Leiden at resolution 1": "sweep_1",
+        }
+        types = {
+            column: count_types(truth, adata.obs[column], adata.obs[column])
+            for column in [*table.index, "sweep", "coarse"]
+        }
+        anywhere = set().union(*(each.kept for each in types.values()))
+        for choice, column in choices.items():
+            kept, rare = types[column].kept, types[column].rare
+            counts = len(kept), len(anywhere), len(kept & rare), len(anywhere & rare)
+            row = ari(truth, adata.obs[column]), *counts
+            scores.setdefault((collection, choice), []).append(row)
+    for (collection, choice), rows in sorted(scores.items(), key=lambda x: x[0][0] != _MAIN):
+        total_ari, kept, anywhere, rare_kept, rare_anywhere = np.sum(rows, axis=0)
+        yield {
+            "Sets": f"{len(rows)} {collection.lower()}",
+            "Choice": choice,
+            "Types kept": f"{kept:.0f} of {anywhere:.0f}",
+            "Rare types kept": f"{rare_kept:.0f} of {rare_anywhere:.0f}",
+            "Mean ARI": f"{total_ari / len(rows):.3f}",
+        }
 
 
 def _gaussian(d: int) -> Draw:
@@ -85,6 +147,7 @@ _CLOUDS: dict[str, Draw] = {
     **{f"Gaussian, {d} dimensions": _gaussian(d) for d in (2, 5, 10, 50)},
     **{name: NULLS[name][0] for name in NULLS if not name.startswith("Gaussian")},
     "Strongly skewed (exponential), 10": lambda rng, n: rng.exponential(size=(n, 10)),
+    "Skewed (log-normal), 10": lambda rng, n: rng.lognormal(0, 0.5, size=(n, 10)),
     "Gaussian, 30, each cell three times": lambda rng, n: np.tile(
         rng.normal(size=(n // 3, 30)), (3, 1)
     ),

@@ -9,6 +9,7 @@ import nulls
 import origins
 import published
 import seurat
+import survival
 from common import main
 
 SECTIONS = {
@@ -21,7 +22,9 @@ SECTIONS = {
     "power": nulls.power,
     "elbow-references": nulls.elbow_references,
     "bands": accuracy.bands,
+    "types-kept": audits.types_kept,
     "audit": audits.audit,
+    "survival": survival.smallest_population,
     "sweep": audits.sweep,
     "single-clouds": audits.single_clouds,
     "close-clusters": audits.close_clusters,
