@@ -4,6 +4,8 @@ import doctest
 import inspect
 import re
 
+import pytest
+
 import scverdict as vd
 from helpers import ROOT
 
@@ -12,11 +14,34 @@ PUBLIC = {
     for module in ("tl", "pl", "get", "metrics")
     for name in getattr(vd, module).__all__
 }
+WITH_EXAMPLES = {**PUBLIC, "read": vd.read, "report": vd.report}
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs" / "methods").glob("*.md"))]
 
 
-def test_examples_in_docstrings():
-    failed, attempted = doctest.testmod(vd.metrics)
+@pytest.fixture
+def _as_a_user(tmp_path, monkeypatch, few_draws):
+    """In an empty folder. The examples may warn, and show their figures."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("matplotlib.pyplot.show", lambda: None)
+
+
+@pytest.mark.usefixtures("_as_a_user")
+@pytest.mark.parametrize("name", WITH_EXAMPLES)
+def test_every_function_has_a_reference_and_a_true_example(name):
+    text = inspect.getdoc(WITH_EXAMPLES[name])
+    assert re.search(r"^References\n-+\n\w", text, re.MULTILINE)
+    example = doctest.DocTestParser().get_doctest(text, dict(vars(vd.metrics)), name, None, 0)
+    failed, attempted = doctest.DocTestRunner().run(example)
     assert (failed, attempted > 0) == (0, True)
+
+
+@pytest.mark.usefixtures("_as_a_user")
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_the_code_of_a_page_runs(page):
+    blocks = re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+    names = {}
+    exec("\n".join(blocks), names)
+    assert len(vd.get.results(names["adata"]))
 
 
 def test_the_api_page_lists_every_function():

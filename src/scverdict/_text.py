@@ -10,7 +10,7 @@ import pandas as pd
 _NARROWEST, _WIDEST = 40, 100
 _FLOAT_FORMATS = {
     "separation": ".1f",
-    **dict.fromkeys(["p_value", "p_adj", "p_h0", "p_threshold", "pmc", "se", "error"], ".2g"),
+    **dict.fromkeys(["p_value", "p_adj", "p_fwer", "p_fdr", "pmc"], ".2g"),
 }
 
 

@@ -11,15 +11,18 @@ from ._adata.access import check_adata
 from ._adata.results.loading import load_by_key_or_column, owned_fields
 from ._adata.results.uns_values import from_stored
 from ._checks import missing_key
+from ._docs import documented
 from ._summary import Summary, summarize
 
 __all__ = ["cells", "clusters", "matrix", "results", "summary", "table"]
 
 
+@documented
 def summary(adata: AnnData, key: str) -> Summary:
-    """A result's main table, made to be read: in a terminal or a notebook, nothing is cut off.
+    """What a tool found and how to read it, over the few columns that matter.
 
-    For an audit it shows each verdict with its whole reason, the flags of
+    In a terminal or a notebook, nothing is cut off; :func:`clusters` and :func:`table` have all
+    the columns. For an audit it shows each verdict with its whole reason, the flags of
     :func:`~scverdict.tl.explain` if that has run, and the merges. For a sweep it shows the
     recommendation. It is also a DataFrame.
 
@@ -30,10 +33,22 @@ def summary(adata: AnnData, key: str) -> Summary:
     key
         Its key, such as ``"audit_leiden"`` or ``"sweep"``. In all of ``get``, a column such as
         ``"leiden"`` stands for its audit.
+
+    References
+    ----------
+    {STORED}
+
+    Examples
+    --------
+    {PBMC}
+    >>> vd.tl.hplus(adata, "louvain")
+    >>> print(vd.get.summary(adata, "hplus_louvain"))  # doctest: +ELLIPSIS
+    hplus_louvain: H+ is 0.16. The least compact cluster is '3', at 0.42...
     """
     return summarize(load_by_key_or_column(adata, key))
 
 
+@documented
 def clusters(adata: AnnData, key: str) -> pd.DataFrame:
     """The per-cluster table of a result, indexed by cluster.
 
@@ -43,10 +58,22 @@ def clusters(adata: AnnData, key: str) -> pd.DataFrame:
         The object that holds the result.
     key
         Its key, such as ``"audit_leiden"``, or an audited column. A stale result is refused.
+
+    References
+    ----------
+    {STORED}
+
+    Examples
+    --------
+    {PBMC}
+    >>> vd.tl.hplus(adata, "louvain")
+    >>> vd.get.clusters(adata, "hplus_louvain")["hplus"].idxmin()
+    '7'
     """
     return table(adata, key, "clusters").set_index("cluster")
 
 
+@documented
 def table(adata: AnnData, key: str, name: str = "table") -> pd.DataFrame:
     """A table of a result: by default the one with a row per k, embedding or clustering.
 
@@ -58,10 +85,22 @@ def table(adata: AnnData, key: str, name: str = "table") -> pd.DataFrame:
         Its key, such as ``"elbowsig"``.
     name
         Which table, such as ``"merges"`` for :func:`~scverdict.tl.phm`.
+
+    References
+    ----------
+    {STORED}
+
+    Examples
+    --------
+    {PBMC}
+    >>> vd.tl.phm(adata, "louvain")
+    >>> len(vd.get.table(adata, "phm_louvain", "merges"))
+    10
     """
     return _field(load_by_key_or_column(adata, key), name, pd.DataFrame, "tables")
 
 
+@documented
 def matrix(adata: AnnData, key: str, name: str = "overlap") -> pd.DataFrame:
     """A clusters x clusters matrix of a result, with the clusters as index and columns.
 
@@ -73,6 +112,17 @@ def matrix(adata: AnnData, key: str, name: str = "overlap") -> pd.DataFrame:
         Its key, such as ``"pmc_leiden"``.
     name
         Which matrix, such as ``"overlap"``, Pmc's ``"delta"`` or the audit's ``"separation"``.
+
+    References
+    ----------
+    {STORED}
+
+    Examples
+    --------
+    {PBMC}
+    >>> vd.tl.pmc(adata, "louvain")
+    >>> vd.get.matrix(adata, "pmc_louvain", "overlap")["0"].idxmax()
+    '3'
     """
     stored = load_by_key_or_column(adata, key)
     values = _field(stored, name, np.ndarray, "arrays")
@@ -82,6 +132,7 @@ def matrix(adata: AnnData, key: str, name: str = "overlap") -> pd.DataFrame:
     return pd.DataFrame(values, index=names, columns=names)
 
 
+@documented
 def cells(adata: AnnData, key: str) -> pd.DataFrame:
     """The per-cell values of a result: its columns of ``obs``, then one column per cluster.
 
@@ -93,6 +144,17 @@ def cells(adata: AnnData, key: str) -> pd.DataFrame:
         The object that holds the result.
     key
         Its key, such as ``"pmc_leiden"``.
+
+    References
+    ----------
+    {STORED}
+
+    Examples
+    --------
+    {PBMC}
+    >>> vd.tl.pmc(adata, "louvain")
+    >>> vd.get.cells(adata, "pmc_louvain").shape
+    (700, 11)
     """
     stored = load_by_key_or_column(adata, key)
     key, owned = stored.key, owned_fields(stored.entry)
@@ -104,6 +166,7 @@ def cells(adata: AnnData, key: str) -> pd.DataFrame:
     return pd.DataFrame(columns, index=adata.obs_names).copy()
 
 
+@documented
 def results(adata: AnnData) -> pd.DataFrame:
     """Which results the object holds: the ``tool`` and ``groupby`` of each, indexed by key.
 
@@ -111,6 +174,17 @@ def results(adata: AnnData) -> pd.DataFrame:
     ----------
     adata
         The object to look in.
+
+    References
+    ----------
+    {STORED}
+
+    Examples
+    --------
+    {PBMC}
+    >>> vd.tl.hplus(adata, "louvain")
+    >>> vd.get.results(adata).index.tolist()
+    ['hplus_louvain']
     """
     check_adata(adata)
     entries = {key: adata.uns[key] for key in sorted(result_keys(adata))}

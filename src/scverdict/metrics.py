@@ -17,12 +17,14 @@ from ._core.mixture.given import given_mixture
 from ._core.scales.elbow import find_elbows
 from ._core.seeds import resolve_seed
 from ._core.threads import supervised
+from ._docs import documented
 from ._log import warn
 from ._types import RandomState
 
 __all__ = ["elbow", "hplus", "hplus_from_distances", "partition_distance", "pmc"]
 
 
+@documented
 def pmc(
     weights: ArrayLike,
     means: ArrayLike,
@@ -62,6 +64,10 @@ def pmc(
     --------
     >>> round(pmc([1 / 3, 1 / 3, 1 / 3], [-3, 0, 3], 1.0), 5)
     0.13144
+
+    References
+    ----------
+    {TURFAH}
     """
     check_choice("method", method, integrate.METHODS)
     how, seed = integrate.Integration(rule, method, n_samples), resolve_seed(random_state)
@@ -70,6 +76,7 @@ def pmc(
         return integrate.total_pmc(mixture, how, seed=seed, n_jobs=n_jobs)
 
 
+@documented
 def hplus(
     X: Any,
     labels: ArrayLike,
@@ -98,6 +105,10 @@ def hplus(
     --------
     >>> hplus([0, 2, 3, 9], ["a", "a", "b", "b"])
     0.375
+
+    References
+    ----------
+    {DYJACK}
     """
     options, X = Options(method, n_pairs, n_percentiles, n_boot, boot_size), as_points(X)
     codes, seed = as_codes("labels", labels, X.shape[0]), resolve_seed(random_state)
@@ -106,6 +117,7 @@ def hplus(
         return discordance(space, codes, options, seed=seed, n_jobs=n_jobs).hplus
 
 
+@documented
 def hplus_from_distances(
     within: ArrayLike,
     between: ArrayLike,
@@ -128,6 +140,10 @@ def hplus_from_distances(
     --------
     >>> hplus_from_distances([1, 2], [2, 0])
     0.5
+
+    References
+    ----------
+    {DYJACK}
     """
     check_choice("method", method, ["exact", *PERCENTILE_METHODS])
     p = Options(n_percentiles=n_percentiles).n_percentiles
@@ -139,6 +155,7 @@ def hplus_from_distances(
     return PERCENTILE_METHODS[method](*comparison.percentiles(p))
 
 
+@documented
 def partition_distance(a: ArrayLike, b: ArrayLike) -> float:
     """The Wasserstein distance between two partitions (Zhang, Lin and Li, 2020, equation 1).
 
@@ -154,11 +171,16 @@ def partition_distance(a: ArrayLike, b: ArrayLike) -> float:
     --------
     >>> partition_distance([0, 0, 1, 1], ["x", "x", "x", "x"])
     0.5
+
+    References
+    ----------
+    {ZHANG}
     """
     first = as_codes("a", a)
     return align(first, as_codes("b", b, len(first))).distance
 
 
+@documented
 def elbow(
     heterogeneity: ArrayLike,
     null_heterogeneity: ArrayLike,
@@ -182,6 +204,17 @@ def elbow(
     Returns
     -------
     One row for each k from 2 to k_max, as the ``table`` of :func:`scverdict.tl.elbowsig`.
+
+    References
+    ----------
+    {PEREZ}
+
+    Examples
+    --------
+    >>> references = [[100, 60 + i / 100, 45, 35, 28] for i in range(200)]
+    >>> table = elbow([100, 55, 12, 10, 9], references)
+    >>> table.loc[table["delta"].idxmax(), "k"].item()
+    3
     """
     curve = as_values("heterogeneity", heterogeneity)
     nulls = as_values("null_heterogeneity", null_heterogeneity)

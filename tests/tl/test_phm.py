@@ -84,7 +84,9 @@ def test_mixture_by_bic_finds_blobs_and_can_be_cut():
 def test_one_gaussian_is_one_component():
     adata = vd.tl.phm(make_adata(blobs((300,))[0]), copy=True)
     assert adata.obs["phm"].nunique() == 1
-    assert "Pmc 0; cut to 1 cluster at Pmc 0" in texts(vd.pl.dendrogram(adata, show=False))
+    assert "Pmc 0 as fitted (not checked on held-out cells)" in texts(
+        vd.pl.dendrogram(adata, show=False)
+    )
 
 
 def test_pbmc3k_merges_the_cd4_types_first(pbmc3k):

@@ -210,7 +210,9 @@ def test_shuffled_labels_are_near_the_maximum(n, k):
 def test_overfitting_is_called_out():
     rng = np.random.default_rng(0)
     with pytest.warns(vd.ScverdictWarning, match="on held-out cells"):
-        result = run(rng.normal(size=(400, 50)), np.arange(400) % 5, covariance="full")
+        result = run(
+            rng.normal(size=(400, 50)), np.arange(400) % 5, covariance="full", method="monte_carlo"
+        )
     assert result["pmc"] < 0.05 < 0.7 < result["pmc_held_out"]
 
 

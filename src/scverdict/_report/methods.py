@@ -4,18 +4,16 @@ from typing import Any
 
 from .._adata import StoredResult
 from .._adata.results.loading import embedding_text
+from .._docs import REFERENCES
 from . import format1
 
 PartParams = dict[str, dict[str, Any]]
 """The parameters of the tools that ran with the audit, by tool."""
 
 _REFERENCES = {
-    "pmc": "Turfah A, Wen X (2024). Interpretable clustering with the distinguishability "
-    "criterion. Preprint.",
-    "hplus": "Dyjack N, Baker DN, Braverman V, Langmead B, Hicks SC (2022). A scalable and "
-    "unbiased discordance metric with H+. Biostatistics. doi:10.1093/biostatistics/kxac035.",
-    "cps": "Zhang L, Lin L, Li J (2020). CPS analysis: self-contained validation of biomedical "
-    "data clustering. Bioinformatics. doi:10.1093/bioinformatics/btaa165.",
+    "pmc": REFERENCES["TURFAH"],
+    "hplus": REFERENCES["DYJACK"],
+    "cps": REFERENCES["ZHANG"],
 }
 _RULES = (
     "The variances along the axis were pooled by size. Where the smaller group was the wider, "

@@ -5,11 +5,13 @@ from pathlib import Path
 from anndata import AnnData
 
 from .._adata import find_result
+from .._docs import documented
 from .._files import DATA_SUFFIXES, atomic, check_writable
 from .audit_page import audit_page
 from .sweep_page import sweep_page
 
 
+@documented
 def report(
     adata: AnnData,
     groupby: str | None,
@@ -39,6 +41,16 @@ def report(
         A key of ``obsm`` to draw the cells on; by default the UMAP, else the t-SNE, else the PCA.
     source
         The name of the data, for the page's heading; by default that of a backed object's file.
+
+    References
+    ----------
+    {AUDIT}
+
+    Examples
+    --------
+    {PBMC}
+    >>> vd.tl.audit(adata, "louvain", stability=False)
+    >>> vd.report(adata, "louvain", "audit.html")
     """
     tools = ["audit"] if key is None else ["audit", "sweep"]
     stored, path = find_result(adata, *tools, groupby=groupby, key=key), Path(path)

@@ -48,6 +48,16 @@ def bayes_test(
     Returns
     -------
     The Axes of the panels, unless the figure is shown.
+
+    References
+    ----------
+    {FUENTES}
+
+    Examples
+    --------
+    {PBMC}
+    >>> vd.tl.bayes_test(adata, k=2, max_cells=30, n_null=39)
+    >>> axes = vd.pl.bayes_test(adata, show=False)
     """
     stored = find_result(adata, "bayes_test", groupby=groupby, key=key)
     chosen, names = choose_panels(panels, ["evidence", "k"], ["evidence"]), stored.names

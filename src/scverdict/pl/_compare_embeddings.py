@@ -51,6 +51,16 @@ def compare_embeddings(
     Returns
     -------
     The Axes of the panels, unless the figure is shown.
+
+    References
+    ----------
+    {ZHANG}
+
+    Examples
+    --------
+    {PBMC}
+    >>> vd.tl.compare_embeddings(adata, "bulk_labels", ["pca", "umap"], n_replicates=10)
+    >>> axes = vd.pl.compare_embeddings(adata, "bulk_labels", show=False)
     """
     stored = find_result(adata, "compare_embeddings", groupby=groupby, key=key)
     table, clusters = stored["table"].set_index("rep"), stored["clusters"]

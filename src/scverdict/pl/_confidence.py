@@ -76,6 +76,16 @@ def confidence(
     Returns
     -------
     The Axes of the panels, unless the figure is shown.
+
+    References
+    ----------
+    {AUDIT}
+
+    Examples
+    --------
+    {PBMC}
+    >>> vd.tl.audit(adata, "louvain", stability=False)
+    >>> axes = vd.pl.confidence(adata, "louvain", panels=["clusters", "fine"], show=False)
     """
     stored = find_result(adata, "audit", groupby=groupby, key=key)
     chosen = choose_panels(panels or _DEFAULT_PANELS, [*_DEFAULT_PANELS, *_TITLES], ())

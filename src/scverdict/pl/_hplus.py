@@ -6,13 +6,17 @@ from anndata import AnnData
 from matplotlib.axes import Axes
 
 from .._adata import StoredResult, find_result
-from ._shared.colors import BLUE, INK, MUTED, ORANGE, Palette, cluster_palette, recolor
+from .._adata.results.scores import sets_few_apart
+from ._shared.colors import BLUE, FAINT, INK, MUTED, ORANGE, RED, Palette, cluster_palette, recolor
 from ._shared.decorator import figure
 from ._shared.layout import Panels, Where, choose_panels, make_axes
 from ._shared.legends import legend_above
-from ._shared.names import cluster_rows, name_room, room_for, score_bars
-from ._shared.request import FigSize
+from ._shared.names import cluster_rows, name_room, note_size, room_for, score_bars
+from ._shared.request import FigSize, is_narrow
 from ._shared.saving import Save
+
+_WIDTHS = {"distances": 3.6, "area": 3.0, "clusters": 3.5}
+"""Inches."""
 
 
 @figure
@@ -37,24 +41,39 @@ def hplus(
     ----------
     {adata, groupby, key}
     panels
-        "distances", "clusters" or both. By default both, or the second on a figure under 5 inches
-        wide.
+        Any of "distances", "area" and "clusters". By default the first and the last, or only the
+        last on a figure under 5 inches wide. "area" is the paper's Figure 4: every distance within
+        clusters against every one between them, in which H+ is the shaded share.
     {palette, figsize, title, ax, show, save}
 
     Returns
     -------
     The Axes of the panels, or the one of a comparison, unless the figure is shown.
+
+    References
+    ----------
+    {DYJACK}
+
+    Examples
+    --------
+    {PBMC}
+    >>> vd.tl.hplus(adata, "louvain")
+    >>> axes = vd.pl.hplus(adata, "louvain", panels=["area", "clusters"], show=False)
     """
     stored = find_result(adata, "hplus", groupby=groupby, key=key)
     if "table" in stored.entry:
         table = stored["table"]
         varying = [name for name in ("groupby", "distance") if table[name].nunique() > 1]
         names = table[varying or ["groupby"]].agg(", ".join, axis=1).tolist()
-        (ax,) = make_axes(ax, (4 + name_room(names), 1.2 + room_for(names)))
-        _draw_bars(ax, names, table, recolor(names, [BLUE] * len(names), palette))
+        lopsided = zip(names, sets_few_apart(table), strict=True)
+        labels = [f"{name} (sets few cells apart)" if few else name for name, few in lopsided]
+        (ax,) = make_axes(ax, (4 + name_room(labels), 1.2 + room_for(labels)))
+        _draw_bars(ax, labels, table, recolor(names, [BLUE] * len(names), palette))
         return ax
-    chosen, names = choose_panels(panels, ["distances", "clusters"], ["clusters"]), stored.names
-    ratios, height = [4 if name == "distances" else 3.5 for name in chosen], 3.0
+    if panels is None and not is_narrow():
+        panels = ["distances", "clusters"]
+    chosen, names = choose_panels(panels, list(_WIDTHS), ["clusters"]), stored.names
+    ratios, height = [_WIDTHS[name] for name in chosen], 3.3
     width = sum(ratios)
     if "clusters" in chosen:
         width, height = width + name_room(names), max(height, 1.2 + room_for(names))
@@ -62,6 +81,9 @@ def hplus(
     for panel, name in zip(axes, chosen, strict=True):
         if name == "distances":
             _draw_distances(panel, stored, square=height > 5)
+            continue
+        if name == "area":
+            _draw_area(panel, stored)
             continue
         _draw_bars(panel, names, stored["clusters"], cluster_palette(stored, palette))
         line = panel.axvline(stored["hplus"], color=INK, linewidth=1)
@@ -83,10 +105,26 @@ def _draw_distances(ax: Axes, stored: StoredResult, square: bool) -> None:
         ax.set(box_aspect=1, anchor="N")
 
 
+def _draw_area(ax: Axes, stored: StoredResult) -> None:
+    """The border is where a quantile of the within distances equals one of the between ones."""
+    histograms = stored["distances"]
+    within, between = (np.r_[0, 100 * histograms[x].cumsum(), 100] for x in ("within", "between"))
+    longer = ax.fill_between(within, between, color=RED, alpha=0.75, linewidth=0)
+    shorter = ax.fill_between(within, between, 100, color=FAINT, alpha=0.5, linewidth=0)
+    ax.plot(within, between, color=INK, linewidth=1)
+    (chance,) = ax.plot([0, 100], [0, 100], color=MUTED, linestyle="--", linewidth=1)
+    names = [f"within is longer: H+ = {stored['hplus']:.3f}", "between is longer", "chance"]
+    legend_above(ax, [longer, shorter, chance], names)
+    ax.set(xlim=(0, 100), ylim=(0, 100), box_aspect=1, anchor="N")
+    ax.set(xlabel="Within distances (percentile)", ylabel="Between distances (percentile)")
+
+
 def _draw_bars(ax: Axes, names: list[str], table: pd.DataFrame, colors: list[str]) -> None:
-    score_bars(ax, table["hplus"], colors)
+    bars = score_bars(ax, table["hplus"], colors)
     ax.axvline(0.5, color=MUTED, linestyle="--", linewidth=1)
-    ax.set(
-        xlabel="H+ (0 is compact, 0.5 is chance)", xlim=(0, 1.04 * max(0.5, table["hplus"].max()))
-    )
+    values = ["" if np.isnan(value) else f"{value:.3f}" for value in table["hplus"]]
+    box = {"facecolor": "white", "linewidth": 0, "pad": 0.5}
+    ax.bar_label(bars, values, padding=3, fontsize=note_size(len(names)), bbox=box)
+    with_room_for_values = max(0.52, 1.3 * table["hplus"].max())
+    ax.set(xlabel="H+ (0 is compact, 0.5 is chance)", xlim=(0, with_room_for_values))
     cluster_rows([ax], names)

@@ -33,6 +33,16 @@ def mfmp(
     Returns
     -------
     The Axes, unless the figure is shown.
+
+    References
+    ----------
+    {ZHANG}
+
+    Examples
+    --------
+    {PBMC}
+    >>> vd.tl.mfmp(adata, k_range=(2, 10), n_repeats=10, n_pcs=10)
+    >>> axes = vd.pl.mfmp(adata, show=False)
     """
     stored = find_result(adata, "mfmp", groupby=groupby, key=key)
     table, (ax,) = stored["table"], make_axes(ax, (5, 3.2))

@@ -11,6 +11,7 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 
 from .._adata import StoredResult, find_result
+from .._adata.results.scores import pmc_text
 from .._checks import check_choice
 from .._types import Floats
 from ._shared.colors import FAINT, ColorMap, Palette, color_map, ink_on, verdict_palette
@@ -72,6 +73,16 @@ def overlap(
     Returns
     -------
     The Axes, unless the figure is shown.
+
+    References
+    ----------
+    {TURFAH}
+
+    Examples
+    --------
+    {PBMC}
+    >>> vd.tl.pmc(adata, "louvain")
+    >>> axes = vd.pl.overlap(adata, "louvain", show=False)
     """
     check_choice("values", values, _TOOLS)
     stored = find_result(adata, *_TOOLS[values], groupby=groupby, key=key)
@@ -159,8 +170,7 @@ def _draw_pmc(
         for i, j in np.argwhere(matrix.filled(0) >= 0.5 * 10**-digits)
     }
     _write_numbers(ax, numbers, k)
-    held_out = ", on held-out cells" if stored.params["method"] == "held_out" else ""
-    ax.title.set_text(f"Chance of misassigning a cell (Pmc{held_out}): {stored['pmc']:.2g}")
+    ax.title.set_text(f"Chance of misassigning a cell: {pmc_text(stored)}")
 
 
 def _draw_separations(

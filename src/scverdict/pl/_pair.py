@@ -63,6 +63,16 @@ def pair(
     Returns
     -------
     The Axes of one pair, or a list for several, unless the figure is shown.
+
+    References
+    ----------
+    {AUDIT}
+
+    Examples
+    --------
+    {PBMC}
+    >>> vd.tl.audit(adata, "louvain", stability=False)
+    >>> axes = vd.pl.pair(adata, "louvain", ["0", "3"], show=False)
     """
     stored = find_result(adata, "audit", groupby=groupby, key=key)
     stored.require_tree()

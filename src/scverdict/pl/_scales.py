@@ -55,6 +55,16 @@ def elbowsig(
     Returns
     -------
     The Axes of the panels, unless the figure is shown.
+
+    References
+    ----------
+    {PEREZ}
+
+    Examples
+    --------
+    {PBMC}
+    >>> vd.tl.elbowsig(adata, k_max=6, n_pcs=10)
+    >>> axes = vd.pl.elbowsig(adata, show=False)
     """
     stored = find_result(adata, "elbowsig", groupby=groupby, key=key)
     drawers = {"curve": _draw_curve, "elbow": _draw_elbows, "p_value": _draw_p_values}
@@ -132,6 +142,16 @@ def select_k(
     Returns
     -------
     The Axes of the panels, unless the figure is shown.
+
+    References
+    ----------
+    {TURFAH}
+
+    Examples
+    --------
+    {PBMC}
+    >>> vd.tl.select_k(adata, k_max=6, n_refs=10, n_pcs=10)
+    >>> axes = vd.pl.select_k(adata, show=False)
     """
     stored = find_result(adata, "select_k", groupby=groupby, key=key)
     table, tau, scores = stored["table"], stored.params["tau"], check_names("scores", scores)

@@ -55,6 +55,16 @@ def split_test(
     Returns
     -------
     The Axes, or a list for several panels, unless the figure is shown.
+
+    References
+    ----------
+    {TURFAH}
+
+    Examples
+    --------
+    {PBMC}
+    >>> vd.tl.split_test(adata, "louvain", groups=["1", "4"])
+    >>> axes = vd.pl.split_test(adata, "louvain", show=False)
     """
     stored = find_result(adata, "split_test", groupby=groupby, key=key)
     if stored.params["null"] != "unimodal":

@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection
 from .._adata import StoredResult, find_result
 from .._adata.colors import VERDICT_COLORS
 from .._types import Floats
-from ._shared.colors import BLUE, FAINT, INK, MUTED, Palette, ink_on, recolor
+from ._shared.colors import BLUE, FAINT, INK, MUTED, ORANGE, Palette, ink_on, recolor
 from ._shared.decorator import figure
 from ._shared.layout import Panels, Where, choose_panels, extent, make_axes
 from ._shared.legends import legend_above, verdict_entries
@@ -21,10 +21,12 @@ from ._shared.saving import Save
 
 _SCORES = {
     "agreement": ("agreement with the others", "D", BLUE),
-    "pmc": ("misassigned cells (Pmc)", "o", INK),
-    "hplus": ("H+", "s", "#009e73"),
+    "recall": ("recall of their groups", "v", ORANGE),
     "silhouette": ("silhouette", "^", "#cc79a7"),
 }
+_LOW_IS_GOOD = {"pmc": "Pmc", "hplus": "H+"}
+"""These are far smaller than the other scores, so each has an axis of its own."""
+_SCORE_HEIGHTS = [1.3, 0.6, 0.6]
 _LEAST_FLOW = 0.05
 """As a share of the cluster that the cells go to."""
 
@@ -46,7 +48,7 @@ def sweep(
     """Draw the scores of :func:`~scverdict.tl.sweep`, and the flow of cells between clusterings.
 
     A node is a cluster, sized by its cells and coloured by its verdict. The shaded column is the
-    recommended one.
+    recommended one. The upper scores are good if high; Pmc and H+, under them, if low.
 
     Parameters
     ----------
@@ -60,41 +62,70 @@ def sweep(
     Returns
     -------
     The Axes of the panels, unless the figure is shown.
+
+    References
+    ----------
+    {SWEEP}
+
+    Examples
+    --------
+    {PBMC}
+    >>> vd.tl.sweep(adata, resolutions=[0.2, 0.6, 1.0])
+    >>> axes = vd.pl.sweep(adata, show=False)
     """
     stored = find_result(adata, "sweep", groupby=groupby, key=key)
     table, best = stored["table"], stored["recommended"]
     chosen = choose_panels(panels, ["scores", "flows"], ["scores", "flows"])
-    heights = {"scores": 1.8, "flows": float(np.clip(0.22 * table["n_clusters"].max(), 3, 13))}
+    for_flows = float(np.clip(0.22 * table["n_clusters"].max(), 3, 13))
+    heights = [_SCORE_HEIGHTS if name == "scores" else [for_flows] for name in chosen]
     ran = "resolution" in table
     columns = [f"{x:g}" for x in table["resolution"]] if ran else table["groupby"].tolist()
-    ratios = [heights[name] for name in chosen]
-    size = max(6, 1.5 + 0.75 * len(table)), sum(ratios) + 1.2 + name_room(columns)
-    axes = make_axes(ax, size, ratios, stack=True)
-    for panel, name in zip(axes, chosen, strict=True):
+    size = max(6, 1.5 + 0.75 * len(table)), sum(map(sum, heights)) + 1.2 + name_room(columns)
+    panel_rows = _stack_rows(ax, size, heights)
+    for rows, name in zip(panel_rows, chosen, strict=True):
         if name == "scores":
-            _draw_scores(panel, table)
+            _draw_scores(rows, table)
         else:
             colors = recolor(list(VERDICT_COLORS), list(VERDICT_COLORS.values()), palette)
-            _draw_flows(panel, stored, dict(zip(VERDICT_COLORS, colors, strict=True)))
-        panel.set(xticks=[], xlim=(-0.5, len(table) - 0.5))
-        for x in np.flatnonzero(table["groupby"] == best).tolist():
-            panel.axvspan(x - 0.4, x + 0.4, color=FAINT, alpha=0.6, zorder=0, linewidth=0)
-    axes[0].title.set_text(_title(stored))
-    name_ticks(axes[-1], "x", columns)
+            _draw_flows(rows[0], stored, dict(zip(VERDICT_COLORS, colors, strict=True)))
+        for row in rows:
+            row.set(xticks=[], xlim=(-0.5, len(table) - 0.5))
+            for x in np.flatnonzero(table["groupby"] == best).tolist():
+                row.axvspan(x - 0.4, x + 0.4, color=FAINT, alpha=0.6, zorder=0, linewidth=0)
+    top, bottom = panel_rows[0][0], panel_rows[-1][-1]
+    top.title.set_text(_title(stored))
+    name_ticks(bottom, "x", columns)
     if ran:
-        axes[-1].set(xlabel="Resolution")
-        axes[-1].tick_params(axis="x", rotation=0)
-    return axes
+        bottom.set(xlabel="Resolution")
+        bottom.tick_params(axis="x", rotation=0)
+    return [rows[0] for rows in panel_rows]
 
 
-def _draw_scores(ax: Axes, table: pd.DataFrame) -> None:
+def _stack_rows(
+    ax: Where, size: tuple[float, float], heights: list[list[float]]
+) -> list[list[Axes]]:
+    """For each panel, its rows of these `heights`."""
+    if ax is None or isinstance(ax, Axes):
+        made = iter(
+            make_axes(ax, size, [x for panel in heights for x in panel], stack=True, pad=0.25)
+        )
+        return [[next(made) for _ in panel] for panel in heights]
+    panels = zip(make_axes(ax, size, [1] * len(heights)), heights, strict=True)
+    return [make_axes(panel, size, ratios, stack=True, pad=0.1) for panel, ratios in panels]
+
+
+def _draw_scores(rows: list[Axes], table: pd.DataFrame) -> None:
     scores = {score: style for score, style in _SCORES.items() if score in table}
     lines = [
-        ax.plot(table[score], marker=marker, color=color, markersize=4, linewidth=1)[0]
+        rows[0].plot(table[score], marker=marker, color=color, markersize=4, linewidth=1)[0]
         for score, (_, marker, color) in scores.items()
     ]
-    legend_above(ax, lines, [label for label, _, _ in scores.values()])
-    ax.set(ylabel="Score")
+    legend_above(rows[0], lines, [label for label, _, _ in scores.values()])
+    rows[0].set(ylabel="Score")
+    for row, (score, label) in zip(rows[1:], _LOW_IS_GOOD.items(), strict=True):
+        row.plot(table[score], marker="o", color=INK, markersize=3, linewidth=1, clip_on=False)
+        row.set(ylabel=label, ylim=(0, None))
+        row.locator_params(axis="y", nbins=2)
 
 
 def _title(stored: StoredResult) -> str:

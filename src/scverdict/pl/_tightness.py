@@ -2,6 +2,7 @@
 
 import numpy as np
 from anndata import AnnData
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from .._adata import StoredResult, find_result
@@ -9,7 +10,7 @@ from ._shared.colors import BLUE, INK, ORANGE, RED, Palette, cluster_palette
 from ._shared.decorator import figure
 from ._shared.layout import Panels, Where, choose_panels, make_axes
 from ._shared.legends import legend_above
-from ._shared.names import cluster_rows, name_room, note_rows, room_for, wrap
+from ._shared.names import cluster_rows, font_size, name_room, note_rows, room_for, wrap
 from ._shared.request import FigSize, is_narrow
 from ._shared.saving import Save
 
@@ -37,6 +38,7 @@ def tightness(
 ) -> list[Axes] | None:
     """Draw tightness from :func:`~scverdict.tl.cps`, and what re-clustering does to each cluster.
 
+    A diamond is the cluster's silhouette, as in Figure 2d of Zhang, Lin and Li (2020).
     A cluster that tends to merge has its partner named on the right. One that the clusterer does
     not give back even without noise is marked there as not reproduced.
 
@@ -50,6 +52,16 @@ def tightness(
     Returns
     -------
     The Axes of the panels, unless the figure is shown.
+
+    References
+    ----------
+    {ZHANG}
+
+    Examples
+    --------
+    {PBMC}
+    >>> vd.tl.cps(adata, "louvain", n_replicates=10, resolution=1.0)
+    >>> axes = vd.pl.tightness(adata, "louvain", show=False)
     """
     stored = find_result(adata, "cps", groupby=groupby, key=key)
     chosen, names = choose_panels(panels, ["tightness", "fates"], ["tightness"]), stored.names
@@ -77,10 +89,26 @@ def _remarks(stored: StoredResult, with_partners: bool) -> dict[int, str]:
 
 
 def _draw_tightness(ax: Axes, stored: StoredResult, colors: list[str]) -> None:
-    ax.barh(np.arange(len(colors)), stored["clusters"]["tightness"], height=0.7, color=colors)
+    table, rows = stored["clusters"], np.arange(len(colors))
+    ax.barh(rows, table["tightness"], height=0.7, color=colors)
     mean = ax.axvline(stored["tightness"], color=INK, linewidth=1)
-    legend_above(ax, [mean], [f"mean: {stored['tightness']:.2f}"])
-    ax.set(xlabel="Tightness (1: the same cells every time)", xlim=(0, 1))
+    entries: dict[str, Artist] = {f"mean tightness: {stored['tightness']:.2f}": mean}
+    lowest = 0.0
+    if "silhouette" in table:
+        area = font_size(len(rows)) ** 2 / 3
+        entries["silhouette"] = ax.scatter(
+            table["silhouette"],
+            rows,
+            area,
+            "white",
+            marker="D",
+            edgecolors=INK,
+            zorder=3,
+            clip_on=False,
+        )
+        lowest = min(lowest, table["silhouette"].min() - 0.03)
+    legend_above(ax, list(entries.values()), list(entries))
+    ax.set(xlabel="Tightness (1: the same cells every time)", xlim=(lowest, 1))
 
 
 def _draw_fates(ax: Axes, stored: StoredResult) -> None:

@@ -121,6 +121,17 @@ def bayes_test(
         Tests x (at most 2,000) null values of ``log_bf_tested``.
     ``obs[f"{key}_k{k}"]``, ``obs[key]``
         The best partition for each k, and that for each test's own ``k``.
+
+    References
+    ----------
+    {FUENTES}
+
+    Examples
+    --------
+    {PBMC}
+    >>> vd.tl.bayes_test(adata, k=2, max_cells=30, n_null=39)
+    >>> print(adata.uns["bayes_test"]["p_value"] < 0.05)
+    True
     """
     ks = tuple(sorted({check_int("k", each, 2, 20) for each in check_some("k", k)}))
     b = 1 / (check_float("a", a, 1, ends="()") - 1) if b is None else b

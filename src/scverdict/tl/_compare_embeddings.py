@@ -69,6 +69,17 @@ def compare_embeddings(
         ``rep``, ``n_dims``, ``tightness``, ``hplus`` and ``pmc``.
     ``uns[key]["clusters"]``
         The same scores, one row for each ``rep`` and class; ``pmc`` is the misclassification.
+
+    References
+    ----------
+    {ZHANG}
+
+    Examples
+    --------
+    {PBMC}
+    >>> vd.tl.compare_embeddings(adata, "bulk_labels", ["pca", "umap"], n_replicates=10)
+    >>> vd.get.table(adata, "compare_embeddings_bulk_labels")["rep"].tolist()
+    ['X_pca', 'X_umap']
     """
     n_replicates, seed = check_int("n_replicates", n_replicates, 1), resolve_seed(random_state)
     noise = check_float("noise", noise, 0)

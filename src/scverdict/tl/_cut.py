@@ -48,6 +48,18 @@ def cut(
     None, or the copy. The new labels are the column of ``obs`` with the new cut's key. Under that
     key in ``uns`` it sets ``n_clusters`` and ``clusters["merged"]``, the group that each cluster is
     in; for :func:`phm` also that tool's other fields.
+
+    References
+    ----------
+    {TURFAH}
+
+    Examples
+    --------
+    {PBMC}
+    >>> vd.tl.phm(adata, "louvain")
+    >>> vd.tl.cut(adata, "phm_louvain", n_clusters=5, key_added="five")
+    >>> adata.obs["five"].nunique()
+    5
     """
     stored = load_result(adata, key, "phm", "audit")
     own = "separation" if stored["tool"] == "audit" else "tau"

@@ -84,6 +84,17 @@ def elbowsig(
         The curve from k = 1 to `k_max` + 1, and the per-k rule's calibrated threshold.
     ``obs[f"{key}_k{k}"]``
         Labels for every cell, at each significant k.
+
+    References
+    ----------
+    {PEREZ}
+
+    Examples
+    --------
+    {PBMC}
+    >>> vd.tl.elbowsig(adata, k_max=6, n_pcs=10)
+    >>> vd.get.table(adata, "elbowsig")["k"].tolist()
+    [2, 3, 4, 5, 6]
     """
     k_max, seed = check_int("k_max", k_max, 2, 200), resolve_seed(random_state)
     alpha = check_float("alpha", alpha, 0, 1, ends="()")

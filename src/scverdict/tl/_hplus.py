@@ -12,6 +12,7 @@ from .. import _log
 from .._adata import Cells, NewResult, select_cells
 from .._adata.distances import read_distances
 from .._adata.results.keys import default_key, plain_key
+from .._adata.results.scores import won_by_outliers
 from .._checks import check_names, listing
 from .._core.hplus.analysis import Discordance, Options, discordance
 from .._core.hplus.bin_choice import MAX_ERROR
@@ -91,6 +92,17 @@ def hplus(
 
     A comparison stores such a result for each labeling and distance, and under its own key
     (``"hplus"`` for several labelings) a ``table`` with their keys and scores.
+
+    References
+    ----------
+    {DYJACK}
+
+    Examples
+    --------
+    {PBMC}
+    >>> vd.tl.hplus(adata, "louvain")
+    >>> print(f"{adata.uns['hplus_louvain']['hplus']:.2f}")
+    0.16
     """
     options = Options(method, n_pairs, n_percentiles, n_boot, boot_size)
     seed, columns = resolve_seed(random_state), check_names("groupby", groupby)
@@ -141,7 +153,15 @@ def hplus(
         if not one_distance:  # These keys are the comparison's own, and go when it is replaced.
             for row in rows:
                 result.add_uns(row["key"], adata.uns[row["key"]])
-        result.store({**asdict(options), "random_state": seed}, table=pd.DataFrame(rows))
+        table = pd.DataFrame(rows)
+        for column in won_by_outliers(table):
+            sizes = selected.grouped_by(column).sizes
+            result.warn(
+                f"{column!r} has the lowest H+, but sets only {sizes.sum() - sizes.max():,} of "
+                f"{sizes.sum():,} cells apart from one large cluster. Any few outliers would score "
+                "as well; compare the other labelings, or leave those cells out with `mask_obs`."
+            )
+        result.store({**asdict(options), "random_state": seed}, table=table)
     return adata
 
 

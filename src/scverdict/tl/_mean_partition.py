@@ -49,6 +49,17 @@ def mean_partition(
         The position of the reference among the partitions, and each one's distance from it.
     ``uns[key]["clusters"]``
         The columns of ``obsm[key]``, with ``agreement``: its mean over a cluster's own cells.
+
+    References
+    ----------
+    {ZHANG}
+
+    Examples
+    --------
+    {PBMC}
+    >>> vd.tl.mean_partition(adata, ["louvain", "bulk_labels", "phase"])
+    >>> "mean_partition" in adata.obs
+    True
     """
     given = read_partitions(adata, partitions)
     cells = select_cells(adata, None, mask_obs=mask_obs, labelled=given.complete, coordinates=False)

@@ -64,6 +64,17 @@ def mfmp(
         The most frequent number of clusters, and the same by the published method.
     ``uns[key]["table"]``
         ``k``, and the repeats that gave it: ``frequency`` and ``frequency_published``.
+
+    References
+    ----------
+    {ZHANG}
+
+    Examples
+    --------
+    {PBMC}
+    >>> vd.tl.mfmp(adata, k_range=(2, 10), n_repeats=10, n_pcs=10)
+    >>> print(vd.get.table(adata, "mfmp")["frequency"].sum())
+    10
     """
     if np.shape(k_range) != (2,):
         raise ValueError(f"`k_range` must be the least and the greatest k, not {k_range!r}.")

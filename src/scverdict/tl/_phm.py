@@ -86,6 +86,17 @@ def phm(
         The number of merged clusters, and the one that each leaf is in.
     ``obs[f"{key}_components"]``, ``uns[key]["bic"]``
         Without `groupby`: each cell's leaf, and the BIC of every mixture tried.
+
+    References
+    ----------
+    {TURFAH}
+
+    Examples
+    --------
+    {PBMC}
+    >>> vd.tl.phm(adata, "louvain")
+    >>> vd.get.clusters(adata, "phm_louvain").loc["3", "merged"]
+    '0 + 3'
     """
     model = Model(covariance, n_components, max_components)
     how, seed = Integration(rule, method, n_samples), resolve_seed(random_state)

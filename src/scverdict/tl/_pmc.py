@@ -21,6 +21,9 @@ Covariance = Literal["shrunk", "full", "tied", "diag", "spherical"]
 Rule = Literal["randomized", "optimal"]
 Method = Literal["auto", "quadrature", "monte_carlo", "held_out"]
 
+_FAR_TOO_LOW = 0.1
+"""A fitted Pmc so far below the held-out one gets a warning, and not only a notice."""
+
 
 @tool
 def pmc(
@@ -45,7 +48,9 @@ def pmc(
     """Measure how distinguishable the clusters are, by Pmc (Turfah and Wen, 2024).
 
     Each cluster is modelled as a density. Pmc is the chance that a cell drawn from one is
-    assigned to another: 0 for clusters that are far apart.
+    assigned to another: 0 for clusters that are far apart. The densities are checked on cells that
+    they were not fitted to. If they fail, as they usually do at 50 PCs, the default result is that
+    of those held-out cells.
 
     Parameters
     ----------
@@ -58,8 +63,9 @@ def pmc(
 
     ``uns[key]["pmc"]``, ``["se"]``, ``["pmc_max"]``
         Pmc, its standard error, and its value if the clusters coincided.
-    ``uns[key]["pmc_held_out"]``
-        The held-out estimate, as a check where clusters are small for the dimension; else None.
+    ``uns[key]["pmc_fitted"]``, ``["pmc_held_out"]``
+        The two figures of the check; None with ``method="held_out"``. ``params["method"]`` is
+        "held_out" if the result is the second.
     ``uns[key]["delta"]``, ``["log10_delta"]``
         K x K: the drop in the randomized rule's Pmc from merging each pair.
     ``uns[key]["overlap"]``
@@ -67,7 +73,18 @@ def pmc(
     ``uns[key]["clusters"]``
         ``misclassification``, ``nearest``, ``overlap`` (with the nearest) and ``n_components``.
     ``obsm[key]``
-        Cells x K posteriors; out of fold with ``method="held_out"``.
+        Cells x K posteriors; those of held-out cells if the result is.
+
+    References
+    ----------
+    {TURFAH}
+
+    Examples
+    --------
+    {PBMC}
+    >>> vd.tl.pmc(adata, "louvain")
+    >>> print(f"{adata.uns['pmc_louvain']['pmc']:.2f}")
+    0.07
     """
     model = Model(covariance, n_components, max_components)
     how, seed = Integration(rule, method, n_samples), resolve_seed(random_state)
@@ -116,7 +133,8 @@ def pmc_fields(analysis: Analysis, names: list[str], how: Integration) -> dict[s
         "pmc": estimate.pmc,
         "se": estimate.se,
         "pmc_max": estimate.maximum(how.rule),
-        "pmc_held_out": analysis.held_out_pmc,
+        "pmc_fitted": None if analysis.check is None else analysis.check.fitted,
+        "pmc_held_out": None if analysis.check is None else analysis.check.held_out,
         "delta": estimate.delta,
         "log10_delta": estimate.log_delta / np.log(10),
         "overlap": estimate.overlap,
@@ -132,13 +150,19 @@ def warn_of_overfitting(result: NewResult, cells: Cells, analysis: Analysis, mod
             f"The cells of {listing(names[analysis.degenerate])} are too few or too alike for a "
             f"{model.covariance!r} covariance in {n_dims} dimensions; the shrunk one stands in."
         )
-    if analysis.held_out_pmc is None:
+    check = analysis.check
+    if check is None or not check.fails:
         return
-    fitted, real = analysis.estimate.pmc, analysis.held_out_pmc
-    if real > max(1.5 * fitted, fitted + 0.02):
-        say = result.warn if real > fitted + 0.1 else result.notice
-        say(
-            f"Pmc is {fitted:.2g} under the fitted densities, but {real:.2g} on held-out cells: in "
-            f"{n_dims} dimensions these clusters are too small, or too far from Gaussian, for the "
-            "first to be taken at face value. Use `method='held_out'`, or a lower `n_pcs`."
+    if analysis.estimate.method == "held_out":
+        result.notice(
+            f"the result is that of held-out cells, Pmc {check.held_out:.2g}. The fitted densities "
+            f"give only {check.fitted:.2g}: in {n_dims} dimensions these clusters are too small, "
+            "or too far from Gaussian, for them"
         )
+        return
+    say = result.warn if check.held_out > check.fitted + _FAR_TOO_LOW else result.notice
+    say(
+        f"Pmc is {check.fitted:.2g} under the fitted densities, but {check.held_out:.2g} on "
+        f"held-out cells: in {n_dims} dimensions these clusters are too small, or too far from "
+        "Gaussian, for the first to be taken at face value. Leave `method` at its default."
+    )

@@ -97,6 +97,17 @@ def select_k(
         ``k``, ``gap``, ``gap_se``, ``pmc``, ``hplus``, ``silhouette``, ``calinski_harabasz``,
         ``davies_bouldin``, ``dunn``, and on request ``stability`` and ``prediction_strength``.
         The scores that compare clusters are NaN at k = 1.
+
+    References
+    ----------
+    {TURFAH}
+
+    Examples
+    --------
+    {PBMC}
+    >>> vd.tl.select_k(adata, k_max=6, n_refs=10, n_pcs=10)
+    >>> adata.obs["select_k"].nunique() == adata.uns["select_k"]["k"]
+    True
     """
     k_max, seed = check_int("k_max", k_max, 2, 200), resolve_seed(random_state)
     check_int("n_refs", n_refs, 2)

@@ -92,6 +92,17 @@ def split_test(
         ``start`` to ``stop``. The cut is at 0, and the unit is a standard deviation.
     ``obs[key]``
         For "unimodal": the labels with each significant cluster divided, "B" into "B,0" and "B,1".
+
+    References
+    ----------
+    {TURFAH}
+
+    Examples
+    --------
+    {PBMC}
+    >>> vd.tl.split_test(adata, "louvain", groups=["1", "4"])
+    >>> print(adata.uns["split_test_louvain"]["p_value"] < 0.05)
+    True
     """
     if null is None:
         null = "monte_carlo" if groupby is None else "unimodal"

@@ -9,6 +9,7 @@ from typing import Any
 import anndata as ad
 from anndata.io import read_elem
 
+from ..._docs import documented
 from ..results.uns_values import is_result, restore_none
 from .containers import is_legacy, open_root, reading
 from .formats import Format, format_of
@@ -52,6 +53,7 @@ class OpenFile:
     adata: ad.AnnData
 
 
+@documented
 def read(
     path: str | Path,
     *,
@@ -90,6 +92,17 @@ def read(
         become ``obsm["X_coordinates"]``.
     encoding
         For a table that is neither UTF-8 nor UTF-16, such as ``"cp1252"``.
+
+    References
+    ----------
+    The workflows are in :doc:`/from-r`.
+
+    Examples
+    --------
+    {PBMC}
+    >>> adata.write_h5ad("pbmc.h5ad")
+    >>> vd.read("pbmc.h5ad").n_obs
+    700
     """
     path, options = Path(path), ReadOptions(modality, object_name, assay, coordinates, encoding)
     kind = format_of(path)

@@ -16,11 +16,23 @@ from .gaussians import Mixture
 from .integrate import Integration, integrate, total_pmc
 from .merging import Tree, build_tree, optimal_losses
 from .nodes import Batch
-from .posteriors import HeldOut, held_out, in_sample, own_posteriors
+from .posteriors import held_out, in_sample, own_posteriors
 
 _CELLS_AT_A_TIME = 8192
-_AMPLE = 30
-"""Cells per cluster and dimension from which overfitting is not worth a check."""
+_TOLERATED_RATIO, _TOLERATED_EXCESS = 1.5, 0.02
+"""Fitted densities fail their check if the held-out Pmc exceeds theirs by more than both."""
+
+
+@dataclass(frozen=True)
+class Check:
+    """Pmc under the fitted densities, and on real cells that they were not fitted to."""
+
+    fitted: float
+    held_out: float
+
+    @property
+    def fails(self) -> bool:
+        return self.held_out > max(_TOLERATED_RATIO * self.fitted, self.fitted + _TOLERATED_EXCESS)
 
 
 @dataclass(frozen=True)
@@ -35,8 +47,8 @@ class Analysis:
         (K,): the Gaussians in each cluster, and whether it was too degenerate for the model.
     second
         (n,), for the held-out estimate: each cell's most probable cluster other than its own.
-    held_out_pmc
-        A check on a model-based estimate, made where the clusters are small enough to overfit.
+    check
+        For labelled clusters, unless the held-out estimate was asked for by name.
     tree, pmc_after
         If asked for: the merges, and Pmc under the chosen rule after each.
     """
@@ -47,7 +59,7 @@ class Analysis:
     n_components: Ints
     degenerate: Mask
     second: Codes | None = None
-    held_out_pmc: float | None = None
+    check: Check | None = None
     tree: Tree | None = None
     pmc_after: Floats | None = None
 
@@ -79,6 +91,7 @@ class FittedClusters:
         self._mixture, self._degenerate = fit_clusters(
             coordinates.X, self._clusters, model, seed=seed, n_jobs=n_jobs
         )
+        self._n_components = np.bincount(self._mixture.owners)
         self._held_out_pmc: dict[str, float] = {}
 
     def pmc(self, how: Integration) -> Analysis:
@@ -90,36 +103,34 @@ class FittedClusters:
         return self._in_callers_order(analysis)
 
     def _estimate(self, how: Integration) -> Analysis:
-        n_components = np.bincount(self._mixture.owners)
+        """With "auto", held-out cells replace fitted densities that fail their check."""
         if how.method == "held_out":
-            held = self._held_out()
-            estimate = held.estimate(how.rule)
-            self._held_out_pmc[how.rule] = estimate.pmc
-            return Analysis(
-                self._ordered, estimate, held.posteriors, n_components, held.degenerate, held.second
-            )
+            return self._on_held_out_cells(how.rule)
+        fitted = integrate(self._mixture, how, seed=self._seed, n_jobs=self._n_jobs)
+        held = None if how.rule in self._held_out_pmc else self._on_held_out_cells(how.rule)
+        check = Check(fitted.pmc, self._held_out_pmc[how.rule])
+        if how.method == "auto" and check.fails:
+            return replace(held or self._on_held_out_cells(how.rule), check=check)
+        del held  # Its posteriors are as large as those that come next.
+        posteriors = in_sample(self._coordinates.X, self._clusters, self._mixture, self._n_jobs)
         return Analysis(
-            self._ordered,
-            integrate(self._mixture, how, seed=self._seed, n_jobs=self._n_jobs),
-            in_sample(self._coordinates.X, self._clusters, self._mixture, self._n_jobs),
-            n_components,
-            self._degenerate,
-            held_out_pmc=self._check_for_overfitting(how.rule),
+            self._ordered, fitted, posteriors, self._n_components, self._degenerate, check=check
         )
 
-    def _held_out(self) -> HeldOut:
-        return held_out(
+    def _on_held_out_cells(self, rule: str) -> Analysis:
+        held = held_out(
             self._coordinates, self._ordered, self._model, seed=self._seed, n_jobs=self._n_jobs
         )
-
-    def _check_for_overfitting(self, rule: str) -> float | None:
-        """The held-out Pmc, if the clusters are small enough for it to differ."""
-        typical_size = np.median(np.bincount(self._codes[self._coordinates.different]))
-        if self._model.n_components != 1 or typical_size >= _AMPLE * self._mixture.n_dims:
-            return None
-        if rule not in self._held_out_pmc:
-            self._held_out_pmc[rule] = self._held_out().estimate(rule).pmc
-        return self._held_out_pmc[rule]
+        estimate = held.estimate(rule)
+        self._held_out_pmc[rule] = estimate.pmc
+        return Analysis(
+            self._ordered,
+            estimate,
+            held.posteriors,
+            self._n_components,
+            held.degenerate,
+            held.second,
+        )
 
     def _in_callers_order(self, analysis: Analysis) -> Analysis:
         """From the canonical order of the clusters. The posteriors are rearranged in place."""
@@ -210,7 +221,7 @@ def _with_tree(
 
     if how.rule == "randomized":
         after = tree.pmc_after
-    elif how.method == "held_out":
+    elif analysis.estimate.method == "held_out":
         n = len(analysis.codes)
         after = np.array(sum(map(actual_errors, row_chunks(n, _CELLS_AT_A_TIME)))) / n
     else:

@@ -1,6 +1,7 @@
 """The classical indices that accompany the gap statistic, for many partitions at once."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 
@@ -11,6 +12,7 @@ from sklearn.metrics import (
     calinski_harabasz_score,
     davies_bouldin_score,
     euclidean_distances,
+    silhouette_samples,
     silhouette_score,
 )
 
@@ -19,17 +21,20 @@ from ..clusterers.base import Clusterer
 from ..neighbors import nearest
 from ..partition import (
     adjusted_rand,
+    canonical,
     cluster_means,
     compact,
     contingency,
     first_copies,
     members,
     random_halves,
+    stratified_subsample,
 )
 from ..replicates import run_replicates
 from ..standardize import unit_scale
 from ..threads import map_chunks, row_chunks
 
+CELLS_FOR_SILHOUETTE = 5_000
 _DISTANCES_AT_A_TIME = 2_000_000
 _TINY = 1e-150
 """Stands for the width of clusters that have none."""
@@ -82,12 +87,30 @@ def silhouettes(X: Floats, partitions: Codes, n_jobs: int | None) -> Floats:
     return _score_each(silhouette, X, partitions, n_jobs)
 
 
+def cluster_silhouettes(X: Floats, codes: Codes, rng: np.random.Generator) -> Floats:
+    """(K,), each of several clusters' mean silhouette, in a sample that keeps rare clusters."""
+    rows = stratified_subsample(canonical(codes)[0], CELLS_FOR_SILHOUETTE, rng)
+    sizes = np.bincount(codes[rows])
+    if sizes.max() == 1:
+        return np.zeros(len(sizes))
+    with _frugal_sklearn():
+        return (
+            np.bincount(codes[rows], silhouette_samples(unit_scale(X[rows]), codes[rows])) / sizes
+        )
+
+
+@contextmanager
+def _frugal_sklearn() -> Iterator[None]:
+    """Left to itself, scikit-learn sends tiny tasks to a Dask cluster, and holds a gigabyte."""
+    with parallel_config(backend="sequential"), config_context(working_memory=16):
+        yield
+
+
 def _score_each(
     index: Callable[[Floats, Codes], float], X: Floats, partitions: Codes, n_jobs: int | None
 ) -> Floats:
     def score(labels: Codes) -> float:
-        # Left to itself, scikit-learn sends tiny tasks to a Dask cluster, and holds a gigabyte.
-        with parallel_config(backend="sequential"), config_context(working_memory=16):
+        with _frugal_sklearn():
             return index(X, labels) if labels.any() else np.nan
 
     return np.array(list(map_chunks(score, list(partitions), n_jobs=n_jobs, desc="indices")))

@@ -77,6 +77,16 @@ def audit(
     Returns
     -------
     The Axes of the panels, unless the figure is shown.
+
+    References
+    ----------
+    {AUDIT}
+
+    Examples
+    --------
+    {PBMC}
+    >>> vd.tl.audit(adata, "louvain", stability=False)
+    >>> axes = vd.pl.audit(adata, "louvain", show=False)
     """
     stored = find_result(adata, "audit", groupby=groupby, key=key)
     table = stored["clusters"].assign(color=cluster_palette(stored, palette))

@@ -13,7 +13,7 @@ from ..._adata.colors import cluster_colors
 from ..._adata.results.explanations import top_genes
 from ..._types import Mask
 from .._shared.colors import FAINT, INK, MUTED, RED, Palette, recolor
-from .._shared.layout import Panels, Where, choose_panels, make_axes
+from .._shared.layout import Panels, Where, choose_panels, in_lines
 from .._shared.legends import legend_above
 from .._shared.names import (
     SHORT_NAME,
@@ -29,6 +29,8 @@ from .._shared.request import is_narrow, pt
 _PARTS = {"few_genes": "genes", "batch": "batches", "covariate": "covariates"}
 """The table of the part that raises each flag."""
 _MOST_NAMED_BATCHES = 8
+_BETWEEN_PANELS = 0.2
+"""Inches."""
 
 _Panel = tuple[Callable[[Axes, StoredResult], None], float]
 """How to draw it, and its width in inches."""
@@ -61,9 +63,10 @@ def draw_overview(
         ["nearest", "flags", "higher"] if has_short_names else ["flags", "higher"],
     )
     layout = [panel for name in chosen for panel in parts[name]]
-    widths = [width for _, width in layout]
-    width = 0.3 + name_room(stored.names) + sum(widths) + 0.2 * len(widths)
-    axes = make_axes(ax, (width, 1.7 + room_for(stored.names, nearest)), widths)
+    widths = [width + _BETWEEN_PANELS for _, width in layout]
+    height = 1.5 + room_for(stored.names, nearest)
+    lines = in_lines(ax, widths, 0.3 + name_room(stored.names), height)
+    axes = [panel for line in lines for panel in line]
     n_rows = k + ("batches" in chosen)
     for panel, (draw, _) in zip(axes, layout, strict=True):
         panel.set(ylim=(n_rows - 0.4, -0.6), yticks=[])
@@ -73,8 +76,9 @@ def draw_overview(
         for row in range(1, k, 2):
             panel.axhspan(row - 0.5, row + 0.5, color="#f4f4f4", linewidth=0, zorder=0)
         draw(panel, stored)
-    name_ticks(axes[0], "y", stored.names)
-    axes[0].tick_params(axis="y", length=0)
+    for first, *_ in lines:
+        name_ticks(first, "y", stored.names)
+        first.tick_params(axis="y", length=0)
     return axes
 
 
@@ -140,7 +144,7 @@ def _draw_batches(ax: Axes, stored: StoredResult, palette: Palette) -> None:
     for row in range(k + 1):
         spans = list(zip(starts[row], shares[row], strict=True))
         ax.broken_barh(spans, (row - 0.38, 0.76), facecolors=colors, linewidth=0)
-    ax.text(-2, k, "all cells", ha="right", va="center", fontsize=pt(8), in_layout=False)
+    ax.text(-2, k, "all cells", ha="right", va="center", fontsize=pt(8))
     ax.set(xlim=(0, 100), xticks=[0, 50, 100], xlabel="Cells (%)")
     if len(names) > _MOST_NAMED_BATCHES:
         ax.title.set_text(f"{batch_key} ({len(names)} batches)")

@@ -37,6 +37,7 @@ def explain(
 
     A row has the cluster's flags, and then for each part that ran its genes, its batches, and the
     covariate that best separates it from its nearest. Dashed lines are the limits for a flag.
+    Panels that would not fit the width of a page continue below.
 
     Parameters
     ----------
@@ -58,6 +59,16 @@ def explain(
     Returns
     -------
     The Axes, or a list for several panels, unless the figure is shown.
+
+    References
+    ----------
+    {EXPLAIN}
+
+    Examples
+    --------
+    {PBMC}
+    >>> vd.tl.explain(adata, "louvain")
+    >>> axes = vd.pl.explain(adata, "louvain", ["4"], show=False)
     """
     stored = find_result(adata, "explain", groupby=groupby, key=key)
     n_genes = None if n_genes is None else check_int("n_genes", n_genes, 1)

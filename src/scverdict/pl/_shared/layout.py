@@ -20,6 +20,8 @@ Panels = str | Sequence[str] | None
 
 _LEAST_SCALE = 0.8
 """To which text shrinks on a figure that is smaller than we would make it."""
+_PAGE = 8.2
+"""Inches: the width of an A4 page."""
 _MARGIN = 4.0
 """Points between text and the edge of the figure."""
 
@@ -37,9 +39,17 @@ def choose_panels(
 
 
 def make_axes(
-    ax: Where, size: tuple[float, float], ratios: Sequence[float] = (1,), *, stack: bool = False
+    ax: Where,
+    size: tuple[float, float],
+    ratios: Sequence[float] = (1,),
+    *,
+    stack: bool = False,
+    pad: float = 0.6,
 ) -> list[Axes]:
-    """Axes side by side, or stacked, in these ratios: on a new figure of `size`, or from `ax`."""
+    """Axes side by side, or stacked, in these ratios: on a new figure of `size`, or from `ax`.
+
+    The parts of a single `ax` are `pad` inches apart.
+    """
     n = len(ratios)
     if ax is None:
         shape, option = ((n, 1), "height_ratios") if stack else ((1, n), "width_ratios")
@@ -49,7 +59,7 @@ def make_axes(
         axes, side = [ax], "bottom" if stack else "right"
         divider = make_axes_locatable(ax) if n > 1 else None
         for ratio in ratios[1:]:
-            axes.append(divider.append_axes(side, f"{ratio / ratios[0]:.0%}", pad=0.6))  # type: ignore[union-attr]
+            axes.append(divider.append_axes(side, f"{ratio / ratios[0]:.0%}", pad=pad))  # type: ignore[union-attr]
     else:
         axes = list(np.ravel(np.asarray(ax, dtype=object)))
         if len(axes) != n:
@@ -88,10 +98,35 @@ def grid(
     return make_axes(ax, (0, 0), [1] * n)
 
 
-def _new_figure(size: tuple[float, float]) -> Figure:
+def in_lines(ax: Where, widths: Sequence[float], margin: float, height: float) -> list[list[Axes]]:
+    """Panels of these `widths` in as many lines as keep the figure to the width of a page.
+
+    Each line has a `margin` for names, and this `height`; all are in inches. There is one line on
+    the user's `ax`, and on a `figsize` that is narrow or too low for more.
+    """
+    page, most_height = request().figsize or (_PAGE, None)
+    lines: list[list[float]] = [[]]
+    for width in widths:
+        if lines[-1] and margin + sum(lines[-1]) + width > page / _LEAST_SCALE:
+            lines.append([])
+        lines[-1].append(width)
+    too_low = most_height is not None and most_height < _LEAST_SCALE * height * len(lines)
+    if ax is not None or is_narrow() or too_low:
+        return [make_axes(ax, (margin + sum(widths), height), widths)]
+    size = margin + max(map(sum, lines)), height * len(lines)
+    fig, made = _new_figure(size, widest=page), []
+    rows = fig.add_gridspec(len(lines), 1)
+    for i, line in enumerate(lines):
+        columns = rows[i].subgridspec(1, len(line), width_ratios=line)
+        panels = [fig.add_subplot(columns[j]) for j in range(len(line))]
+        made.append(make_axes(panels, size, line))
+    return made
+
+
+def _new_figure(size: tuple[float, float], widest: float = np.inf) -> Figure:
     """`size` is the one for the design font size. A narrower `figsize` shrinks the text."""
     asked = request()
-    width, height = asked.figsize or (size[0] * asked.scale, None)
+    width, height = asked.figsize or (min(size[0], widest) * asked.scale, None)
     asked.scale = min(asked.scale, max(_LEAST_SCALE, width / size[0]))
     return plt.figure(figsize=(width, height or size[1] * asked.scale), layout="constrained")
 

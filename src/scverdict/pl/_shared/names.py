@@ -9,9 +9,11 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.container import BarContainer
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
+from ..._types import Floats
 from .colors import MUTED
 from .request import is_narrow, later, pt
 
@@ -101,23 +103,27 @@ def name_room(names: Sequence[str]) -> float:
     return max((text_width(label, size) for label in as_labels(names)), default=0) / 72
 
 
-def name_ticks(ax: Axes, axis: Literal["x", "y"], names: Sequence[str]) -> None:
-    """Label the places 0, 1, 2 and so on. On too short an axis, the names shrink to stay apart."""
+def name_ticks(
+    ax: Axes, axis: Literal["x", "y"], names: Sequence[str], places: Floats | None = None
+) -> None:
+    """Label rising `places`, or 0, 1, 2 and so on. The names shrink if they must to stay apart."""
+    ticks = np.arange(len(names)) if places is None else places
     labels, size = as_labels(names), font_size(len(names))
     style: dict[str, Any] = {"fontsize": size, "parse_math": False}
     most_upright_characters = 3 if len(names) <= _FEW_NAMES else 1
     if axis == "x" and max(map(len, labels)) > most_upright_characters:
         style |= {"rotation": 90, "multialignment": "right"}
     target = ax.xaxis if axis == "x" else ax.yaxis
-    target.set_ticks(range(len(names)), labels, **style)
+    target.set_ticks(ticks, labels, **style)
 
     def keep_apart() -> None:
         first, second = ax.transData.transform([(0, 0), (1, 1)])
         along = "xy".index(axis)
-        extents = np.array(
-            [text.get_window_extent().size[along] for text in target.get_ticklabels()]
-        )
-        needed = ((extents[1:] + extents[:-1]) / 2).max(initial=1)
+        shown = target.get_ticklabels()
+        if not shown:
+            return
+        extents = np.array([text.get_window_extent().size[along] for text in shown])
+        needed = ((extents[1:] + extents[:-1]) / 2 / np.diff(ticks)).max(initial=1)
         target.set_tick_params(labelsize=size * min(1, abs(second - first)[along] / needed))
 
     later(keep_apart)
@@ -131,11 +137,12 @@ def cluster_rows(axes: Sequence[Axes], names: Sequence[str]) -> None:
     name_ticks(axes[0], "y", names)
 
 
-def score_bars(ax: Axes, scores: pd.Series, colors: Sequence[str]) -> None:
+def score_bars(ax: Axes, scores: pd.Series, colors: Sequence[str]) -> BarContainer:
     """A bar in each cluster's row. A score is NaN for a single cell, and the row then says so."""
-    ax.barh(range(len(scores)), scores.fillna(0), height=0.7, color=colors)
+    bars = ax.barh(range(len(scores)), scores.fillna(0), height=0.7, color=colors)
     notes = dict.fromkeys(np.flatnonzero(scores.isna()).tolist(), "one cell")
     note_rows(ax, notes, len(scores), x=0.02, color=MUTED)
+    return bars
 
 
 def note_rows(

@@ -99,6 +99,17 @@ def audit(
         The keys of the results of :func:`pmc` (held out), :func:`phm`, :func:`hplus` and
         :func:`cps`: those tools' own, or with `key_added` such as ``f"{key}_pmc"``. Replacing those
         results does nothing to the audit.
+
+    References
+    ----------
+    {AUDIT}
+
+    Examples
+    --------
+    {PBMC}
+    >>> vd.tl.audit(adata, "louvain", stability=False)
+    >>> vd.get.clusters(adata, "audit_louvain").loc["4", "verdict"]
+    'distinct'
     """
     limits = Thresholds(adjacent, indistinct, max_loss, min_cells)
     model, seed = Model(n_components=n_components), resolve_seed(random_state)

@@ -16,7 +16,8 @@ from ..._core.cps.alignment import MATCH, MERGE, NONE, RELATIONS, SPLIT
 from ..._core.cps.covering import ALPHA, ZETA, Coverage, cover
 from ..._core.cps.ensembles import draw_partitions
 from ..._core.cps.reproduction import Reproduction
-from ..._core.seeds import resolve_seed
+from ..._core.scales.indices import cluster_silhouettes
+from ..._core.seeds import resolve_seed, stream
 from ..._types import AnyArray, Columns, Ints, Mask, RandomState
 from .._shared.decorator import tool
 from .._shared.sampling import sample_by_cluster, stand_ins
@@ -139,7 +140,8 @@ def cps(
         ``tightness``, ``cps_size``, ``jaccard``, ``n_match``, ``n_split``, ``n_merge``, ``n_none``,
         ``fate`` ("stays", "splits", "merges" or "reshuffles") and ``merges_with``. With a
         clusterer also ``reproduced``: whether it gives back that cluster without noise. If not,
-        "not_reproduced" takes the place of "splits" and "merges".
+        "not_reproduced" takes the place of "splits" and "merges". With an embedding and several
+        clusters also the ``silhouette``, of at most 5,000 cells.
     ``uns[key]["merged"]``
         K x K: how many partitions merge each pair.
     ``uns[key]["cap"]``
@@ -148,6 +150,17 @@ def cps(
         Cells x K: how often a cell is in each cluster's match, and whether in its covering set.
     ``obs[f"{key}_stability"]``
         That frequency for the cell's own cluster.
+
+    References
+    ----------
+    {ZHANG}
+
+    Examples
+    --------
+    {PBMC}
+    >>> vd.tl.cps(adata, "louvain", n_replicates=10, resolution=1.0)
+    >>> vd.get.clusters(adata, "cps_louvain").loc["4", "fate"]
+    'stays'
     """
     recipe = Recipe(clusterer, perturb, noise, fraction, resolution, n_neighbors, n_init, held_out)
     covering, seed = Covering(n_replicates, alpha, zeta), resolve_seed(random_state)
@@ -207,6 +220,8 @@ def store_cps(result: NewResult, cells: Cells, stability: Stability, seed: int) 
     """Store as :func:`cps` does."""
     coverage, reproduction = stability.coverage, stability.reproduction
     table = _cluster_table(cells, coverage)
+    if cells.X is not None and len(cells.names) > 1:
+        table["silhouette"] = cluster_silhouettes(cells.X, cells.codes, stream(seed, "silhouette"))
     if reproduction is not None:
         table["reproduced"] = reproduction.clusters
         # A cluster that the clusterer never makes cannot be said to split or to merge.

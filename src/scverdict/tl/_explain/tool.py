@@ -95,6 +95,18 @@ def explain(
         the higher values. ``value`` and ``value_versus`` are medians, or the shares of a ``level``.
     ``uns[key]["thresholds"]``
         The ``effective_genes`` below which, and the ``auc`` from which, a cluster is flagged.
+
+    References
+    ----------
+    {EXPLAIN}
+
+    Examples
+    --------
+    {PBMC}
+    >>> vd.tl.explain(adata, "louvain")
+    >>> genes = vd.get.table(adata, "explain_louvain", "genes")
+    >>> "CD79A" in genes.query("cluster == '4'")["gene"].tolist()
+    True
     """
     n_genes, seed = check_int("n_genes", n_genes, 1), resolve_seed(random_state)
     check_choice("values", values, ["auto", "counts", "log", "scaled"])

@@ -50,9 +50,10 @@ _SHARED_DOCS = {
         'cluster ("optimal").'
     ),
     "method": (
-        '"quadrature" (up to 5 dimensions) and "monte_carlo" integrate over the fitted densities; '
-        '"auto" takes the first in up to 3 dimensions. "held_out" scores the real cells, in five '
-        "folds."
+        '"quadrature" (up to 5 dimensions) and "monte_carlo" integrate over the fitted densities. '
+        '"held_out" scores the real cells, in five folds. "auto" integrates, by quadrature in up '
+        "to 3 dimensions, but gives the held-out result if that is over 1.5 times as high and over "
+        "0.02 higher."
     ),
     "n_samples": "The number of Monte Carlo draws. Distant pairs get up to half as many more.",
     "n_init": "Starts of k-means, or of the k-means that begins a mixture; the best is kept.",

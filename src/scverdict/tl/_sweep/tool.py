@@ -19,7 +19,7 @@ from ..._core.audit.thresholds import Thresholds
 from ..._core.mixture.fitting import Coordinates, check_dimensions
 from ..._core.partition import compact, contingency, subsample
 from ..._core.progress import progress
-from ..._core.scales.indices import silhouettes
+from ..._core.scales.indices import CELLS_FOR_SILHOUETTE, silhouettes
 from ..._core.seeds import resolve_seed, stream
 from ..._core.standardize import unit_scale
 from ..._types import Columns, Floats, Mask, RandomState
@@ -32,7 +32,6 @@ from .leiden import choose_graph, run_leiden
 
 _RESOLUTIONS = (0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1.0, 1.5, 2.0)
 _FEWEST_SAMPLED = 100
-_CELLS_FOR_SILHOUETTE = 5_000
 
 
 @tool
@@ -102,6 +101,17 @@ def sweep(
         Every cluster's ``verdict``, and the cells that pass from each clustering to the next.
     ``obs[f"{key}_{resolution}"]``
         The Leiden labels, such as ``"sweep_0.4"``.
+
+    References
+    ----------
+    {SWEEP}
+
+    Examples
+    --------
+    {PBMC}
+    >>> vd.tl.sweep(adata, resolutions=[0.2, 0.6, 1.0])
+    >>> adata.uns["sweep"]["recommended"] in adata.obs
+    True
     """
     limits, seed = Thresholds(adjacent, indistinct, max_loss, min_cells), resolve_seed(random_state)
     check_choice("level", level, ["fine", "coarse"])
@@ -208,7 +218,7 @@ def _check_resolutions(resolutions: Sequence[float] | None) -> list[float]:
 def _silhouettes(
     X: Floats, clusterings: dict[str, Labels], seed: int, n_jobs: int | None
 ) -> Floats:
-    rows = subsample(len(X), _CELLS_FOR_SILHOUETTE, stream(seed, "silhouette"))
+    rows = subsample(len(X), CELLS_FOR_SILHOUETTE, stream(seed, "silhouette"))
     partitions = np.array([compact(labels.codes[rows]) for labels in clusterings.values()])
     return silhouettes(unit_scale(X[rows]), partitions, n_jobs)
 
