@@ -139,6 +139,22 @@ def sweep(arguments: Namespace) -> Rows:
         }
 
 
+def held_out_pmc(arguments: Namespace) -> Rows:
+    """What the default of `tl.phm` gives after Leiden, and which types its merges lose."""
+    for _, name, adata in _labelled(arguments.data, tuple(arguments.labels)):
+        leiden(adata)
+        tree = result("phm", adata, "leiden")
+        types = count_types(adata.obs["truth"], adata.obs["leiden"], adata.obs["result"])
+        yield {
+            "Data": name,
+            "Fitted": f"{tree['pmc_fitted']:.2g}",
+            "Held out": f"{tree['pmc_held_out']:.2g}",
+            "Result": "held out" if tree["params"]["method"] == "held_out" else "fitted",
+            "Clusters": f"{len(tree['clusters'])} to {tree['n_clusters']}",
+            "Types lost": f"{len(types.lost)} of {len(types.found)}",
+        }
+
+
 def _gaussian(d: int) -> Draw:
     return lambda rng, n: rng.normal(size=(n, d))
 

@@ -159,7 +159,7 @@ def shuffled_labels(arguments: Namespace) -> Rows:
             "Cells x 50": f"{n:,}",
             "Clusters": len(default["clusters"]),
             "Maximum": default["pmc_max"],
-            "`full`": result("pmc", adata, "label", covariance="full")["pmc"],
-            "Default": default["pmc"],
-            "`held_out`": result("pmc", adata, "label", method="held_out")["pmc"],
+            "Fitted, `full`": result("pmc", adata, "label", covariance="full")["pmc_fitted"],
+            "Fitted, `shrunk`": default["pmc_fitted"],
+            "Held out": default["pmc_held_out"],
         }

@@ -26,6 +26,7 @@ SECTIONS = {
     "audit": audits.audit,
     "survival": survival.smallest_population,
     "sweep": audits.sweep,
+    "held-out": audits.held_out_pmc,
     "single-clouds": audits.single_clouds,
     "close-clusters": audits.close_clusters,
     "number": accuracy.number_of_clusters,

@@ -5,6 +5,7 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+import matplotlib.pyplot as plt
 import nbformat
 import scanpy as sc
 from nbclient import NotebookClient
@@ -26,12 +27,23 @@ def run_tutorials() -> None:
         nbformat.write(notebook, path)
 
 
+def draw_methods(adata: sc.AnnData) -> None:
+    """From the parts of an audit."""
+    fig = plt.figure(figsize=(8, 8.4), layout="constrained")
+    upper, lower = fig.subfigures(2, 1, height_ratios=[2.1, 1])
+    tree_and_bars = upper.subplots(2, 1, height_ratios=[3, 2])
+    vd.pl.distruct(adata, "louvain", dendrogram=True, ax=tree_and_bars)
+    vd.pl.membership(adata, "louvain", clusters=["1", "2", "4"], ax=lower.subplots(1, 3))
+    fig.savefig(DOCS / "methods.png", dpi=110)
+
+
 def draw_pictures() -> None:
     """The screenshot needs Chromium."""
     adata = sc.datasets.pbmc68k_reduced()
     vd.tl.audit(adata, "louvain")
     vd.pl.audit(adata, "louvain", save=DOCS / "audit.png")
     vd.pl.confidence(adata, "louvain", panels=["clusters", "fine"], save=DOCS / "map.png")
+    draw_methods(adata)
     with tempfile.TemporaryDirectory() as folder:
         page = Path(folder, "audit.html")
         vd.report(adata, "louvain", page, source="pbmc68k_reduced")
