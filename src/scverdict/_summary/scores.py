@@ -41,7 +41,7 @@ def phm(stored: StoredResult) -> Summary:
         outcome = (
             f"Merging the most confusable takes {k} clusters to {stored['n_clusters']}, and Pmc to "
             f"{pmc_after_cut(stored):.2g}: {' | '.join(merges)}. The labels are in "
-            f"`obs[{stored.key!r}]`."
+            f"`obs[{stored.key!r}]`. Compare marker genes first: this can merge real cell types."
         )
     reading = _READING_PMC
     if stored.params["tau"] is not None:

@@ -63,7 +63,7 @@ def draw_overview(
         ["nearest", "flags", "higher"] if has_short_names else ["flags", "higher"],
     )
     layout = [panel for name in chosen for panel in parts[name]]
-    widths = [width + _BETWEEN_PANELS for _, width in layout]
+    widths = [[width + _BETWEEN_PANELS for _, width in parts[name]] for name in chosen]
     height = 1.5 + room_for(stored.names, nearest)
     lines = in_lines(ax, widths, 0.3 + name_room(stored.names), height)
     axes = [panel for line in lines for panel in line]

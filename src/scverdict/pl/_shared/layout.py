@@ -98,20 +98,24 @@ def grid(
     return make_axes(ax, (0, 0), [1] * n)
 
 
-def in_lines(ax: Where, widths: Sequence[float], margin: float, height: float) -> list[list[Axes]]:
-    """Panels of these `widths` in as many lines as keep the figure to the width of a page.
+def in_lines(
+    ax: Where, parts: Sequence[list[float]], margin: float, height: float
+) -> list[list[Axes]]:
+    """Panels in as many lines as keep the figure to the width of a page.
 
-    Each line has a `margin` for names, and this `height`; all are in inches. There is one line on
-    the user's `ax`, and on a `figsize` that is narrow or too low for more.
+    Each of the `parts` is the widths of some panels that stay together. Each line has a `margin`
+    for names, and this `height`; all are in inches. There is one line on the user's `ax`, and on a
+    `figsize` that is narrow or too low for more.
     """
     page, most_height = request().figsize or (_PAGE, None)
     lines: list[list[float]] = [[]]
-    for width in widths:
-        if lines[-1] and margin + sum(lines[-1]) + width > page / _LEAST_SCALE:
+    for part in parts:
+        if lines[-1] and margin + sum(lines[-1]) + sum(part) > page / _LEAST_SCALE:
             lines.append([])
-        lines[-1].append(width)
+        lines[-1] += part
     too_low = most_height is not None and most_height < _LEAST_SCALE * height * len(lines)
     if ax is not None or is_narrow() or too_low:
+        widths = [width for part in parts for width in part]
         return [make_axes(ax, (margin + sum(widths), height), widths)]
     size = margin + max(map(sum, lines)), height * len(lines)
     fig, made = _new_figure(size, widest=page), []

@@ -51,10 +51,9 @@ def _not_confused(group: Ints, branches: list[list[int]], held_out: Estimate) ->
     """
     delta, weights = held_out.delta[np.ix_(group, group)], held_out.weights[group]
     apart = np.zeros(len(group), dtype=bool)
-    for branch in branches:
+    in_group = set(group.tolist())
+    for branch in (each for each in branches if set(each) < in_group):
         inside: Mask = np.isin(group, branch)
-        if inside.all() or not inside.any():
-            continue
         own, rest = weights[inside].sum(), weights[~inside].sum()
         overlap = delta[np.ix_(inside, ~inside)].sum() / 2 * (1 / own + 1 / rest)
         if overlap < _HARDLY_EVER:

@@ -23,7 +23,7 @@ def what_to_use(row: pd.Series, n_groups: int, level: str, key: str, call: str |
         merging = f"merged into {n_groups}" if n_groups < n_clusters else "which need no merging"
         return (
             f"Use the labels in {labels}: the {n_clusters} clusters of {row['groupby']!r}, "
-            f"{merging}. Clustering again at that resolution would not give them back."
+            f"{merging}. Clustering again at that resolution may not give them back."
         )
     name = f"resolution {row['resolution']:g}" if call else repr(row["groupby"])
     advice = f"Use {name}: its {n_groups} clusters need no merging."

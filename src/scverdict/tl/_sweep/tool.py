@@ -160,7 +160,8 @@ def sweep(
     else:
         best, labels = list(clusterings.items())[choice.best]
         chosen = replace(cells, codes=labels.codes, names=labels.names, groupby=best)
-        merged = _add_merged(adata, result, chosen, audited[best], level, n_jobs)
+        colors = cluster_colors(adata, best if columns else None, labels.names)
+        merged = _add_merged(result, chosen, colors, audited[best], level, n_jobs)
         n_groups = merged[level].nunique()
         if tried:
             call = graph.scanpy_call(adata, tried[choice.best], seed)
@@ -193,15 +194,15 @@ def sweep(
 
 
 def _add_merged(
-    adata: AnnData,
     result: NewResult,
     cells: Cells,
+    colors: list[str],
     audited: Audited,
     level: str,
     n_jobs: int | None,
 ) -> pd.DataFrame:
     """Add the chosen clusters, merged at `level`; return each one's group and its doubts."""
-    groups, colors = audited.groups[level], cluster_colors(adata, cells.groupby, cells.names)
+    groups = audited.groups[level]
     merged = add_merged_labels(
         result, "", codes=cells.codes, groups=groups, names=cells.names, colors=colors
     )
