@@ -126,6 +126,16 @@ def test_the_fringe_has_a_colour_of_its_own(stability):
     assert points_in(ax, BLUE) == (in_set & own).sum()
 
 
+def test_a_cluster_that_never_comes_back_is_not_shown_as_sharp():
+    X, labels = blobs()
+    adata = make_adata(X, labels, lumped=np.maximum(labels, 1))
+    vd.tl.cps(adata, "label", partitions=["lumped"])
+    for plot in (vd.pl.cps, vd.pl.membership):
+        first, _, last = plot(adata, "label", basis="pca", show=False)
+        assert "comes back in 0%" in first.get_title()
+        assert "comes back in 100%" in last.get_title()
+
+
 def test_cells_that_never_join_a_cluster_are_grey(stability):
     ax = vd.pl.membership(stability, "label", clusters="0", basis="pca", show=False)
     ax.figure.canvas.draw()

@@ -26,7 +26,7 @@ def test_the_default_is_the_held_out_result_where_the_check_fails(rule):
     assert default["pmc_fitted"] == fitted["pmc"]
     assert default["merges"].equals(held_out["merges"])
     np.testing.assert_array_equal(adata.obsm["auto"], adata.obsm["held_out"])
-    assert "the result is that of held-out cells" in default["notes"][-1]
+    assert "reporting Pmc on held-out cells" in default["notes"][-1]
 
 
 def test_densities_that_pass_their_check_stay():

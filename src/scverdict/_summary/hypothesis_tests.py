@@ -17,7 +17,7 @@ def split_test(stored: StoredResult) -> Summary:
     # The test divides every cluster somewhere, which means nothing unless it is significant.
     sizes = table.get("n_split_off", table["n_smaller"])
     table["split_off"] = sizes.map("{:,}".format).where(table["significant"], "")
-    finding, reading = "more than one Gaussian", _GAUSSIAN_NULL
+    finding, reading = "a departure from one Gaussian", _GAUSSIAN_NULL
     if stored.params["null"] == "unimodal":
         finding = "a gap"
         reading = (
@@ -39,8 +39,8 @@ def bayes_test(stored: StoredResult) -> Summary:
         )
     return summary_of(
         table[["n_cells", "n_tested", "p_value", "p_adj", "significant", "k"]],
-        _outcome(stored, table, "more than one Gaussian"),
-        f"{_GAUSSIAN_NULL} `k` is the number of parts that stands out most.",
+        _outcome(stored, table, "a departure from one Gaussian"),
+        f"{_GAUSSIAN_NULL} Of the numbers of parts that were tried, `k` fits best.",
     )
 
 

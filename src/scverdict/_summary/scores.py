@@ -3,7 +3,6 @@
 import pandas as pd
 
 from .._adata import StoredResult
-from .._adata.results.merges import merged_members
 from .._adata.results.scores import pmc_after_cut, pmc_text, sets_few_apart, won_by_outliers
 from .._checks import listing
 from .display import Summary, summary_of
@@ -35,13 +34,14 @@ def pmc(stored: StoredResult) -> Summary:
 
 
 def phm(stored: StoredResult) -> Summary:
-    k, merges = len(stored.names), merged_members(stored["clusters"], "merged")
+    k, groups = len(stored.names), stored["clusters"]["merged"]
+    merges = groups[groups.duplicated()].unique().tolist()
     outcome = f"No cluster is merged, so {k} remain." if k > 1 else "There is only one cluster."
     if merges:
         outcome = (
-            f"Merging the most confusable takes {k} clusters to {stored['n_clusters']}, and Pmc to "
-            f"{pmc_after_cut(stored):.2g}: {' | '.join(merges)}. The labels are in "
-            f"`obs[{stored.key!r}]`. Compare marker genes first: this can merge real cell types."
+            f"Merging leaves {stored['n_clusters']} of {k} clusters, with a Pmc of "
+            f"{pmc_after_cut(stored):.2g}. Merged in `obs[{stored.key!r}]`: {listing(merges)}. "
+            "Compare marker genes first: this can merge real cell types."
         )
     reading = _READING_PMC
     if stored.params["tau"] is not None:
@@ -58,7 +58,10 @@ def hplus(stored: StoredResult) -> Summary:
         f"{stored.key}: H+ is {stored['hplus']:.2g}. The least compact cluster is "
         f"{table['hplus'].idxmax()!r}, at {table['hplus'].max():.2g}."
     )
-    reading = f"{_READING_HPLUS} A wide cluster scores high even if it stands apart."
+    reading = (
+        f"{_READING_HPLUS} A wide cluster scores high even if it stands apart, and a small piece "
+        "of a larger one scores low."
+    )
     return summary_of(table, found, reading)
 
 
@@ -96,10 +99,12 @@ def cps(stored: StoredResult) -> Summary:
         found += f" Not reproduced even without noise: {listing(table.index[~reproduced])}."
     reading = (
         f"Tightness is 1 if the same cells come back as one cluster every time: from {_STABLE} is "
-        f"stable, and below {_UNSTABLE} unstable. `fate` is what usually happens to the cluster."
+        f"stable, and below {_UNSTABLE} unstable. `comes_back` is the share of "
+        "re-clusterings that have the cluster. Under 80%, `fate` is what usually happens instead."
     )
+    table["comes_back"] = table["n_match"] / len(stored["distances"])
     table["merges_with"] = table["merges_with"].where(table["fate"] == "merges", "")
-    columns = ["n_cells", "tightness", "silhouette", "fate", "merges_with"]
+    columns = ["n_cells", "tightness", "comes_back", "silhouette", "fate", "merges_with"]
     return summary_of(table.filter(columns), found, reading)
 
 

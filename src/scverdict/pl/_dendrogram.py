@@ -106,7 +106,9 @@ def draw_tree(
     entries: dict[str, Artist] = {}
     if n_merged:
         left = f"{stored['n_clusters']} cluster{'s' if stored['n_clusters'] > 1 else ''}"
-        label = f"the cut: merging below it leaves {left}, at Pmc {pmc_after_cut(stored):.2g}"
+        label = (
+            f"the cut: the bold merges below it leave {left}, at Pmc {pmc_after_cut(stored):.2g}"
+        )
         entries[label] = ax.axhline(_cut_height(stored, head), color=RED, ls="--", linewidth=1)
     if annotate and k > 1:
         box = Patch(facecolor="white", edgecolor=MUTED, linewidth=0.6)

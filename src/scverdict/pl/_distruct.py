@@ -24,6 +24,7 @@ from ._shared.saving import Save
 from ._shared.tree_layout import leaf_order
 
 _COLUMNS, _ROWS = 1600, 200
+_HOW_TO_READ = "Under the line: a block's main cluster. %: the share of all others."
 _FILLED = 0.94
 """The share of its width that a block fills."""
 
@@ -108,7 +109,7 @@ def distruct(
 
     names, needs_key = [block.name for block in blocks], by != own and not dendrogram
     width = max(7.0, tree_width(stored), 1.5 + room_for(names))
-    height = 2.9 + name_room(names)
+    height = 3.1 + name_room(names)
     if needs_key:
         height += 0.06 * len(stored.names)
     if dendrogram:
@@ -118,9 +119,7 @@ def distruct(
     right = max(leaf_places[-1] + 0.5 if dendrogram else 0, block_places[-1] + block_width / 2)
     bars.set(xlim=(-0.5, right), ylim=(0, 1), yticks=[0, 0.5, 1])
     _draw_blocks(bars, blocks, block_places, block_width, in_tree_order)
-    bars.set(
-        ylabel="Probability of each cluster", xlabel=f"{by} (%: outside the block's main cluster)"
-    )
+    bars.set(ylabel="Probability of each cluster", xlabel=f"{by}\n{_HOW_TO_READ}")
     name_ticks(bars, "x", names, block_places)
     _write_numbers(bars, blocks, block_places, block_width, in_tree_order)
     if dendrogram:
@@ -212,7 +211,7 @@ def _write_numbers(
     style: dict[str, Any] = {"fontsize": size, "rotation": 90 if crowded else 0}
     top = ax.secondary_xaxis("top")
     top.set_xticks(places, counts, **style)
-    top.set_xlabel("Cells", fontsize=size)
+    top.set_xlabel("Cells in each block", fontsize=size)
     top.tick_params(length=0)
     top.spines["top"].set_visible(False)
     for block, place in zip(blocks, places, strict=True):

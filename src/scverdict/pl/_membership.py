@@ -28,7 +28,7 @@ _MOST_POINTS = 120_000
 _POINTS_IN_ONE_PANEL = 2_000, 40_000
 _LEAST_AREA = 4.0
 """Of the marker of a cell in a cluster, so that it shows in print."""
-_OUTLINE = 2.2
+_OUTLINE = 2.8
 """Points."""
 _ABOVE_ZERO = 1e-9
 
@@ -80,7 +80,8 @@ def membership(
     """Draw how often each cell fell in a cluster during :func:`~scverdict.tl.cps`.
 
     Colour is the frequency, and cells that never fell in the cluster are grey. The cluster's own
-    cells are triangles within a black outline, and the others are dots.
+    cells are triangles within a black outline, and the others are dots. A re-clustering in which
+    the cluster splits or merges counts for no cell.
 
     Parameters
     ----------
@@ -108,8 +109,8 @@ def membership(
         _draw_frequencies(each, colors)
     axes = [each.ax for each in maps]
     scale = ScalarMappable(Normalize(0, 1), colors)
-    color_bar(scale, axes, "Share of re-clusterings that put the cell in it")
-    handles = [_marker("^", colors(0.9), INK), _marker("o", colors(0.1)), _marker("o", FAINT)]
+    color_bar(scale, axes, "How often it came back with the cell")
+    handles = [_marker("^", "white", INK), _marker("o", MUTED), _marker("o", FAINT)]
     legend_below(axes, handles, ["its own cells", "other cells", "never in it"], ax is None)
     return axes if len(axes) > 1 else axes[0]
 
@@ -133,6 +134,8 @@ def cps(
 
     The covering set holds nearly all the cells that re-clustering puts in the cluster. Its fringe,
     in red, is the cells of other clusters in it: the wider that is, the less sure is the border.
+    Only re-clusterings in which the cluster comes back count, so one that seldom does has little
+    fringe for that reason.
 
     Parameters
     ----------
@@ -195,7 +198,11 @@ def _maps(
         stored.obs("_stability").notna().to_numpy() & np.isfinite(points).all(axis=1)
     )
     budget = int(np.clip(_MOST_POINTS // len(chosen), *_POINTS_IN_ONE_PANEL))
-    titles = [f"{wrap(stored.names[j], 24)}\n{remarks[j]}" for j in chosen]
+    came_back = stored["clusters"]["n_match"] / len(stored["distances"])
+    titles = [
+        f"{wrap(stored.names[j], 24)}\ncomes back in {came_back[j]:.0%}\n{remarks[j]}"
+        for j in chosen
+    ]
     width, height = _panel_size(len(chosen))
     size = width, height + 0.16 * max(map(n_lines, titles))
     columns = max(4, int(np.ceil(np.sqrt(len(chosen)))))

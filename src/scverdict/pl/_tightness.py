@@ -108,7 +108,8 @@ def _draw_tightness(ax: Axes, stored: StoredResult, colors: list[str]) -> None:
         )
         lowest = min(lowest, table["silhouette"].min() - 0.03)
     legend_above(ax, list(entries.values()), list(entries))
-    ax.set(xlabel="Tightness (1: the same cells every time)", xlim=(lowest, 1))
+    ax.set_xticks([0, 0.5, 0.8, 1], ["0", "0.5", "0.8", "1"])
+    ax.set(xlabel="Tightness (under 0.5: unstable; from 0.8: stable)", xlim=(lowest, 1))
 
 
 def _draw_fates(ax: Axes, stored: StoredResult) -> None:

@@ -155,9 +155,9 @@ def warn_of_overfitting(result: NewResult, cells: Cells, analysis: Analysis, mod
         return
     if analysis.estimate.method == "held_out":
         result.notice(
-            f"the result is that of held-out cells, Pmc {check.held_out:.2g}. The fitted densities "
-            f"give only {check.fitted:.2g}: in {n_dims} dimensions these clusters are too small, "
-            "or too far from Gaussian, for them"
+            f"reporting Pmc on held-out cells, {check.held_out:.2g}. The fitted densities give "
+            f"only {check.fitted:.2g}, because these clusters are too small for {n_dims} "
+            "dimensions, or too far from Gaussian"
         )
         return
     say = result.warn if check.held_out > check.fitted + _FAR_TOO_LOW else result.notice
