@@ -61,10 +61,12 @@ def test_existing_columns_by_pattern_and_level():
     assert len(vd.pl.sweep(adata, show=False)) == 2
 
 
-@pytest.mark.parametrize("graph", [None, "other"])
-@pytest.mark.parametrize("seed", [0, 2**40])
-def test_the_printed_call_gives_the_clusters_back(graph, seed):
+@pytest.mark.parametrize(
+    ("graph", "layout", "seed"), [(None, "csr", 0), ("other", "csr", 2**40), (None, "csc", 1)]
+)
+def test_the_printed_call_gives_the_clusters_back(graph, layout, seed):
     adata = neighbors(make_adata(blobs((300, 300), gap=8)[0]), use_rep="X_pca", key_added=graph)
+    adata.obsp = {name: matrix.asformat(layout) for name, matrix in adata.obsp.items()}
     vd.tl.sweep(adata, resolutions=[1.5, 2], random_state=seed)
     result = adata.uns["sweep"]
     assert result["rule"].startswith("Use resolution")
@@ -81,7 +83,7 @@ def test_the_printed_call_gives_the_clusters_back(graph, seed):
 def test_labels_that_scanpy_would_not_give_back_are_named_instead(options):
     adata = neighbors(make_adata(blobs()[0]), use_rep="X_pca")
     vd.tl.sweep(adata, resolutions=[0.5], **options)
-    assert adata.uns["sweep"]["rule"].startswith("Use the labels in `obs['sweep']`")
+    assert adata.uns["sweep"]["rule"].startswith("Use the labels of 'sweep_0.5'")
     assert adata.uns["sweep"]["leiden_call"] is None
 
 

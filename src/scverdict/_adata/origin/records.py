@@ -29,8 +29,8 @@ class GraphRecord:
         Its name as `neighbors_key`: that of its record, or of its matrix if it has no record.
     edges
         The cells x cells connectivities, unread if they are on disk; None if they are gone.
-    obsp
-        Their key in ``obsp``; None if they are not there.
+    obsp, is_scanpys_default
+        Their key in ``obsp``, if they are there; and whether scanpy takes them if none is named.
     distances
         Likewise the distances to the neighbours, if they are plainly in its `metric`.
     n_skipped
@@ -45,6 +45,7 @@ class GraphRecord:
     edges: Any = field(compare=False)
     distances: Any = field(default=None, compare=False)
     obsp: str | None = field(default=None, compare=False)
+    is_scanpys_default: bool = field(default=False, compare=False)
     use_rep: str | None = None
     n_pcs: int | None = None
     n_skipped: int = 0
@@ -138,6 +139,7 @@ def _graph_record(
         _matrix(adata, edges_key, entry.get("connectivities")),
         _matrix(adata, distances_key, entry.get("distances")) if plain_distances else None,
         obsp=edges_key if edges_key in adata.obsp else None,
+        is_scanpys_default=key == DEFAULT_GRAPH and edges_key == "connectivities",
         use_rep=use_rep,
         n_pcs=int(n_pcs or 0) or None,
         n_skipped=int(_number(params.get("n_skipped")) or 0),

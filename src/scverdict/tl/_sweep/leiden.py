@@ -2,14 +2,10 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-from anndata import AnnData
-from scipy import sparse
-
 from ..._adata import Cells, Labels, NewResult
 from ..._adata.origin import GraphRecord, read_edges
 from ..._checks import MAX_CLUSTERS, check_int
-from ..._core.clusterers.graph import Graph, igraph_lock
+from ..._core.clusterers.graph import Graph
 from ..._core.neighbors import commonest
 from ..._core.partition import by_size
 from ..._core.progress import progress
@@ -17,12 +13,10 @@ from ..._core.seeds import stream
 from ..._core.sketch import sketch
 from ..._types import Codes, Ints
 from .._shared.recorded_clusterers import leiden_like, obstacle_to_rebuilding
+from .scanpy_graph import ITERATIONS, ScanpyGraph
 
 _MOST_UNSAMPLED, _SAMPLED = 200_000, 50_000
 """Without `max_cells`: the most cells that are clustered whole, and the sample of any more."""
-_ITERATIONS = 2
-_SCANPY_SEEDS = 2**32
-"""It takes only seeds below this."""
 
 
 @dataclass(frozen=True)
@@ -33,15 +27,15 @@ class SweptGraph:
     ----------
     n_neighbors
         None for a stored graph.
-    stored
-        Its record, if it is a whole matrix of ``obsp``, which the user can cluster again.
+    repeatable
+        If it is the whole of a stored graph that scanpy finds, so that the user can cluster it too.
     rows, voters
         For a sample: its rows (m,), and the places in it of each cell's neighbours (n, k).
     """
 
     graph: Graph
     n_neighbors: int | None
-    stored: GraphRecord | None = None
+    repeatable: ScanpyGraph | None = None
     rows: Ints | None = None
     voters: Ints | None = None
 
@@ -51,44 +45,14 @@ class SweptGraph:
 
     def cluster(self, resolution: float, seed: int) -> Codes:
         """(n,) labels. A cell outside the sample gets the commonest among its neighbours."""
-        if self.stored is not None:
-            return _scanpy_leiden(self.stored, _scanpy_arguments(resolution, seed))
-        labels = self.graph.leiden(resolution, _ITERATIONS, stream(seed, "leiden"))
+        if self.repeatable is not None:
+            return self.repeatable.cluster(resolution, seed)
+        labels = self.graph.leiden(resolution, ITERATIONS, stream(seed, "leiden"))
         if self.voters is None:
             return by_size(labels)
         everyone = commonest(labels[self.voters])
         everyone[self.rows] = labels
         return by_size(everyone)
-
-    def scanpy_call(self, adata: AnnData, resolution: float, seed: int) -> str | None:
-        """The code that gives the labels of :meth:`cluster` back; None if there is none."""
-        if self.stored is None:
-            return None
-        arguments = _scanpy_arguments(resolution, seed)
-        is_default = self.stored.obsp == "connectivities" and "neighbors" in adata.uns
-        if not is_default:
-            arguments["obsp"] = self.stored.obsp
-        listed = ", ".join(f"{name}={value!r}" for name, value in arguments.items())
-        return f"sc.tl.leiden(adata, {listed})"
-
-
-def _scanpy_arguments(resolution: float, seed: int) -> dict[str, object]:
-    return {
-        "resolution": resolution,
-        "flavor": "igraph",
-        "n_iterations": _ITERATIONS,
-        "random_state": seed % _SCANPY_SEEDS,
-    }
-
-
-def _scanpy_leiden(stored: GraphRecord, arguments: dict[str, object]) -> Codes:
-    """Scanpy takes three times as long as :meth:`Graph.leiden`, but the user can repeat it."""
-    import scanpy as sc
-
-    cells = AnnData(shape=(stored.edges.shape[0], 0), obsp={"edges": stored.edges})
-    with igraph_lock.current:
-        sc.tl.leiden(cells, obsp="edges", **arguments)
-    return cells.obs["leiden"].cat.codes.to_numpy(np.intp)
 
 
 def choose_graph(
@@ -135,9 +99,8 @@ def choose_graph(
 
 
 def _stored_graph(record: GraphRecord, cells: Cells) -> SweptGraph:
-    scanpy_can_cluster = record.obsp is not None and sparse.issparse(record.edges)
-    stored = record if scanpy_can_cluster and cells.mask.all() else None
-    return SweptGraph(Graph(read_edges(record, cells.mask)), None, stored)
+    graph = Graph(read_edges(record, cells.mask))
+    return SweptGraph(graph, None, ScanpyGraph.of(record) if cells.mask.all() else None)
 
 
 def run_leiden(
@@ -158,7 +121,7 @@ def run_leiden(
             # The record that scanpy would leave, from which `cps` repeats the clustering.
             record = {
                 "resolution": resolution,
-                "n_iterations": _ITERATIONS,
+                "n_iterations": ITERATIONS,
                 "n_neighbors": graph.n_neighbors,
             }
             result.add_uns(column, {"params": record})

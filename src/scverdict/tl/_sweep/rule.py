@@ -20,10 +20,10 @@ def what_to_use(row: pd.Series, n_groups: int, level: str, key: str, call: str |
     """`row` is the chosen clustering's, and `call` is any code that repeats its Leiden."""
     n_clusters, labels = row["n_clusters"], f"`obs[{key!r}]`"
     if "resolution" in row and call is None:
-        merging = f"merged into {n_groups}" if n_groups < n_clusters else "which need no merging"
+        merging = "need no merging" if n_groups == n_clusters else f"are merged into {n_groups}"
         return (
-            f"Use the labels in {labels}: the {n_clusters} clusters of {row['groupby']!r}, "
-            f"{merging}. Clustering again at that resolution may not give them back."
+            f"Use the labels of {row['groupby']!r}: its {n_clusters} clusters {merging}. They are "
+            f"in {labels}. Clustering again at that resolution may not give them back."
         )
     name = f"resolution {row['resolution']:g}" if call else repr(row["groupby"])
     advice = f"Use {name}: its {n_groups} clusters need no merging."

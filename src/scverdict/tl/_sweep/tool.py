@@ -163,8 +163,8 @@ def sweep(
         colors = cluster_colors(adata, best if columns else None, labels.names)
         merged = _add_merged(result, chosen, colors, audited[best], level, n_jobs)
         n_groups = merged[level].nunique()
-        if tried:
-            call = graph.scanpy_call(adata, tried[choice.best], seed)
+        if tried and graph.repeatable is not None:
+            call = graph.repeatable.call(tried[choice.best], seed)
         sentences = [
             rule.what_to_use(table.iloc[choice.best], n_groups, level, result.key, call),
             *doubt_sentences(merged, level),
