@@ -41,10 +41,13 @@ def _histories(adata: ad.AnnData, source: str, other: str) -> Iterator[tuple[str
     sc.tl.leiden(adata, **LEIDEN)
     yield "Its graph is the only one", adata.copy()
     keyed = neighbors(adata, use_rep=source, key_added="first", copy=True)
-    yield (
-        "Its graph is keyed, and the default one is of the other",
-        neighbors(keyed, use_rep=other, copy=True),
-    )
+    neighbors(keyed, use_rep=other)
+    yield "Its graph is keyed, and the default one is of the other", keyed.copy()
+    named = keyed.copy()
+    named.obs["clusters"], named.uns["clusters"] = named.obs["leiden"], named.uns.pop("leiden")
+    named.obs["leiden"] = named.obs["clusters"].cat.codes // 2
+    yield "Likewise, and its clusters were merged in twos", named
+    yield "Likewise, in a slice of every fifth cell", keyed[::5].copy()
     yield "The graph was rebuilt on the other", neighbors(adata, use_rep=other, copy=True)
     yield "There is no graph and no record", ad.AnnData(obs=adata.obs.copy(), obsm=dict(adata.obsm))
     sc.tl.diffmap(adata)
@@ -59,7 +62,7 @@ def _outcome(adata: ad.AnnData, source: str) -> str:
         warnings.simplefilter("always", vd.ScverdictWarning)
         used = result("hplus", adata, "leiden", method="pairs", n_pairs=1000)["params"]["use_rep"]
     warned = any(warning.category is vd.ScverdictWarning for warning in caught)
-    return "warned" if warned else "right" if used == source else "wrong"
+    return ("right" if used == source else "wrong") + (", warned" if warned else "")
 
 
 def choices(arguments: Namespace) -> Rows:
@@ -73,8 +76,9 @@ def choices(arguments: Namespace) -> Rows:
     for history, by_strength in tallies.items():
         row = {"After clustering one embedding": history}
         for strength, tally in by_strength.items():
-            counts = (str(tally[outcome]) for outcome in ("right", "warned", "wrong"))
-            row[f"{strength} batch effect: right, warned, wrong"] = ", ".join(counts)
+            for outcome in ("right", "wrong"):
+                warned = tally[f"{outcome}, warned"]
+                row[f"{strength}: {outcome}"] = f"{tally[outcome] + warned} ({warned})"
         yield row
 
 
@@ -88,15 +92,15 @@ def cost(arguments: Namespace) -> Rows:
         adata = as_adata(X, label=pd.Categorical(labels))
         adata.obsp["connectivities"] = edges.maximum(edges.T)
         adata.uns["neighbors"] = {"params": {"n_neighbors": 15, "use_rep": "X_pca"}}
-        labelings = {"label": read_labels(adata, "label").codes}
-        trace = partial(
-            trace_origin, adata, labelings, use_rep=None, n_pcs=None, neighbors_key=None
-        )
+        labelings = {"label": read_labels(adata, "label")}
+        trace = partial(trace_origin, adata, labelings, np.ones(n, dtype=bool))
         unit = seconds(partial(vd.tl.hplus, adata, "label", method="pairs", use_rep="X_pca"), 1)
         times = {"one embedding, one graph": seconds(trace)}
         adata.obsm["X_harmony"] = X[:, :20]
         times["two embeddings, one graph"] = seconds(trace)
         adata.obsp["other_connectivities"] = adata.obsp["connectivities"]
         times["two embeddings, two graphs that fit equally"] = seconds(trace)
+        adata.obs["leiden"], adata.uns["leiden"] = labels, {"params": {"resolution": 1}}
+        times["likewise, and the labels are a copy"] = seconds(trace)
         for name, taken in times.items():
             yield {"Object": f"{n:,} cells, {name}", "Seconds": taken, "In baselines": taken / unit}

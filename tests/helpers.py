@@ -89,7 +89,13 @@ def texts(axes):
 def _import_umap_without_compiling():
     """Importing it would compile for a minute. What scanpy needs of it also runs as Python."""
     with mock.patch.object(numba.config, "DISABLE_JIT", True):
-        import_module("umap")
+        module = import_module("umap.umap_")
+
+    def fetch_and_add(array, index, value):
+        array[index] += value
+        return array[index] - value
+
+    module._atomic_fetch_add_at = fetch_and_add  # In UMAP 0.6 it exists only compiled.
 
 
 def neighbors(adata, **options):

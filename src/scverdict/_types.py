@@ -1,5 +1,6 @@
 """Names for the array types that pass between the layers."""
 
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -18,4 +19,6 @@ AnyArray: TypeAlias = NDArray[Any]
 """For values whose type is the user's choice, or a file's."""
 Columns: TypeAlias = int | range | slice
 """A number of leading columns of an embedding, or a range of them."""
+Names: TypeAlias = str | int | Sequence[str | int]
+"""One label or several."""
 RandomState: TypeAlias = int | np.random.Generator | np.random.RandomState | None

@@ -91,3 +91,11 @@ def test_canonical_codes_ignore_the_names(labels, renaming):
     ordered, back = partition.canonical(codes)
     assert (ordered == partition.canonical(renamed)[0]).all()
     assert (back[codes] == ordered).all()
+
+
+def test_joblibs_limit_reaches_our_own_threads():
+    def threads():
+        return set(map_chunks(lambda _: threading.get_ident(), range(8), n_jobs=None))
+
+    with joblib.parallel_config(n_jobs=1):
+        assert threads() == {threading.get_ident()}

@@ -9,11 +9,14 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _log
-from .._types import Codes, Columns, Ints, Mask
+from .._checks import listing
+from .._types import Codes, Columns, Ints, Mask, Names
 from .access import check_aligned, obs_column
-from .embedding import read_matrix
-from .labels import Labels, read_labels, without_noise
+from .embedding import find_embedding, read_matrix
+from .labels import Labels, as_text, find_clusters, read_labels
 from .origin import Origin, trace_origin
+from .origin.candidates import stored_embeddings
+from .placeholders import are_scattered, noise_label, placeholder_names
 from .results.fingerprint import CellHashes, cell_hashes
 
 
@@ -74,6 +77,7 @@ def select_cells(
     n_pcs: Columns | None = None,
     neighbors_key: str | None = None,
     mask_obs: Mask | str | None = None,
+    unlabelled: Names | None = None,
     columns: Sequence[str] = (),
     labelled: Mask | None = None,
     coordinates: bool = True,
@@ -101,7 +105,22 @@ def select_cells(
     params: dict[str, Any] = {"groupby": groupby, "n_masked": int((~mask).sum())}
     params["mask_obs"] = mask_obs if isinstance(mask_obs, str) else None
     names = list(columns) or ([] if groupby is None else [groupby])
-    labelings, notes = _read_labelings(adata, names, mask)
+    labelings, notes = {}, []
+    for column in names:
+        given = read_labels(adata, column)
+        if unlabelled is None:
+            missing = _placeholders(adata, given, mask, use_rep, by_place=coordinates)
+        else:
+            missing = _named_labels(unlabelled, given, column, alone=len(names) == 1)
+        labelings[column] = given.without(missing)
+        n_missing = int((mask & (given.codes >= 0) & (labelings[column].codes < 0)).sum())
+        if n_missing and unlabelled is None:
+            notes.append(
+                f"the label {listing(missing, quoted=missing != ['-1'])} of {n_missing:,} cells in "
+                f"{column!r} counts as missing: it marks scattered cells, which would join the "
+                "clusters around them. To judge it as a cluster, pass `unlabelled=[]`"
+            )
+            _log.notice(notes[-1])
     used = mask if labelled is None else mask & labelled
     for labeling in labelings.values():
         used = used & (labeling.codes >= 0)
@@ -137,8 +156,9 @@ def select_cells(
         cells = cells.grouped_by(groupby)
     if not coordinates:
         return cells
-    codes = {name: np.where(mask, each.codes, -1) for name, each in labelings.items()}
-    origin = trace_origin(adata, codes, use_rep=use_rep, n_pcs=n_pcs, neighbors_key=neighbors_key)
+    origin = trace_origin(
+        adata, selected, mask, use_rep=use_rep, n_pcs=n_pcs, neighbors_key=neighbors_key
+    )
     X = read_matrix(adata, origin.embedding, rows=mask, keep_sparse=keep_sparse)
     _log.info(f"using {origin.embedding} for {n_cells:,} cells")
     for message in origin.notices:
@@ -149,22 +169,29 @@ def select_cells(
     return replace(cells, X=X, params=cells.params | origin.params, origin=origin, notes=notes)
 
 
-def _read_labelings(
-    adata: AnnData, columns: Sequence[str], mask: Mask
-) -> tuple[dict[str, Labels], list[str]]:
-    """The labels of each column without its noise cells, and what the user was told of those."""
-    labelings, notes = {}, []
-    for column in columns:
-        given = read_labels(adata, column)
-        labelings[column] = without_noise(given)
-        n_noise = int((mask & (given.codes >= 0) & (labelings[column].codes < 0)).sum())
-        if n_noise:
-            notes.append(
-                f"the label -1 of {n_noise:,} cells in {column!r} counts as missing: HDBSCAN and "
-                "PhenoGraph give it to cells in no cluster. If it is a cluster, rename it"
-            )
-            _log.notice(notes[-1])
-    return labelings, notes
+def _placeholders(
+    adata: AnnData, labels: Labels, mask: Mask, use_rep: str | None, *, by_place: bool
+) -> list[str]:
+    """The `labels` that stand for no cluster: -1, and `by_place` such as scattered "unknown"."""
+    noise, selected = noise_label(labels), labels.subset(mask)
+    names = placeholder_names(selected) if by_place else []
+    if not names:
+        return noise
+    embeddings = [] if use_rep is None else [find_embedding(adata, use_rep)]
+    embeddings += stored_embeddings(adata, mask)
+    for name in names.copy():
+        own = mask & (labels.codes == labels.names.index(name))
+        if not are_scattered(adata, own, mask & (labels.codes >= 0) & ~own, embeddings):
+            names.remove(name)
+    return noise + names
+
+
+def _named_labels(unlabelled: Names, labels: Labels, column: str, *, alone: bool) -> list[str]:
+    """The user's `unlabelled` as text. If the column is `alone`, it must have each of them."""
+    names = [as_text(name) for name in np.ravel(np.array(unlabelled, dtype=object))]
+    if names and alone:
+        find_clusters(names, labels.names, column)
+    return names
 
 
 def read_mask(adata: AnnData, mask_obs: Mask | str | None) -> Mask:

@@ -12,12 +12,13 @@ from .._checks import check_int, check_memory, listing, missing_key
 from .._types import Columns, Floats, Ints, Mask
 from .access import in_memory, take_rows
 
+_LAYERS = "layers."
 _ROWS_AT_A_TIME, _MOST_SAMPLED_VALUES = 65_536, 10_000_000
 
 
 @dataclass(frozen=True)
 class Embedding:
-    """Adjacent `columns` of ``obsm[key]``, or of ``X`` if `key` is "X"."""
+    """Adjacent `columns` of ``obsm[key]``, or of the expression if `key` is "X" or "layers.*"."""
 
     key: str
     columns: range
@@ -41,8 +42,9 @@ class Embedding:
 
 
 def find_embedding(adata: AnnData, name: str, n_pcs: Columns | None = None) -> Embedding:
-    """The embedding that a user means by `name` ("X", or a key of ``obsm``) and `n_pcs`."""
-    key = "X" if name == "X" else obsm_key(adata, name)
+    """The embedding that a user means by `name` and `n_pcs`."""
+    name = accessor_as_text(name)
+    key = name if isinstance(name, str) and is_expression(name) else obsm_key(adata, name)
     shape = stored_matrix(adata, key).shape
     width = shape[1] if len(shape) > 1 else 1
     if len(shape) > 2 or width == 0:
@@ -55,6 +57,23 @@ def find_embedding(adata: AnnData, name: str, n_pcs: Columns | None = None) -> E
             + (wider_pca_hint(adata, key, width) or "Pass a lower `n_pcs`.")
         )
     return Embedding(key, columns)
+
+
+def accessor_as_text(name: Any) -> Any:
+    """Our name for anndata's ``A.X``, ``A.layers[k]`` or ``A.obsm[k]``; anything else as it is."""
+    kind = type(name).__name__
+    if kind == "LayerAcc":
+        return "X" if name.k is None else layer_key(name.k)
+    return name.k if kind == "MultiAcc" and name.dim == "obs" else name
+
+
+def layer_key(layer: str) -> str:
+    return _LAYERS + layer
+
+
+def is_expression(key: str) -> bool:
+    """Whether its columns are genes."""
+    return key == "X" or key.startswith(_LAYERS)
 
 
 def _as_columns(n_pcs: Columns, width: int) -> range:
@@ -75,7 +94,7 @@ def obsm_key(adata: AnnData, name: str) -> str:
     """The key of ``obsm`` that `name` means: "harmony" finds "X_harmony", and "X_pca" "pca"."""
     if not isinstance(name, str):
         raise TypeError(f"Expected a key of `adata.obsm`, not {type(name).__name__}.")
-    for key in (name, f"X_{name}"):
+    for key in (name, f"X_{name}", name.removeprefix("obsm.")):
         if key in adata.obsm:
             return key
     alike = [key for key in adata.obsm if stem(key) == stem(name)]
@@ -85,6 +104,8 @@ def obsm_key(adata: AnnData, name: str) -> str:
 
 
 def describe(key: str) -> str:
+    if key.startswith(_LAYERS):
+        return f"`adata.layers[{key.removeprefix(_LAYERS)!r}]`"
     return "`adata.X`" if key == "X" else f"`adata.obsm[{key!r}]`"
 
 
@@ -109,11 +130,12 @@ def read_matrix(
         matrix = sparse.csr_array(source)[np.flatnonzero(rows)][:, columns].astype(np.float64)
         matrix.sum_duplicates()
         bad = np.flatnonzero(~np.isfinite(matrix.data))
-        _refuse_not_finite(len(np.unique(np.searchsorted(matrix.indptr, bad, side="right"))), key)
+        bad_rows = np.searchsorted(matrix.indptr, bad, side="right")
+        _refuse_not_finite(adata, key, bad_rows, matrix.indices[bad], shape[0])
         matrix = matrix if keep_sparse else matrix.toarray()
     else:
         matrix = _dense_rows(source.reshape(len(rows), -1)[:, columns], rows, key)
-        _refuse_not_finite(int((~np.isfinite(matrix).all(axis=1)).sum()), key)
+        _refuse_not_finite(adata, key, *_not_finite(matrix), shape[0])
     if not (_varies(matrix[:2]) or _varies(matrix)):
         raise ValueError(
             f"Every selected cell has the same coordinates in {describe(key)}, so there is nothing "
@@ -141,11 +163,11 @@ def read_sample(adata: AnnData, embedding: Embedding, rows: Ints) -> Floats | No
         return None
 
 
-def read_expression(adata: AnnData, rows: Mask) -> Floats:
-    """Dense float32 ``X`` for some cells, in the genes that the PCA used, if that is known."""
-    source, genes = stored_matrix(adata, "X"), np.ones(adata.n_vars, dtype=bool)
-    if "PCs" in adata.varm:
-        genes = np.nan_to_num(in_memory(adata.varm["PCs"])).any(axis=1)
+def read_expression(adata: AnnData, key: str, rows: Mask) -> Floats:
+    """``X`` or a layer as dense float32, for some cells, in the PCA's genes if those are known."""
+    source, genes = stored_matrix(adata, key), np.ones(adata.n_vars, dtype=bool)
+    if loadings := next((name for name in ("PCs", "pca") if name in adata.varm), None):
+        genes = np.nan_to_num(in_memory(adata.varm[loadings])).any(axis=1)
     elif "highly_variable" in adata.var.columns:
         genes = np.asarray(adata.var["highly_variable"], dtype=bool)
     remedy = "Lower `max_cells`, or mark `highly_variable` genes."
@@ -156,12 +178,16 @@ def read_expression(adata: AnnData, rows: Mask) -> Floats:
     matrix = np.vstack(
         [(b.toarray() if sparse.issparse(b) else b).astype(np.float32) for b in blocks]
     )
-    _refuse_not_finite(int((~np.isfinite(matrix).all(axis=1)).sum()), "X")
+    _refuse_not_finite(adata, key, *_not_finite(matrix), len(matrix))
     return matrix
 
 
 def stored_matrix(adata: AnnData, key: str) -> Any:
-    """``X`` or ``obsm[key]``, unread if it is on disk, and without any columns of text."""
+    """An embedding's matrix, unread if it is on disk, and without any columns of text."""
+    if key.startswith(_LAYERS):
+        if (layer := key.removeprefix(_LAYERS)) not in adata.layers:
+            raise missing_key(layer, "`adata.layers`", filter(None, adata.layers))
+        return adata.layers[layer]
     if key != "X":
         return _without_text(adata.obsm[key])
     matrix = adata.X if adata.n_vars else None
@@ -224,10 +250,30 @@ def _casting(block: Any) -> Literal["unsafe", "same_kind"]:
     return "unsafe" if block.dtype == object else "same_kind"
 
 
-def _refuse_not_finite(n_cells: int, key: str) -> None:
-    if n_cells:
+def _not_finite(matrix: Floats) -> tuple[Ints, Ints]:
+    """The rows, and the columns, that have a NaN or an infinite value."""
+    bad = ~np.isfinite(matrix)
+    rows = np.flatnonzero(bad.any(axis=1))
+    return rows, np.flatnonzero(bad[rows].any(axis=0))
+
+
+def _refuse_not_finite(adata: AnnData, key: str, rows: Ints, columns: Ints, n_cells: int) -> None:
+    """Name the likeliest cause of bad values in these `rows` and `columns`, of `n_cells` rows."""
+    n_rows, n_columns = len(np.unique(rows)), len(np.unique(columns))
+    if not n_rows:
+        return
+    problem = f"{describe(key)} has NaN or infinite coordinates in {n_rows:,} cell"
+    problem += "s" if n_rows > 1 else ""
+    if n_rows == n_cells:
+        kind = "gene" if is_expression(key) else "column"
         raise ValueError(
-            f"{describe(key)} has NaN or infinite coordinates in {n_cells:,} "
-            f"cell{'s' if n_cells > 1 else ''}. Leave them out with `mask_obs`, a boolean array "
-            "or column that is True for the cells to keep."
+            f"{problem}, which is all of them, and in {n_columns:,} {kind}{'s' * (n_columns > 1)}. "
+            f"Remove those {kind}s, or pass another `use_rep`."
         )
+    remedy = (
+        "Leave them out with `mask_obs`, a boolean array or column that is True for the cells to "
+        "keep."
+    )
+    if others := [name for name in adata.obsm if name != key and name.startswith("X_")]:
+        remedy += f" Or pass as `use_rep` an embedding that has them, among {listing(others)}."
+    raise ValueError(f"{problem}. {remedy}")

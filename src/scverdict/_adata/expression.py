@@ -1,8 +1,10 @@
 """Finding the expression matrix by scanpy's conventions, and reading it block by block."""
 
+import re
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,24 +13,29 @@ from scipy import sparse
 
 from .._checks import missing_key
 from .._types import Floats, Ints, Mask, Texts
-from .access import in_memory
-
-Kind = Literal["counts", "log", "scaled"]
+from .access import in_memory, obs_column
 
 _VALUES_IN_BLOCK = 2**23
 """Zeros included."""
-_HIGHEST_LOG = 30
-"""Above any logarithm of an expression value, in any usual base."""
+_TOTALS = re.compile(r"total_counts|n_counts|n_?umis?|ncount_.+|total|sum", re.IGNORECASE)
+_SYMBOLS = re.compile(r"(gene|feature|hgnc|mgi)?[._ ]?(symbol|name)s?", re.IGNORECASE)
+_IDENTIFIER = re.compile(r"ENS[A-Z]*[0-9]{6,}.*|FBgn[0-9]+|WBGene[0-9]+|[0-9]+")
+_GENE_TYPE = "Gene Expression"
+"""In ``var["feature_types"]``, which Cell Ranger writes."""
 _USUAL_LAYERS = ("logcounts", "data", "counts")
 
 
 @dataclass(frozen=True)
 class Block:
-    """Float64 `values`, dense, CSR or CSC, of the cells `rows` and these `genes`."""
+    """Float64 `values`, dense, CSR or CSC, of the cells `rows` and these `genes`.
+
+    `n_missing` counts, for each gene, the values that were not finite and are now 0.
+    """
 
     rows: Ints
     genes: slice
     values: Any
+    n_missing: Ints | int = 0
 
     @property
     def entries(self) -> Floats:
@@ -40,14 +47,50 @@ class Block:
 class Expression:
     """A `matrix` of cells x `genes`, unread if it is on disk, from ``raw``, a `layer` or ``X``.
 
-    `said_to_be_scaled` is whether ``sc.pp.scale`` has left its record for it.
+    Its other properties are what `adata`, and the `var` of these genes, say about it.
     """
 
+    adata: AnnData
     matrix: Any
+    var: pd.DataFrame
     genes: Texts
     layer: str | None = None
     use_raw: bool = False
-    said_to_be_scaled: bool = False
+
+    @property
+    def said_to_be_scaled(self) -> bool:
+        return self.layer is None and not self.use_raw and {"mean", "std"} <= set(self.var.columns)
+
+    @property
+    def is_cut_to_variable_genes(self) -> bool:
+        """A small panel of which every gene was called variable looks the same."""
+        flags = self.var.get("highly_variable")
+        return flags is not None and bool(flags.isin([True]).all())
+
+    @cached_property
+    def is_gene(self) -> Mask:
+        """False for antibodies, peaks and guides beside the genes: their counts are unrelated."""
+        types = self.var.get("feature_types")
+        is_gene = np.zeros(len(self.var), bool) if types is None else types.isin([_GENE_TYPE])
+        return np.asarray(is_gene) if is_gene.any() else np.ones(len(self.var), dtype=bool)
+
+    @property
+    def recorded_totals(self) -> dict[str, Floats]:
+        """The columns of ``obs`` that may hold each cell's total over all genes."""
+        names = filter(_TOTALS.fullmatch, map(str, self.adata.obs.columns))
+        columns = {name: obs_column(self.adata, name) for name in names if self.is_gene.all()}
+        return {
+            name: values.to_numpy(np.float64, na_value=np.nan)
+            for name, values in columns.items()
+            if values.dtype.kind in "iuf"
+        }
+
+    @property
+    def symbols_column(self) -> str | None:
+        """If the genes are shown by their identifiers, a column of `var` that has their names."""
+        if np.mean([bool(_IDENTIFIER.fullmatch(name)) for name in self.genes[:200]]) < 0.5:
+            return None
+        return next(filter(_SYMBOLS.fullmatch, map(str, self.var.columns)), None)
 
     def __str__(self) -> str:
         if self.use_raw:
@@ -61,13 +104,11 @@ class Expression:
         return getattr(chunk, "format", None) == "csc"
 
     def blocks(self, mask: Mask) -> Iterator[Block]:
-        """The values of the cells in `mask`, in the order of storage, checked to be finite."""
+        """The values of the cells in `mask`, in the order of storage."""
         for cells, genes in self.slices():
             kept = np.flatnonzero(mask[cells])
             if len(kept):
-                yield self._checked(
-                    Block(cells.start + kept, genes, self._read(cells, genes, kept))
-                )
+                yield self._block(cells.start + kept, genes, self._read(cells, genes, kept))
 
     def slices(self) -> list[tuple[slice, slice]]:
         """The cells and the genes of each block."""
@@ -86,49 +127,22 @@ class Expression:
             values.sum_duplicates()
         return values if len(kept) == values.shape[0] else values[kept]
 
-    def _checked(self, block: Block) -> Block:
-        if not np.isfinite(block.entries).all():
-            raise ValueError(
-                f"{self} has NaN or infinite values. Replace them, leave those cells out with "
-                "`mask_obs`, or pass another `layer` or `use_raw`."
-            )
-        return block
+    def _block(self, rows: Ints, genes: slice, values: Any) -> Block:
+        """With zeros in place of what is not finite, and of the features that are no genes."""
+        block = Block(rows, genes, values)
+        if self.is_gene.all() and np.isfinite(block.entries).all():
+            return block
+        columns = values.tocoo().col if sparse.issparse(values) else np.arange(values.shape[1])
+        columns = np.broadcast_to(columns, block.entries.shape)
+        block.entries[~self.is_gene[genes][columns]] = 0
+        missing = ~np.isfinite(block.entries)
+        block.entries[missing] = 0
+        return replace(block, n_missing=np.bincount(columns[missing], minlength=values.shape[1]))
 
 
 def _parts(length: int, breadth: int) -> list[slice]:
     step = max(1, _VALUES_IN_BLOCK // breadth)
     return [slice(start, min(start + step, length)) for start in range(0, length, step)]
-
-
-@dataclass(frozen=True)
-class SeenValues:
-    """What the values that were read so far have in common; zeros are taken as seen."""
-
-    lowest: float = 0.0
-    highest: float = 0.0
-    whole_numbers: bool = True
-
-    def including(self, block: Block) -> "SeenValues":
-        entries = block.entries
-        whole_numbers = self.whole_numbers and np.array_equal(entries, np.rint(entries))
-        return SeenValues(
-            float(entries.min(initial=self.lowest)),
-            float(entries.max(initial=self.highest)),
-            whole_numbers,
-        )
-
-    def kind(self, said_to_be_scaled: bool) -> Kind:
-        """Values that are normalised or corrected, but not logged, need the same as counts do.
-
-        Those that were scaled without centring look like them, and only a record tells.
-        """
-        if self.lowest < 0:
-            return "scaled"
-        if self.whole_numbers:
-            return "counts"
-        if self.highest <= _HIGHEST_LOG:
-            return "log"
-        return "scaled" if said_to_be_scaled else "counts"
 
 
 def find_expression(
@@ -148,8 +162,8 @@ def find_expression(
                 f"{gene_symbols!r} is in `adata.var`, but the genes are from `adata.raw`, which "
                 "lacks it. Add it to `adata.raw.var`, name a `layer`, or pass `use_raw=False`."
             )
-        genes = _gene_names(adata.raw.var, gene_symbols, "`adata.raw.var`")
-        return Expression(adata.raw.X, genes, use_raw=True) if len(genes) else None
+        var, genes = _features(adata.raw.var, gene_symbols, "`adata.raw.var`")
+        return Expression(adata, adata.raw.X, var, genes, use_raw=True) if len(genes) else None
     if adata.n_vars == 0:
         return None
     matrix = adata.X if layer is None else adata.layers[layer]
@@ -158,18 +172,16 @@ def find_expression(
         if layer is None:
             return None
         matrix = adata.layers[layer]
-    genes = _gene_names(adata.var, gene_symbols, "`adata.var`")
-    scaled = layer is None and {"mean", "std"} <= set(adata.var.columns)
-    return Expression(matrix, genes, layer, said_to_be_scaled=scaled)
+    return Expression(adata, matrix, *_features(adata.var, gene_symbols, "`adata.var`"), layer)
 
 
-def _gene_names(var: Any, column: str | None, where: str) -> Texts:
-    """From `column`, where it has a symbol, and else from the index."""
+def _features(var: Any, column: str | None, where: str) -> tuple[pd.DataFrame, Texts]:
+    """`var` in memory, and the names: from `column` where it has one, and else from the index."""
     var = var if isinstance(var, pd.DataFrame) else var.to_memory()
     names = var.index.astype(str).to_numpy(object)
     if column is None:
-        return names
+        return var, names
     if column not in var.columns:
         raise missing_key(column, f"{where} (`gene_symbols`)", var.columns)
     symbols = var[column].astype(object).fillna("").astype(str).to_numpy(object)
-    return np.where(symbols == "", names, symbols)
+    return var, np.where(symbols == "", names, symbols)

@@ -14,7 +14,6 @@ from .._types import Codes
 from .access import obs_column
 
 _R_MISSING_INTEGER = -(2**31)
-_NOISE = "-1"
 _MOST_FRACTIONAL_LEVELS = 20
 _MOST_UNQUESTIONED_LEVELS = 20
 _MOSTLY_SINGLETONS = 0.9
@@ -38,18 +37,10 @@ class Labels:
         renumbered = np.append(np.cumsum(used) - 1, -1)
         return Labels(renumbered[codes], [self.names[i] for i in np.flatnonzero(used)])
 
-
-def without_noise(labels: Labels) -> Labels:
-    """Count as unlabelled the cells that HDBSCAN, DBSCAN and PhenoGraph leave at -1.
-
-    They lie between and around the clusters, and so would join them all. -1 is a name like any
-    other on a scale of signed numbers: beside another negative one, or beside 1 alone.
-    """
-    negative = [name for name in labels.names if re.fullmatch(r"-[0-9]+", name)]
-    if negative != [_NOISE] or set(labels.names) == {_NOISE, "1"}:
-        return labels
-    codes = np.where(labels.codes == labels.names.index(_NOISE), -1, labels.codes)
-    return Labels(codes, labels.names).subset(slice(None))
+    def without(self, names: Sequence[str]) -> "Labels":
+        """With the cells of these clusters unlabelled."""
+        dropped = np.append(np.isin(self.names, names), False)
+        return Labels(np.where(dropped[self.codes], -1, self.codes), self.names).subset(slice(None))
 
 
 def read_labels(adata: AnnData, column: str) -> Labels:

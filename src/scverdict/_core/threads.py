@@ -132,14 +132,18 @@ def checkpoint() -> None:
 
 
 def count_workers(n_jobs: int | None) -> int:
-    """The workers that `n_jobs` asks for: None and -1 mean every available core, -2 all but one."""
+    """The workers that `n_jobs` asks for: -1 means every available core, and -2 all but one.
+
+    None means what ``joblib.parallel_config`` has set, and else -1.
+    """
     if n_jobs is None:
-        n_jobs = -1
+        n_jobs = joblib.parallel.get_active_backend()[1] or -1
     if not isinstance(n_jobs, Integral) or isinstance(n_jobs, bool) or n_jobs == 0:
         raise ValueError(f"`n_jobs` must be None or a whole number other than 0, not {n_jobs!r}.")
     if in_worker():
         return 1
-    return int(n_jobs) if n_jobs > 0 else max(1, joblib.cpu_count() + 1 + n_jobs)
+    count = int(n_jobs)
+    return count if count > 0 else max(1, joblib.cpu_count() + 1 + count)
 
 
 def workers_for(n_cells: int, n_jobs: int | None) -> int | None:

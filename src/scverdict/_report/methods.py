@@ -42,6 +42,7 @@ def paragraph(audit: StoredResult, parts: PartParams, reproduction: float | None
     sentences = [
         f"The {len(audit.names)} clusters ({p['n_cells']:,} cells) were assessed with scverdict "
         f"{p['version']} in {embedding_text(audit)}.",
+        *_origin_sentences(audit),
         *(format1.verdict_sentences(audit) if audit["format"] == 1 else _verdict_sentences(audit)),
     ]
     if "hides_two" in audit["clusters"]:
@@ -63,6 +64,20 @@ def paragraph(audit: StoredResult, parts: PartParams, reproduction: float | None
     if "cps" in parts:
         sentences.append(_stability(parts["cps"], reproduction))
     return " ".join(sentences)
+
+
+def _origin_sentences(audit: StoredResult) -> list[str]:
+    """How the labels were made, if a record says so or they come from another column."""
+    origin = audit.entry.get("origin") or {}
+    if not origin.get("made_as"):
+        return []
+    how = ""
+    if origin["resolution"]:
+        name = "Seurat's FindClusters" if origin["clusterer"] == "seurat" else "Leiden"
+        how = f", recorded as {name} at resolution {origin['resolution']:g}"
+    if origin["n_clusters"] > len(audit.names):
+        return [f"They merge the {origin['n_clusters']} clusters of {origin['made_as']}{how}."]
+    return [f"They are the clusters of {origin['made_as']}{how}."] if how else []
 
 
 def _verdict_sentences(audit: StoredResult) -> list[str]:
@@ -120,6 +135,8 @@ def _stability(q: dict[str, Any], reproduction: float | None) -> str:
     if q.get("subcluster_resolutions") is not None:
         resolutions = ", ".join(f"{value:g}" for value in q["subcluster_resolutions"])
         name += f", and then within the subclustered clusters at {resolutions},"
+    if q.get("merged"):
+        source += ", each cluster then taking the label of most of its cells"
     text += f", made by {name} on {source} ({q['n_sampled']:,} cells)"
     if reproduction is not None:
         text += (

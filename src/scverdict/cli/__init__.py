@@ -40,6 +40,7 @@ def _with_flags(names: Iterable[str], message: str) -> str:
     text = " ".join(message.split())
     text = re.sub(r"=range\((\d+), (\d+)\)`", lambda m: f"={int(m[1]) + 1}-{m[2]}`", text)
     text = text.replace("`use_raw=False`", "`--no-raw`")
+    text = text.replace("`unlabelled=[]`", "`--unlabelled` without a label")
     for name in names:
         flag = "--" + name.replace("_", "-")
         text = text.replace(f"`{name}`", f"`{flag}`").replace(f"`{name}=", f"`{flag} ")

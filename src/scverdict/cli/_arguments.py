@@ -71,6 +71,7 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
     add("--n-pcs", type=_columns, metavar="N", help="its leading N columns, or a range: 2-30")
     add("--neighbors-key", metavar="KEY", help="the neighbour graph that was clustered")
     add("--mask-obs", metavar="COLUMN", help="a true/false column that marks the cells to use")
+    add("--unlabelled", nargs="*", metavar="LABEL", help="labels that mark cells in no cluster")
     add("--modality", metavar="NAME", help="the part of an h5mu, such as rna, or joint")
     add("--object-name", metavar="NAME", help="the object in an R file that holds several")
     add("--coordinates", nargs="+", metavar="COLUMN", help="a table's coordinates, such as 'CD*'")

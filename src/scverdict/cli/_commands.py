@@ -25,7 +25,8 @@ from ._files import check_barcodes, check_outputs, write_figure, write_outputs, 
 from ._output import show
 
 _MOST_EXAMPLES = 4
-_SHARED = ("use_rep", "n_pcs", "neighbors_key", "mask_obs", "random_state", "n_jobs", "key_added")
+_CELLS = ("use_rep", "n_pcs", "neighbors_key", "mask_obs", "unlabelled")
+_SHARED = (*_CELLS, "random_state", "n_jobs", "key_added")
 _THRESHOLDS = ("adjacent", "indistinct", "max_loss", "min_cells")
 _AUDIT = (*_SHARED, *_THRESHOLDS, "n_components", "clusterer", "n_replicates", "max_cells")
 _SWEEP = (*_SHARED, *_THRESHOLDS, "n_neighbors", "max_cells", "level")

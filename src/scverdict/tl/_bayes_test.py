@@ -18,7 +18,7 @@ from .._core.bayes.model import Priors, Problem, log_mean, posterior_over_k
 from .._core.progress import progress
 from .._core.seeds import resolve_seed
 from .._core.significance import adjust, draws_needed, too_few_draws
-from .._types import Columns, Floats, Mask, RandomState
+from .._types import Columns, Floats, Mask, Names, RandomState
 from ._shared.decorator import tool
 from ._shared.gaussian_null import warn_of_correlation, warn_of_gaussian_null
 from ._shared.subjects import Subject, add_parts, choose_subjects, of_single_test, subject_table
@@ -52,6 +52,7 @@ def bayes_test(
     n_pcs: Columns | None = None,
     neighbors_key: str | None = None,
     mask_obs: Mask | str | None = None,
+    unlabelled: Names | None = None,
     random_state: RandomState = 0,
     n_jobs: int | None = None,
     key_added: str | None = None,
@@ -100,7 +101,7 @@ def bayes_test(
         columns then read as clusters, and it warns of those.
     max_cells
         Test a random sample of this many cells where there are more.
-    {use_rep, n_pcs, neighbors_key, mask_obs, random_state, n_jobs, key_added, copy}
+    {use_rep, n_pcs, neighbors_key, mask_obs, unlabelled, random_state, n_jobs, key_added, copy}
 
     Returns
     -------
@@ -141,7 +142,13 @@ def bayes_test(
     alpha = check_float("alpha", alpha, 0, 1, ends="()")
     check_int("max_cells", max_cells, plan.min_cells, 10_000)
     cells = select_cells(
-        adata, groupby, use_rep=use_rep, n_pcs=n_pcs, neighbors_key=neighbors_key, mask_obs=mask_obs
+        adata,
+        groupby,
+        use_rep=use_rep,
+        n_pcs=n_pcs,
+        neighbors_key=neighbors_key,
+        mask_obs=mask_obs,
+        unlabelled=unlabelled,
     )
     result = NewResult(adata, "bayes_test", cells, key_added=key_added)
     subjects = choose_subjects(

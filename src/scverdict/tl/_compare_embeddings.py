@@ -7,7 +7,7 @@ from anndata import AnnData
 
 from .. import _log
 from .._adata import NewResult, select_cells
-from .._adata.embedding import find_embedding, read_matrix
+from .._adata.embedding import accessor_as_text, find_embedding, read_matrix
 from .._checks import check_float, check_int, check_names
 from .._core.cps.covering import ALPHA, ZETA, cover
 from .._core.cps.ensembles import NearestLabel, draw_partitions
@@ -16,7 +16,7 @@ from .._core.hplus.spaces import Points
 from .._core.mixture.analysis import held_out_estimate
 from .._core.mixture.fitting import Coordinates, Model, check_dimensions
 from .._core.seeds import resolve_seed
-from .._types import Floats, Mask, RandomState
+from .._types import Floats, Mask, Names, RandomState
 from ._shared.decorator import tool
 from ._shared.sampling import MOST_DIMS_IN_SAMPLE, sample_by_cluster
 
@@ -33,6 +33,7 @@ def compare_embeddings(
     max_cells: int = 20_000,
     n_pcs: int | None = None,
     mask_obs: Mask | str | None = None,
+    unlabelled: Names | None = None,
     random_state: RandomState = 0,
     n_jobs: int | None = None,
     key_added: str | None = None,
@@ -59,7 +60,7 @@ def compare_embeddings(
         Take tightness from at most this many cells, chosen so as to keep rare classes.
     n_pcs
         Use at most this many leading columns of each embedding.
-    {mask_obs, random_state, n_jobs, key_added, copy}
+    {mask_obs, unlabelled, random_state, n_jobs, key_added, copy}
 
     Returns
     -------
@@ -83,13 +84,21 @@ def compare_embeddings(
     """
     n_replicates, seed = check_int("n_replicates", n_replicates, 1), resolve_seed(random_state)
     noise = check_float("noise", noise, 0)
+    reps = list(map(accessor_as_text, reps)) if isinstance(reps, list | tuple) else reps
     embeddings = [find_embedding(adata, rep) for rep in check_names("reps", reps)]
     widths = {embedding.key: len(embedding.columns) for embedding in embeddings}
     if n_pcs is not None:
         widths = {rep: min(width, check_int("n_pcs", n_pcs, 1)) for rep, width in widths.items()}
     held_out = max(widths.values()) > MOST_DIMS_IN_SAMPLE if held_out is None else held_out
     why = "There are then no classes to keep apart."
-    cells = select_cells(adata, groupby, mask_obs=mask_obs, coordinates=False, if_one_cluster=why)
+    cells = select_cells(
+        adata,
+        groupby,
+        mask_obs=mask_obs,
+        unlabelled=unlabelled,
+        coordinates=False,
+        if_one_cluster=why,
+    )
     result = NewResult(adata, "compare_embeddings", cells, key_added=key_added)
     check_defined(cells.codes)
 

@@ -101,7 +101,12 @@ def _cut_audit(
         "separation": separation,
         "n_clusters": n_clusters,
     }
-    result.store(params, clusters=cells.table(merged=merged), n_clusters=groups.max() + 1)
+    result.store(
+        params,
+        origin=stored.entry.get("origin"),
+        clusters=cells.table(merged=merged),
+        n_clusters=groups.max() + 1,
+    )
     _log.info(f"merged {len(names)} clusters into {groups.max() + 1}, in `adata.obs[{key!r}]`")
 
 
@@ -117,7 +122,7 @@ def _cut_phm(stored: StoredResult, tau: float | None, n_clusters: int | None, ke
         notes=stored.notes,
         earlier_call=_tree_call(stored),
     )
-    fields = stored.own_fields()
+    fields = stored.own_fields() | {"origin": stored.entry.get("origin")}
     colors = stored.colors
     if stored.groupby is None:
         colors = cluster_colors(stored.adata, stored.key + COMPONENTS, stored.names)

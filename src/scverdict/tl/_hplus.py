@@ -18,7 +18,7 @@ from .._core.hplus.analysis import Discordance, Options, discordance
 from .._core.hplus.bin_choice import MAX_ERROR
 from .._core.hplus.spaces import Given, Points, resolve_metric
 from .._core.seeds import resolve_seed
-from .._types import Columns, Mask, RandomState
+from .._types import Columns, Mask, Names, RandomState
 from ._shared.decorator import tool
 
 Method = Literal["auto", "exact", "pairs", "brute_force", "grid_search", "bootstrap"]
@@ -42,6 +42,7 @@ def hplus(
     n_pcs: Columns | None = None,
     neighbors_key: str | None = None,
     mask_obs: Mask | str | None = None,
+    unlabelled: Names | None = None,
     random_state: RandomState = 0,
     n_jobs: int | None = None,
     key_added: str | None = None,
@@ -73,7 +74,7 @@ def hplus(
     n_boot, boot_size
         The number and size of the bootstrap's samples: by default a twentieth of the cells (100 to
         1,000), each of 20 cells per cluster (100 to 2,000).
-    {use_rep, n_pcs, neighbors_key, mask_obs, random_state, n_jobs, key_added, copy}
+    {use_rep, n_pcs, neighbors_key, mask_obs, unlabelled, random_state, n_jobs, key_added, copy}
 
     Returns
     -------
@@ -126,6 +127,7 @@ def hplus(
         n_pcs=n_pcs,
         neighbors_key=neighbors_key,
         mask_obs=mask_obs,
+        unlabelled=unlabelled,
         columns=columns,
         coordinates=obsp is None,
         keep_sparse=True,

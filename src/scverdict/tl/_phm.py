@@ -16,7 +16,7 @@ from .._core.mixture.fitting import MAX_CELLS_FOR_EM, Coordinates, Model
 from .._core.mixture.integrate import Integration
 from .._core.mixture.merging import SCALINGS, cut_tree, merges_needed
 from .._core.seeds import resolve_seed
-from .._types import Codes, Columns, Mask, RandomState
+from .._types import Codes, Columns, Mask, Names, RandomState
 from ._pmc import Covariance, Method, Rule, pmc_fields, pmc_params, warn_of_overfitting
 from ._shared.decorator import tool
 from ._shared.merged_labels import add_merged_labels, dendrogram_fields
@@ -43,6 +43,7 @@ def phm(
     n_pcs: Columns | None = None,
     neighbors_key: str | None = None,
     mask_obs: Mask | str | None = None,
+    unlabelled: Names | None = None,
     random_state: RandomState = 0,
     n_jobs: int | None = None,
     key_added: str | None = None,
@@ -69,7 +70,7 @@ def phm(
         orders the merges by that drop over the product of the two groups' shares of the cells, and
         "average" over the product of their numbers of leaves.
     {covariance, n_components, max_components, rule, method, n_samples}
-    {use_rep, n_pcs, neighbors_key, mask_obs, random_state, n_jobs, key_added, copy}
+    {use_rep, n_pcs, neighbors_key, mask_obs, unlabelled, random_state, n_jobs, key_added, copy}
 
     Returns
     -------
@@ -104,7 +105,13 @@ def phm(
     if groupby is None and (method == "held_out" or n_components != 1):
         raise ValueError("`method='held_out'` and `n_components` need labels: pass `groupby`.")
     cells = select_cells(
-        adata, groupby, use_rep=use_rep, n_pcs=n_pcs, neighbors_key=neighbors_key, mask_obs=mask_obs
+        adata,
+        groupby,
+        use_rep=use_rep,
+        n_pcs=n_pcs,
+        neighbors_key=neighbors_key,
+        mask_obs=mask_obs,
+        unlabelled=unlabelled,
     )
     n_leaves = len(cells.names) if groupby else max_components
     _check_cut(tau, n_clusters, n_leaves)

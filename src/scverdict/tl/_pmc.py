@@ -14,7 +14,7 @@ from .._core.mixture.analysis import Analysis, FittedClusters
 from .._core.mixture.fitting import Coordinates, Model
 from .._core.mixture.integrate import Integration
 from .._core.seeds import resolve_seed
-from .._types import Columns, Mask, RandomState
+from .._types import Columns, Mask, Names, RandomState
 from ._shared.decorator import tool
 
 Covariance = Literal["shrunk", "full", "tied", "diag", "spherical"]
@@ -40,6 +40,7 @@ def pmc(
     n_pcs: Columns | None = None,
     neighbors_key: str | None = None,
     mask_obs: Mask | str | None = None,
+    unlabelled: Names | None = None,
     random_state: RandomState = 0,
     n_jobs: int | None = None,
     key_added: str | None = None,
@@ -55,7 +56,7 @@ def pmc(
     Parameters
     ----------
     {adata, groupby, covariance, n_components, max_components, rule, method, n_samples}
-    {use_rep, n_pcs, neighbors_key, mask_obs, random_state, n_jobs, key_added, copy}
+    {use_rep, n_pcs, neighbors_key, mask_obs, unlabelled, random_state, n_jobs, key_added, copy}
 
     Returns
     -------
@@ -89,7 +90,13 @@ def pmc(
     model = Model(covariance, n_components, max_components)
     how, seed = Integration(rule, method, n_samples), resolve_seed(random_state)
     cells = select_cells(
-        adata, groupby, use_rep=use_rep, n_pcs=n_pcs, neighbors_key=neighbors_key, mask_obs=mask_obs
+        adata,
+        groupby,
+        use_rep=use_rep,
+        n_pcs=n_pcs,
+        neighbors_key=neighbors_key,
+        mask_obs=mask_obs,
+        unlabelled=unlabelled,
     )
     result = NewResult(adata, "pmc", cells, key_added=key_added)
     result.check_obsm_fits(len(cells.names))

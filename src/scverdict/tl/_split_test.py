@@ -16,7 +16,7 @@ from .._core.progress import progress
 from .._core.scales import split
 from .._core.seeds import resolve_seed
 from .._core.significance import adjust, draws_needed, too_few_draws
-from .._types import Codes, Columns, Floats, Mask, RandomState
+from .._types import Codes, Columns, Floats, Mask, Names, RandomState
 from ._shared.decorator import tool
 from ._shared.gaps import ALPHA, MAX_CELLS, find_gaps, split_off
 from ._shared.gaussian_null import warn_of_gaussian_null
@@ -40,6 +40,7 @@ def split_test(
     n_pcs: Columns | None = None,
     neighbors_key: str | None = None,
     mask_obs: Mask | str | None = None,
+    unlabelled: Names | None = None,
     random_state: RandomState = 0,
     n_jobs: int | None = None,
     key_added: str | None = None,
@@ -71,7 +72,7 @@ def split_test(
         The level for ``significant``.
     max_cells
         Test a random sample of this many cells where there are more.
-    {use_rep, n_pcs, neighbors_key, mask_obs, random_state, n_jobs, key_added, copy}
+    {use_rep, n_pcs, neighbors_key, mask_obs, unlabelled, random_state, n_jobs, key_added, copy}
 
     Returns
     -------
@@ -109,7 +110,13 @@ def split_test(
     check_choice("null", null, ["unimodal", *split.NULLS])
     alpha, seed = check_float("alpha", alpha, 0, 1, ends="()"), resolve_seed(random_state)
     cells = select_cells(
-        adata, groupby, use_rep=use_rep, n_pcs=n_pcs, neighbors_key=neighbors_key, mask_obs=mask_obs
+        adata,
+        groupby,
+        use_rep=use_rep,
+        n_pcs=n_pcs,
+        neighbors_key=neighbors_key,
+        mask_obs=mask_obs,
+        unlabelled=unlabelled,
     )
     result = NewResult(adata, "split_test", cells, key_added=key_added)
     subjects = choose_subjects(

@@ -147,14 +147,25 @@ def test_batches_are_judged_in_the_embedding_that_was_clustered():
 
 def test_labels_that_fit_both_are_taken_to_be_from_the_integrated_embedding():
     mild = LATENT + np.eye(10)[BATCH + 5]
-    assert judged_in(labelled(X_pca=mild, X_pca_harmony=LATENT))[0] == "X_pca_harmony"
-    assert judged_in(labelled(X_pca=mild, X_other=LATENT))[0] == "X_pca"
+    for pca, other, taken in [
+        ("X_pca", "X_pca_harmony", "X_pca_harmony"),
+        ("X_pca", "X_other", "X_pca"),
+        ("X_pca_unintegrated", "X_scVI", "X_scVI"),
+        ("X_no_harmony", "X_scanorama", "X_scanorama"),
+    ]:
+        with pytest.warns(vd.ScverdictWarning, match="about as well.*`use_rep`"):
+            assert judged_in(labelled(**{pca: mild, other: LATENT}))[0] == taken
+
+
+def test_a_copy_of_the_embedding_is_no_rival():
+    assert judged_in(labelled(X_pca=LATENT, X_copy=LATENT.astype(np.float32)))[0] == "X_pca"
 
 
 def test_a_converters_record_does_not_point_to_the_pca():
     adata = labelled(X_pca=LATENT + np.eye(10)[BATCH + 5], X_harmony=LATENT)
     adata.uns["neighbors"] = {"params": {"method": np.array(["snn"], dtype=object)}}
-    assert judged_in(adata)[0] == "X_harmony"
+    with pytest.warns(vd.ScverdictWarning, match="about as well"):
+        assert judged_in(adata)[0] == "X_harmony"
 
 
 def test_a_graph_on_expression_that_was_scaled_since():
@@ -260,8 +271,9 @@ def test_the_fit_against_a_naive_count(seed, k):
     codes = pd.factorize(rng.integers(k, size=25))[0]
     votes = weights @ np.eye(codes.max() + 1)[codes]
     agrees = (votes.argmax(axis=1) == codes)[weights.any(axis=1)]
-    sample = LabelSample(with_embeddings(X_pca=weights), [codes])
-    assert sample.on_graph(GraphRecord("graph", weights)).agreeing == pytest.approx(agrees.mean())
+    sample = LabelSample(with_embeddings(X_pca=weights), codes >= 0)
+    fit = sample.on_graph(GraphRecord("graph", weights, None), codes)
+    assert fit.agreeing == pytest.approx(agrees.mean())
 
 
 @pytest.mark.parametrize("resolution", [0.5, 2])

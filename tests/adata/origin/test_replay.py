@@ -9,8 +9,8 @@ from scipy import sparse
 
 import scverdict as vd
 from helpers import batch_balanced, blobs, neighbors, run_leiden, texts, with_embeddings
-from scverdict._adata.origin import leiden_record, record_holds
-from scverdict._adata.origin.records import graph_records
+from scverdict._adata.origin.graphs import has_modularity
+from scverdict._adata.origin.records import clustering_record, graph_records
 from scverdict._core.clusterers.graph import Graph
 from scverdict._core.cps.reproduction import Reproduction
 
@@ -71,7 +71,9 @@ def test_the_recorded_modularity_proves_or_refutes_a_record(change, holds):
         codes[0] = codes[0] == 0
     elif change == "graph":
         neighbors(adata, n_neighbors=16)
-    assert record_holds(leiden_record(adata, "leiden"), graph_records(adata)[0], codes) is holds
+    assert (
+        has_modularity(graph_records(adata)[0], codes, clustering_record(adata, "leiden")) is holds
+    )
 
 
 def test_pieces_that_were_merged_in_place_are_found_by_the_search():

@@ -13,7 +13,7 @@ import scverdict as vd
 from helpers import OWN_DATA, blobs, make_adata, neighbors, run_leiden
 from scverdict._core.clusterers.graph import Graph
 from scverdict._core.clusterers.seurat import Seurat
-from scverdict.tl._cps.replayer import best_replayer
+from scverdict._core.cps.replay import is_clearly_better
 
 SEURAT = OWN_DATA / "r" / "seurat4.rds"
 
@@ -70,9 +70,8 @@ def test_without_a_record_the_clusterer_that_made_the_labels_is_found():
 
 def test_a_tie_goes_to_the_package_that_names_its_columns_so():
     X, labels = blobs()
-    columns = {"seurat_clusters": labels, "SCT_snn_res.0.4": labels}
-    adata = make_adata(X, labels, **columns)
-    chosen = [stability(adata, column)["params"] for column in ("label", *columns)]
+    columns = ["plain", "seurat_clusters", "SCT_snn_res.0.4"]
+    chosen = [stability(make_adata(X, **{name: labels}), name)["params"] for name in columns]
     assert [params["clusterer"] for params in chosen] == ["leiden", "seurat", "seurat"]
     assert (chosen[2]["resolution"], chosen[2]["resolution_from"]) == (0.4, "record")
 
@@ -83,11 +82,9 @@ def test_a_tie_goes_to_the_package_that_names_its_columns_so():
 )
 def test_the_worse_both_clusterers_fit_the_larger_the_lead_that_counts(first, second, winner):
     def searched(jaccard):
-        reproduction = SimpleNamespace(jaccard=jaccard)
-        return SimpleNamespace(replay=SimpleNamespace(source="search", reproduction=reproduction))
+        return SimpleNamespace(reproduction=SimpleNamespace(jaccard=jaccard))
 
-    replayers = [searched(first), searched(second)]
-    assert best_replayer(replayers) is replayers[winner]
+    assert is_clearly_better(searched(second), searched(first)) == bool(winner)
 
 
 def test_seurats_clusters_of_pbmc3k_come_back_better_than_by_leiden(pbmc3k):

@@ -1,26 +1,22 @@
 """Where labels came from: the embedding and its columns, the neighbour graph, and the clusterer.
 
-What other software recorded in ``uns`` is a claim. ``records`` reads the claims, ``candidates``
-lists the embeddings, and ``graphs`` reads the edges. On a sample of the cells, ``graph_source``
-finds the embedding behind a graph, and ``label_fit`` tests the labels against both. ``evidence``
-collects the answers, ``tracing`` decides, and ``remarks`` tells the user. ``subclusters`` reads
-what the clusters' names show of the steps that made them.
+``tracing`` decides, in three steps: what we stored; else what another tool recorded, checked
+against the data; else the best fit. ``parents`` finds the column that labels were copied or merged
+from, ``records`` reads what ``uns`` claims, and ``candidates`` lists the embeddings. ``graphs``,
+``graph_source``, ``label_fit`` and ``stacked`` measure, and ``remarks`` tells the user.
 """
 
-from .graphs import read_edges, record_holds
-from .records import GraphRecord, is_clustering, leiden_record, seurat_record
-from .subclusters import earlier_labels, first_clustering
+from .graphs import read_edges
+from .parents import earlier_labels, first_clustering
+from .records import Clustering, GraphRecord
 from .tracing import Origin, trace_origin
 
 __all__ = [
+    "Clustering",
     "GraphRecord",
     "Origin",
     "earlier_labels",
     "first_clustering",
-    "is_clustering",
-    "leiden_record",
     "read_edges",
-    "record_holds",
-    "seurat_record",
     "trace_origin",
 ]

@@ -6,7 +6,16 @@ from contextlib import suppress
 import numpy as np
 from anndata import AnnData
 
-from ..embedding import Embedding, find_embedding, read_sample, stem, stored_matrix, wider_pca_hint
+from ..._types import Floats, Mask
+from ..embedding import (
+    Embedding,
+    find_embedding,
+    is_expression,
+    read_sample,
+    stem,
+    stored_matrix,
+    wider_pca_hint,
+)
 from ..results.loading import owned_fields, result_keys
 from .records import GraphRecord
 
@@ -14,10 +23,16 @@ _MOST_VARS_WITHOUT_PCA = 50
 """Up to this many genes, scanpy builds its graph on ``X`` and does not record that."""
 _FEW_COLUMNS, _MOST_COLUMNS = 10, 1_000
 _SAMPLED_CELLS = 200
+_NEARLY_ALL = 0.95
+_PCAS = ("pca", "pca.full")
+"""The second is Seurat's name for a sketch's PCA, projected to all cells."""
 _DRAWINGS = re.compile(r"umap|t[-_]?sne|draw_graph|pacmap|trimap|(^|_)mde($|_)")
 _OTHER_PURPOSES = re.compile(r"diffmap|phate|spatial|velocity|score|estimate")
 _INTEGRATIONS = re.compile(
     r"harmony|scvi|scanvi|totalvi|scanorama|mnn|integrat|correct|cca|rpca|liger|inmf|scpoli|combat"
+)
+_NEGATIONS = re.compile(
+    r"un(integrat|correct)|(^|[^a-z])(non?|not|pre|before|without)([^a-z]|int|cor)"
 )
 
 
@@ -33,7 +48,7 @@ def is_for_clustering(key: str) -> bool:
 
 def is_integrated(key: str) -> bool:
     """Whether it is named for a method that removes batch effects."""
-    return bool(_INTEGRATIONS.search(key.lower()))
+    return bool(_INTEGRATIONS.search(key.lower()) and not _NEGATIONS.search(key.lower()))
 
 
 def is_lsi(key: str) -> bool:
@@ -44,26 +59,45 @@ def is_lsi(key: str) -> bool:
 def principal_components(adata: AnnData, n_pcs: int | None = None) -> list[Embedding]:
     """The PCAs under their usual names, "X_pca" first; `n_pcs` columns where there are so many."""
     keys = sorted(
-        (key for key in adata.obsm if stem(key) == "pca"), key=lambda k: (k != "X_pca", k)
+        (key for key in adata.obsm if stem(key) in _PCAS), key=lambda k: (k != "X_pca", k)
     )
     pcas = []
     for key in keys:
         with suppress(ValueError):
-            pcas.append(_leading(find_embedding(adata, key), n_pcs))
+            pcas.append(Embedding(key, find_embedding(adata, key).columns[:n_pcs]))
     return pcas
 
 
-def stored_embeddings(adata: AnnData) -> list[Embedding]:
-    """The PCAs, and then the other entries of ``obsm`` that look like embeddings to cluster."""
+def stored_embeddings(adata: AnnData, mask: Mask) -> list[Embedding]:
+    """The PCAs, and then the other entries of ``obsm`` that could cluster the cells in `mask`."""
     ours = {name for key in result_keys(adata) for name in owned_fields(adata.uns[key])["obsm"]}
     embeddings = principal_components(adata)
     for key in sorted(set(adata.obsm) - ours):
-        if stem(key) != "pca" and is_for_clustering(key):
+        if stem(key) not in _PCAS and is_for_clustering(key):
             with suppress(ValueError):
                 embedding = find_embedding(adata, key)
-                if _looks_like_coordinates(adata, embedding):
+                if _looks_like_coordinates(adata, embedding, mask):
                     embeddings.append(embedding)
-    return embeddings
+    # If none has them all, the error on reading the first says what is missing.
+    return [each for each in embeddings if covers(adata, each, mask)] or embeddings
+
+
+def covers(adata: AnnData, embedding: Embedding, mask: Mask) -> bool:
+    """Whether nearly all cells in `mask` have coordinates in it, unlike in that of a sketch."""
+    sample = _sample(adata, embedding, mask)
+    return sample is None or float(np.isfinite(sample).all(axis=1).mean()) >= _NEARLY_ALL
+
+
+def are_copies(adata: AnnData, first: Embedding, second: Embedding, mask: Mask) -> bool:
+    """Whether one is the other, or its leading columns."""
+    a, b = _sample(adata, first, mask), _sample(adata, second, mask)
+    width = min(len(first.columns), len(second.columns))
+    return a is not None and b is not None and np.allclose(a[:, :width], b[:, :width], 1e-3, 0)
+
+
+def _sample(adata: AnnData, embedding: Embedding, mask: Mask) -> Floats | None:
+    cells = np.flatnonzero(mask)
+    return read_sample(adata, embedding, cells[:: 1 + len(cells) // _SAMPLED_CELLS])
 
 
 def likely_sources(adata: AnnData, embeddings: list[Embedding]) -> list[Embedding]:
@@ -106,16 +140,12 @@ def claimed_embeddings(adata: AnnData, graph: GraphRecord) -> list[Embedding]:
     except ValueError:
         return []
     columns = whole.columns[graph.n_skipped :][: graph.n_pcs]
-    if whole.key == "X" or not columns:
+    if is_expression(whole.key) or not columns:
         return [whole]
     return list(dict.fromkeys([Embedding(whole.key, columns), whole]))
 
 
-def _leading(whole: Embedding, n_pcs: int | None) -> Embedding:
-    return Embedding(whole.key, whole.columns[:n_pcs])
-
-
-def _looks_like_coordinates(adata: AnnData, embedding: Embedding) -> bool:
+def _looks_like_coordinates(adata: AnnData, embedding: Embedding, mask: Mask) -> bool:
     """Whether it is no table of scores, counts, probabilities or dummy variables.
 
     Its key may say so. Otherwise coordinates have both signs, and their columns are numbered, as in
@@ -123,10 +153,7 @@ def _looks_like_coordinates(adata: AnnData, embedding: Embedding) -> bool:
     """
     if not 2 <= len(embedding.columns) <= _MOST_COLUMNS:
         return False
-    sample = read_sample(
-        adata, embedding, np.arange(0, adata.n_obs, 1 + adata.n_obs // _SAMPLED_CELLS)
-    )
-    if sample is None:
+    if (sample := _sample(adata, embedding, mask)) is None:
         return False
     if embedding.key.startswith("X_") or is_integrated(embedding.key):
         return True

@@ -9,11 +9,13 @@ from scipy.spatial.distance import cdist
 from sklearn.metrics import pairwise_distances
 
 from ..._types import Floats, Ints
-from ..embedding import Embedding, find_embedding, read_sample
+from ..embedding import Embedding, find_embedding, is_expression, read_sample
 from .candidates import claimed_embeddings, is_lsi
-from .graphs import PROBES, edges_from
+from .graphs import edges_from
 from .records import GraphRecord
 
+_PROBES, _CELLS_FOR_PROBES, _FEWEST_DISTANCES = 100, 3_000, 50
+"""Probes are the cells whose neighbours are looked up, to test a claim about a graph."""
 _MOST_OTHER_CELLS = 50_000
 _FEWEST_FOR_APPROXIMATE_SEARCH = 4_096
 """Cells, in scanpy. In noisy data that search can miss half of the nearest cells."""
@@ -43,25 +45,30 @@ _SCIPY_METRICS = {
 def built_on(adata: AnnData, graph: GraphRecord, stored: Sequence[Embedding]) -> Embedding | None:
     """The embedding behind the graph: as claimed, or among the `stored` ones; None if it is gone.
 
-    The graph's own distances decide, if it has them. Otherwise its edges do, and if those are gone
-    too, the claim stands.
+    The graph's own distances decide, if it has them. Otherwise its edges do, and if too few of
+    those are left, the claim stands.
     """
     claimed = claimed_embeddings(adata, graph)
-    if graph.edges is None:
-        return claimed[0] if claimed else None
-    if graph.distances is not None and graph.metric in _SCIPY_METRICS:
-        probes = _probes(np.random.default_rng(0), adata.n_obs)
-        distances = edges_from(graph.distances, probes)
+    has_distances = graph.nearest is not None and graph.has_distances
+    if graph.edges is not None and has_distances and graph.metric in _SCIPY_METRICS:
+        probes = _probes(graph)
+        distances = edges_from(graph.nearest, probes)
         # Assigning other connectivities leaves the distances of the earlier graph behind.
         n_of_edges = distances.multiply(edges_from(graph.edges, probes)).count_nonzero()
-        if n_of_edges >= max(2 * len(probes), _CONFIRMED * distances.nnz):
+        if n_of_edges >= max(_FEWEST_DISTANCES, _CONFIRMED * distances.nnz):
             return _by_distances(adata, graph, probes, distances, [*claimed, *stored])
+    if graph.is_thin:
+        return claimed[0] if claimed else None
     # Edges alone cannot overrule a record, as an integration keeps most of the PCA's nearest cells.
     return _by_edges(adata, graph, claimed if graph.use_rep else [*claimed, *stored])
 
 
-def _probes(rng: np.random.Generator, n_cells: int) -> Ints:
-    return np.sort(rng.choice(n_cells, min(n_cells, PROBES), replace=False))
+def _probes(graph: GraphRecord) -> Ints:
+    """Random cells, if possible with two edges: a sketch or a slice leaves many without."""
+    rng, n = np.random.default_rng(0), graph.edges.shape[0]
+    rows = np.sort(rng.choice(n, min(n, _CELLS_FOR_PROBES), replace=False))
+    has_few = np.bincount(edges_from(graph.edges, rows).row, minlength=len(rows)) < 2
+    return np.sort(rows[np.lexsort([rng.random(len(rows)), has_few])[:_PROBES]])
 
 
 def _by_distances(
@@ -76,11 +83,13 @@ def _by_distances(
 
     def readings() -> Iterator[Embedding]:
         yield from dict.fromkeys(candidates)
-        for key in dict.fromkeys(candidate.key for candidate in candidates if candidate.key != "X"):
+        for key in dict.fromkeys(
+            candidate.key for candidate in candidates if not is_expression(candidate.key)
+        ):
             yield pairs.best_range(find_embedding(adata, key))
 
     def keeps_the_nearest(embedding: Embedding) -> bool:
-        if adata.n_obs >= _FEWEST_FOR_APPROXIMATE_SEARCH:
+        if adata.n_obs >= _FEWEST_FOR_APPROXIMATE_SEARCH or graph.is_torn:
             return True
         return _share_joined_to_nearest(adata, graph, embedding) >= _LIKELY
 
@@ -156,7 +165,7 @@ def _share_joined_to_nearest(adata: AnnData, graph: GraphRecord, embedding: Embe
     Every kind of graph has those two edges, whatever its weights and its number of neighbours.
     """
     rng, n = np.random.default_rng(0), adata.n_obs
-    probes = _probes(rng, n)
+    probes = _probes(graph)
     edges = edges_from(graph.edges, probes)
     n_others = min(n, _MOST_OTHER_CELLS, embedding.most_sampled_cells)
     rows = np.unique(np.concatenate([probes, edges.col, rng.choice(n, n_others, replace=False)]))

@@ -8,11 +8,9 @@ from scipy import sparse
 
 from ..._types import Codes, Ints, Mask
 from ..access import in_memory, take_rows
-from .records import GraphRecord, LeidenRecord
+from .records import Clustering, GraphRecord
 
-PROBES = 100
-"""How many cells have their neighbours looked up, to test a claim about a graph."""
-
+_CELLS_TO_COUNT = 3_000
 _SAME_MODULARITY = 1e-8
 
 
@@ -48,31 +46,36 @@ def only_edges(edges: Any, kept: Mask) -> Any:
     return sparse.coo_array((edges.data[kept], (edges.row[kept], edges.col[kept])), edges.shape)
 
 
-def without_thinned_edges(graph: GraphRecord) -> GraphRecord:
-    """Drop the edges if subsampling the cells has left too few to tell or to cluster anything."""
+def among(graph: GraphRecord, mask: Mask) -> GraphRecord:
+    """The record with the `share_left` of its edges among the cells in `mask`.
+
+    It looks at those cells alone, and so finds the same in a slice as under a mask.
+    """
     if graph.edges is None:
         return graph
-    n = graph.edges.shape[0]
-    rows = np.arange(0, n, 1 + n // PROBES)
-    least = min((graph.n_neighbors or 4) - 1, n - 1) / 2
-    enough = edges_from(graph.edges, rows).nnz >= least * len(rows)
-    return graph if enough else replace(graph, edges=None)
+    rows = np.flatnonzero(mask)[:: 1 + mask.sum() // _CELLS_TO_COUNT]
+
+    def count(matrix: Any) -> Ints:
+        entries = sparse.coo_array(_in_memory(take_rows(matrix, rows)))
+        return np.bincount(entries.row[mask[entries.col]], minlength=len(rows))
+
+    usual = min((graph.n_neighbors or 4) - 1, int(mask.sum()) - 1)
+    # In a whole graph, every cell has equally many nearest cells.
+    if graph.nearest is not None and np.ptp(counts := count(graph.nearest)):
+        return replace(graph, share_left=float(counts.mean()) / max(int(counts.max()), usual))
+    share = count(graph.edges).mean() / usual
+    return replace(graph, share_left=share) if share < 0.5 else graph
 
 
-def record_holds(
-    record: LeidenRecord | None, graph: GraphRecord | None, codes: Codes
-) -> bool | None:
-    """Whether the labels have exactly the recorded modularity on the graph; None if it is unknown.
+def has_modularity(graph: GraphRecord, codes: Codes, record: Clustering) -> bool:
+    """Whether the labels have exactly the recorded modularity on the graph.
 
-    If they do, Leiden made them there as recorded. If not, the labels or the graph have changed, or
-    only some cells were clustered. Scanpy's two flavours of Leiden compute the modularity with or
-    without the weights and the resolution.
+    If they do, Leiden made them there as recorded. If not, the cells, the labels or the graph have
+    changed. Scanpy's flavours of Leiden compute it with or without the weights and the resolution.
     """
-    if record is None or record.modularity is None or graph is None or graph.edges is None:
-        return None
-    if (codes < 0).any():
-        return None
     edges = all_edges(graph)
+    if not edges.nnz:
+        return False
     starts = codes[edges.row]
     inside = starts == codes[edges.col]
     for weights in (edges.data.astype(np.float64), np.ones(edges.nnz)):

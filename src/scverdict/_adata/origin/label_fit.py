@@ -1,9 +1,7 @@
 """How well labels fit a graph or an embedding, by whether neighbours share them."""
 
-from collections.abc import Sequence
-from copy import copy
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -45,49 +43,30 @@ class Fit:
 
 
 class LabelSample:
-    """The same random cells, on which to compare graphs and embeddings.
+    """The same random cells of those in `mask`, on which to compare graphs and embeddings."""
 
-    `labelings` holds one or more arrays of codes for every cell of `adata`; -1 leaves a cell out.
-    With several, each fit is the mean over them.
-    """
-
-    def __init__(self, adata: AnnData, labelings: Sequence[Codes]) -> None:
-        self._adata, self._labelings = adata, labelings
-        self._neighbors: dict[Embedding, tuple[Ints, Any]] = {}
-
-    def with_labelings(self, labelings: Sequence[Codes]) -> "LabelSample":
-        """For other labels of the same cells, whose neighbours are then not sought again."""
-        other = copy(self)
-        other._labelings = labelings
-        return other
+    def __init__(self, adata: AnnData, mask: Mask) -> None:
+        self._adata, self._mask = adata, mask
+        self._neighbors = cache(self._find_neighbors)
 
     @cached_property
     def _shuffled(self) -> Ints:
-        labelled = np.flatnonzero(np.all([codes >= 0 for codes in self._labelings], axis=0))
-        return np.random.default_rng(0).permutation(labelled)[:_CELLS]
+        rng = np.random.default_rng(0)
+        cells = np.flatnonzero(self._mask)
+        return rng.choice(cells, min(len(cells), _CELLS), replace=False)
 
-    def on_graph(self, graph: GraphRecord, *, find_pieces: bool = False) -> Fit:
-        """Finding the clusters' pieces takes all edges; without that, each cluster is one piece."""
+    def on_graph(self, graph: GraphRecord, codes: Codes, *, find_pieces: bool = False) -> Fit:
+        """For the `codes` of all the object's cells. Finding the pieces takes all edges."""
         rows = np.sort(self._shuffled)
-        edges = edges_from(graph.edges, rows)
-        everything = all_edges(graph) if find_pieces else None
-        fits = []
-        for codes in self._labelings:
-            whole = True if everything is None else _in_largest_piece(everything, codes)[rows]
-            fits.append(_fit(edges, codes[rows], codes, whole))
-        return _mean(fits)
+        whole = _in_largest_piece(all_edges(graph), codes)[rows] if find_pieces else True
+        return _fit(edges_from(graph.edges, rows), codes[rows], codes, whole)
 
-    def in_embedding(self, embedding: Embedding) -> Fit:
+    def in_embedding(self, embedding: Embedding, codes: Codes) -> Fit:
         """On the graph of the sampled cells' nearest neighbours among themselves."""
-        if embedding not in self._neighbors:
-            self._neighbors[embedding] = self._find_neighbors(embedding)
-        rows, edges = self._neighbors[embedding]
+        rows, edges = self._neighbors(embedding)
         if edges is None:
             return Fit(0.0, 0.0, 0.0)
-        sampled = [codes[rows] for codes in self._labelings]
-        return _mean(
-            [_fit(edges, codes, codes, _in_largest_piece(edges, codes)) for codes in sampled]
-        )
+        return _fit(edges, codes[rows], codes[rows], _in_largest_piece(edges, codes[rows]))
 
     def _find_neighbors(self, embedding: Embedding) -> tuple[Ints, Any]:
         """The sampled cells that have coordinates, and their COO edges; None for too few cells."""
@@ -129,7 +108,3 @@ def _in_largest_piece(edges: Any, codes: Codes) -> Mask:
     largest = np.zeros(codes.max() + 2, dtype=np.intp)  # The last is for the unlabelled, -1.
     largest[codes[by_piece_size]] = pieces[by_piece_size]
     return pieces == largest[codes]
-
-
-def _mean(fits: list[Fit]) -> Fit:
-    return Fit(*np.mean([(f.agreeing, f.whole, f.above_chance) for f in fits], axis=0).tolist())

@@ -2,24 +2,26 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from anndata import AnnData
 
 from ..._checks import missing_key
-from ..results.loading import owned_fields, result_keys
+from ..embedding import layer_key
 from ..results.uns_values import NONE_AS_TEXT
 
 DEFAULT_GRAPH = "neighbors"
 _GRAPH_SUFFIXES = ("connectivities", "snn")
 _SEURAT_COLUMN = re.compile(r"(?P<graph>.*snn)_res\.(?P<resolution>[0-9]+(\.[0-9]+)?)")
 _METRIC_SYNONYMS = {"angular": "cosine"}
+_MOST_ITERATIONS = 5
+"""Of Leiden, after which little changes. A higher record is mostly a limit that was not reached."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class GraphRecord:
     """A stored neighbour graph, and how it is said to have been built; None where nothing is said.
 
@@ -27,25 +29,26 @@ class GraphRecord:
     ----------
     key
         Its name as `neighbors_key`: that of its record, or of its matrix if it has no record.
-    edges
-        The cells x cells connectivities, unread if they are on disk; None if they are gone.
-    obsp, is_scanpys_default
-        Their key in ``obsp``, if they are there; and whether scanpy takes them if none is named.
-    distances
-        Likewise the distances to the neighbours, if they are plainly in its `metric`.
+    edges, obsp
+        The cells x cells connectivities, unread if they are on disk, and their key in ``obsp``.
+    nearest, has_distances
+        The matrix of each cell's own nearest cells, and whether it holds plain distances.
     n_skipped
         The leading columns of `use_rep` that were left out, before its `n_pcs`.
     peculiarity
         What sets it apart from the usual graphs of scanpy and Seurat, in words.
     shares_neighbors, prune
         Whether it is of Seurat's kind, and the weight below which its edges were dropped.
+    share_left
+        Of its edges, among the selected cells. A slice or a mask takes others away.
     """
 
     key: str
-    edges: Any = field(compare=False)
-    distances: Any = field(default=None, compare=False)
-    obsp: str | None = field(default=None, compare=False)
-    is_scanpys_default: bool = field(default=False, compare=False)
+    edges: Any
+    obsp: str | None
+    nearest: Any = None
+    has_distances: bool = False
+    is_scanpys_default: bool = False
     use_rep: str | None = None
     n_pcs: int | None = None
     n_skipped: int = 0
@@ -55,40 +58,48 @@ class GraphRecord:
     batch_balanced: bool = False
     shares_neighbors: bool = False
     prune: float | None = None
+    share_left: float = 1.0
+
+    @property
+    def is_torn(self) -> bool:
+        return self.share_left < 1
+
+    @property
+    def is_thin(self) -> bool:
+        """Whether too few edges are left to cluster it."""
+        return self.edges is None or self.share_left < 0.5
 
     def __str__(self) -> str:
         return "the neighbour graph" if self.key == DEFAULT_GRAPH else f"the graph {self.key!r}"
 
 
 @dataclass(frozen=True)
-class LeidenRecord:
-    """How Leiden is said to have made a column.
+class Clustering:
+    """How a column is said to have been made.
 
     Attributes
     ----------
+    clusterer
+        "leiden" is scanpy's. "other" has a resolution that means nothing to our clusterers.
+    algorithm, graph_key
+        Only for Seurat.
     n_neighbors
         Only for a graph that our sweep built and did not store.
     modularity
         That of the labels on their graph, which scanpy records since version 1.12.
     """
 
-    resolution: float
-    n_iterations: int
-    n_neighbors: int | None
-    modularity: float | None
+    clusterer: Literal["leiden", "seurat", "other"]
+    resolution: float | None = None
+    algorithm: str = "louvain"
+    graph_key: str | None = None
+    n_iterations: int = 2
+    n_neighbors: int | None = None
+    modularity: float | None = None
 
 
-@dataclass(frozen=True)
-class SeuratRecord:
-    """How ``FindClusters`` is said to have made a column, and on which graph."""
-
-    resolution: float
-    algorithm: str
-    graph_key: str | None
-
-
-def graph_records(adata: AnnData) -> list[GraphRecord]:
-    """Every neighbour graph, with a record or without; scanpy's default one comes first."""
+def graph_records(adata: AnnData, neighbors_key: str | None = None) -> list[GraphRecord]:
+    """The graph that a user names; else all, with a record or without, the default one first."""
     graphs, described = [], set()
     for key, entry in adata.uns.items():
         if not isinstance(entry, Mapping):
@@ -99,55 +110,58 @@ def graph_records(adata: AnnData) -> list[GraphRecord]:
         if name is not None:
             graphs.append(_graph_record(adata, str(key), entry, name))
             described.add(name)
-    for name in adata.obsp:
+    for name, edges in adata.obsp.items():
         if name.endswith(_GRAPH_SUFFIXES) and name not in described:
             key = name.removesuffix("connectivities").removesuffix("_") or DEFAULT_GRAPH
             snn = name.endswith("snn")
             graphs.append(
-                GraphRecord(
-                    key,
-                    adata.obsp[name],
-                    obsp=name,
-                    peculiarity="has no record",
-                    shares_neighbors=snn,
-                )
+                GraphRecord(key, edges, name, peculiarity="has no record", shares_neighbors=snn)
             )
-    return sorted(graphs, key=lambda graph: (graph.key != DEFAULT_GRAPH, graph.key))
-
-
-def find_graph(adata: AnnData, neighbors_key: str) -> GraphRecord:
-    """The graph that a user names."""
-    graphs = {graph.key: graph for graph in graph_records(adata)}
-    if not isinstance(neighbors_key, str) or neighbors_key not in graphs:
-        raise missing_key(neighbors_key, "the neighbour graphs (`neighbors_key`)", graphs)
-    return graphs[neighbors_key]
+    if neighbors_key is None:
+        return sorted(graphs, key=lambda graph: (graph.key != DEFAULT_GRAPH, graph.key))
+    by_key = {graph.key: graph for graph in graphs}
+    if not isinstance(neighbors_key, str) or neighbors_key not in by_key:
+        raise missing_key(neighbors_key, "the neighbour graphs (`neighbors_key`)", by_key)
+    return [by_key[neighbors_key]]
 
 
 def _graph_record(
     adata: AnnData, key: str, entry: Mapping[str, Any], edges_key: str
 ) -> GraphRecord:
     params = _params(entry)
-    distances_key = _text(entry.get("distances_key")) or "distances"
-    snn = (_text(params.get("method")) or "").startswith("snn")
-    plain_distances = not (snn or "bbknn" in params or _has_custom_metric(params))
+    method, metric = _text(params.get("method")) or "umap", _text(params.get("metric"))
+    arguments = params.get("metric_kwds")
+    has_arguments = isinstance(arguments, Mapping) and bool(arguments)
+    is_custom = has_arguments or ("metric" in params and metric is None)
+    is_bbknn = "bbknn" in params or "neighbors_within_batch" in params
+    peculiarity = None
+    if is_bbknn:
+        peculiarity = "was built by BBKNN"
+    elif method not in ("umap", "snn"):
+        peculiarity = f"was built with the method {method!r}"
+    elif is_custom:
+        peculiarity = "was built with a custom metric"
     use_rep, n_pcs = _text(params.get("use_rep")), _number(params.get("n_pcs"))
-    if use_rep is None and n_pcs == 0:  # An old way to tell scanpy to use X.
+    if layer := _text(params.get("layer")):
+        use_rep = layer_key(layer)
+    elif use_rep is None and n_pcs == 0:  # An old way to tell scanpy to use X.
         use_rep = "X"
-    metric = _text(params.get("metric"))
+    nearest_key = _text(entry.get("distances_key")) or "distances"
     return GraphRecord(
         key,
         _matrix(adata, edges_key, entry.get("connectivities")),
-        _matrix(adata, distances_key, entry.get("distances")) if plain_distances else None,
-        obsp=edges_key if edges_key in adata.obsp else None,
+        edges_key if edges_key in adata.obsp else None,
+        nearest=_matrix(adata, nearest_key, entry.get("distances")),
+        has_distances=not (method.startswith("snn") or is_bbknn or is_custom),
         is_scanpys_default=key == DEFAULT_GRAPH and edges_key == "connectivities",
         use_rep=use_rep,
         n_pcs=int(n_pcs or 0) or None,
         n_skipped=int(_number(params.get("n_skipped")) or 0),
         n_neighbors=_n_neighbors(params),
         metric=_METRIC_SYNONYMS.get(metric or "", metric),
-        peculiarity=_peculiarity(params),
-        batch_balanced="bbknn" in params,
-        shares_neighbors=snn,
+        peculiarity=peculiarity,
+        batch_balanced=is_bbknn,
+        shares_neighbors=method.startswith("snn"),
         prune=_number(params.get("prune")),
     )
 
@@ -163,61 +177,34 @@ def _n_neighbors(params: Mapping[str, Any]) -> int | None:
     return max(2, int(number)) if number else None
 
 
-def _peculiarity(params: Mapping[str, Any]) -> str | None:
-    method = _text(params.get("method"))
-    if "bbknn" in params:
-        return "was built by BBKNN"
-    if method not in (None, "umap", "snn"):
-        return f"was built with the method {method!r}"
-    return "was built with a custom metric" if _has_custom_metric(params) else None
-
-
-def _has_custom_metric(params: Mapping[str, Any]) -> bool:
-    metric, arguments = params.get("metric", "euclidean"), params.get("metric_kwds")
-    return _text(metric) is None or (isinstance(arguments, Mapping) and bool(arguments))
-
-
-def leiden_record(adata: AnnData, column: str) -> LeidenRecord | None:
-    """The record that ``sc.tl.leiden`` leaves under the name of its column, if there is one."""
+def clustering_record(adata: AnnData, column: str) -> Clustering | None:
+    """From ``uns[column]``, or else from a name of Seurat's such as "RNA_snn_res.0.5"."""
     params = _params(adata.uns.get(column))
-    n_iterations = _scalar(params.get("n_iterations"))
-    resolution = 1.0 if params.get("resolution") is None else _number(params["resolution"])
-    if not isinstance(n_iterations, Real) or not resolution:
-        return None
-    # "Until nothing changes" (-1) need never end in igraph; after five passes little does.
-    n_iterations = int(_number(n_iterations) or 5)
-    modularity = _number(adata.uns[column].get("modularity"))
-    return LeidenRecord(resolution, n_iterations, _n_neighbors(params), modularity)
-
-
-def seurat_record(adata: AnnData, column: str) -> SeuratRecord | None:
-    """From Seurat's command log, or else from a name such as "RNA_snn_res.0.5"."""
-    params = _params(adata.uns.get(column))
-    resolution = _number(params.get("resolution"))
-    if _text(params.get("made_by")) == "Seurat" and resolution:
+    if "resolution" not in params:
+        name = _SEURAT_COLUMN.fullmatch(str(column))
+        if name is None:
+            return None
+        return Clustering("seurat", float(name["resolution"]) or None, graph_key=name["graph"])
+    resolution = 1.0 if params["resolution"] is None else _number(params["resolution"])
+    if resolution and _text(params.get("made_by")) == "Seurat":
         algorithm = _text(params.get("algorithm")) or "louvain"
-        return SeuratRecord(resolution, algorithm, _text(params.get("neighbors_key")))
-    name = _SEURAT_COLUMN.fullmatch(str(column))
-    if name is None or resolution or not float(name["resolution"]):
-        return None
-    return SeuratRecord(float(name["resolution"]), "louvain", name["graph"])
+        return Clustering("seurat", resolution, algorithm, _text(params.get("neighbors_key")))
+    n_iterations = _scalar(params.get("n_iterations"))
+    if not (resolution and isinstance(n_iterations, Real)):
+        return Clustering("other")
+    return Clustering(
+        "leiden",
+        resolution,
+        # "Until nothing changes" is -1, and need never end in igraph.
+        n_iterations=int(min(_number(n_iterations) or np.inf, _MOST_ITERATIONS)),
+        n_neighbors=_n_neighbors(params),
+        modularity=_number(adata.uns[column].get("modularity")),
+    )
 
 
-def is_clustering(adata: AnnData, column: str) -> bool:
-    """Whether a record in ``uns`` says that Leiden or Louvain made the column."""
-    return "resolution" in _params(adata.uns.get(column))
-
-
-def own_record(adata: AnnData, column: str) -> tuple[str, range] | None:
-    """If one of our tools made the column, the key and columns of the embedding that it used."""
-    for key in result_keys(adata):
-        if column in owned_fields(adata.uns[key])["obs"]:
-            params = _params(adata.uns[key])
-            use_rep, n_pcs = _text(params.get("use_rep")), _number(params.get("n_pcs"))
-            start = int(_number(params.get("n_skipped")) or 0)
-            if use_rep and n_pcs:
-                return use_rep, range(start, start + int(n_pcs))
-    return None
+def pca_layer(adata: AnnData) -> str | None:
+    """The layer that scanpy ran the PCA on; None for ``X``."""
+    return _text(_params(adata.uns.get("pca")).get("layer"))
 
 
 def _params(entry: object) -> Mapping[str, Any]:

@@ -1,27 +1,26 @@
 """Deciding where labels came from."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
 from anndata import AnnData
 
 from ..._checks import MissingKeyError, listing
-from ..._types import Codes, Columns
+from ..._types import Columns, Mask
 from ..embedding import Embedding, find_embedding
-from .candidates import is_for_clustering, likely_sources, principal_components
-from .evidence import Evidence
-from .records import GraphRecord, own_record
-from .remarks import (
-    notice_of_batches,
-    notice_of_choice,
-    notice_of_first_column,
-    notice_of_unknown_width,
-    warning_of_drawing,
-    warning_of_few_columns,
-    warning_of_misfit,
-    warning_of_mixed_origins,
+from ..labels import Labels
+from . import remarks
+from .candidates import (
+    are_copies,
+    claimed_embeddings,
+    is_for_clustering,
+    likely_sources,
+    principal_components,
 )
+from .evidence import Evidence, Places
+from .parents import trace_parents
+from .records import Clustering, GraphRecord, clustering_record
 
 _BETTER, _FAR_BETTER = 0.02, 0.15
 """Differences between the fits of two embeddings."""
@@ -29,167 +28,176 @@ _BETTER, _FAR_BETTER = 0.02, 0.15
 
 @dataclass(frozen=True)
 class Origin:
-    """The embedding to judge labels in, and the graph behind them.
+    """The embedding to judge labels in, and how they were made.
 
     Attributes
     ----------
+    found_by
+        Whether the embedding is the user's "argument", one that we "stored", that of a "graph",
+        or the best "fit".
     graph
         The graph whose options, such as the number of neighbours, a new one should have.
     graph_is_usable
         Whether its edges can be clustered in place of a new graph of the embedding.
-    notices, warnings
-        What the user must know, and reasons to doubt a result.
-    recorded_as_clusters
-        Whether a record says that the labels were made by clustering.
+    evidence
+        On the column that the labels were first made as: their own, or one that they were copied
+        or merged from.
     """
 
     embedding: Embedding
-    graph: GraphRecord | None = None
+    found_by: Literal["argument", "stored", "graph", "fit"]
+    graph: GraphRecord | None
+    evidence: Evidence
     graph_is_usable: bool = False
     notices: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    recorded_as_clusters: bool = False
+
+    @property
+    def clustering(self) -> Clustering | None:
+        return self.evidence.clustering
+
+    @property
+    def is_of_a_part(self) -> bool:
+        """Whether these are only some of the cells that were clustered.
+
+        A slice shows that by a torn graph, or by gaps in the numbers of the clusters.
+        """
+        places, labels = self.evidence.places, self.evidence.labels
+        if self.graph is not None and self.evidence.record_holds(self.graph):
+            return False
+        if not places.mask.all() or (self.graph is not None and self.graph.is_torn):
+            return True
+        names = labels.names if labels else []
+        return all(map(str.isdecimal, names)) and max(map(int, names), default=0) > len(names)
 
     @property
     def params(self) -> dict[str, Any]:
-        """As a result stores it."""
+        """As a result's ``params`` have it."""
         key = self.graph.key if self.graph is not None and self.graph_is_usable else None
         return {**self.embedding.params, "neighbors_key": key}
 
-
-@dataclass(frozen=True)
-class _Choice:
-    """An embedding that we chose, why, and the graph that goes with it; and any better `rival`."""
-
-    embedding: Embedding
-    reason: str
-    graph: GraphRecord | None
-    rival: Embedding | None = None
+    @property
+    def record(self) -> dict[str, Any]:
+        """As a result stores it under ``origin``."""
+        clustering, labels = self.clustering, self.evidence.labels
+        return self.params | {
+            "found_by": self.found_by,
+            "made_as": self.evidence.column,
+            "n_clusters": labels and len(labels.names),
+            "clusterer": clustering and clustering.clusterer,
+            "resolution": clustering and clustering.resolution,
+        }
 
 
 def trace_origin(
     adata: AnnData,
-    labelings: Mapping[str, Codes],
+    labelings: Mapping[str, Labels],
+    mask: Mask,
     *,
-    use_rep: str | None,
-    n_pcs: Columns | None,
-    neighbors_key: str | None,
+    use_rep: str | None = None,
+    n_pcs: Columns | None = None,
+    neighbors_key: str | None = None,
 ) -> Origin:
-    """Find the origin of some columns of labels, as far as the user's arguments leave it open.
+    """Find the origin of the labels of the cells in `mask`, as far as the arguments leave it open.
 
-    `labelings` has the codes of every cell by column, with -1 for one to leave out. It is empty for
-    a tool that clusters by itself.
+    `labelings` is empty for a tool that clusters by itself. Several get one origin in common.
     """
-    evidence = Evidence(adata, labelings, neighbors_key)
-    if use_rep is None:
-        choice = _choose(adata, evidence)
-        graph, embedding = choice.graph, choice.embedding
-        if n_pcs is not None:
-            embedding = find_embedding(adata, embedding.key, n_pcs)
-        notices = notice_of_choice(evidence, embedding, choice.reason)
-        warnings = warning_of_misfit(evidence, embedding, graph, choice.rival)
-        warnings += warning_of_mixed_origins(embedding, _made_elsewhere(adata, evidence, choice))
-        if n_pcs is None:
-            warnings += warning_of_few_columns(adata, embedding)
-        if n_pcs is None and not _our_own(adata, evidence):
-            notices += notice_of_unknown_width(evidence, embedding)
-    else:
-        embedding = find_embedding(adata, use_rep, n_pcs)
-        graph, notices, warnings = evidence.best_graph(on=embedding), [], []
-    notices += notice_of_batches(evidence, embedding, graph)
-    if n_pcs is None:
-        notices += notice_of_first_column(evidence, embedding, graph)
-    warnings += warning_of_drawing(embedding)
-    recorded = bool(labelings) and (evidence.are_clusterings or bool(_our_own(adata, evidence)))
-    if graph is None or graph.edges is None:
-        return Origin(embedding, graph, False, notices, warnings, recorded)
-    chosen_by_us = use_rep is None and n_pcs is None
-    usable = (
-        neighbors_key is not None
-        or evidence.built_on(graph) == embedding
-        or (chosen_by_us and evidence.fits(graph))
+    places = Places(adata, mask, neighbors_key)
+    named = None if use_rep is None else find_embedding(adata, use_rep, n_pcs)
+    origins = {}
+    for column, labels in labelings.items():
+        first_column, first_labels, made_in = trace_parents(adata, column, labels, mask)
+        origins[column] = _trace(Evidence(places, first_column, first_labels), named, made_in)
+    origin = _in_common(origins) if origins else _trace(Evidence(places, None, None), named, None)
+
+    if n_pcs is not None:
+        origin = replace(origin, embedding=find_embedding(adata, origin.embedding.key, n_pcs))
+    evidence, embedding, graph = origin.evidence, origin.embedding, origin.graph
+    usable = graph is not None and (
+        places.graph_is_named
+        or places.built_on(graph) == embedding
+        or (use_rep is None and n_pcs is None and evidence.fits(graph))
     )
-    return Origin(embedding, graph, usable, notices, warnings, recorded)
+    if graph is not None and not usable and not places.is_for_clustering(graph):
+        graph = None  # Its number of neighbours was chosen for another purpose.
+    notices, warnings = remarks.on_embedding(evidence, embedding, graph)
+    if n_pcs is None:
+        notices += remarks.on_columns(evidence, embedding, graph, origin.found_by)
+        warnings += remarks.on_few_columns(adata, embedding) if use_rep is None else []
+    # A torn graph is better built anew, unless it is of a kind that we cannot build.
+    is_too_torn = graph is None or graph.is_thin or (graph.is_torn and not graph.peculiarity)
+    return replace(
+        origin,
+        graph=graph,
+        evidence=evidence if len(origins) == 1 else Evidence(places, None, None),
+        graph_is_usable=usable and not is_too_torn,
+        notices=origin.notices + notices,
+        warnings=origin.warnings + warnings,
+    )
 
 
-def _choose(adata: AnnData, evidence: Evidence) -> _Choice:
+def _trace(evidence: Evidence, named: Embedding | None, made_in: Embedding | None) -> Origin:
+    """Take the embedding that the user `named`, or that we made the labels in; else look for it."""
+    places = evidence.places
+    if named is not None:
+        return Origin(named, "argument", evidence.best_graph(on=named), evidence)
+    if made_in is not None and not places.graph_is_named:
+        notices = remarks.on_choice(evidence, made_in, "scverdict made these labels there")
+        return Origin(made_in, "stored", evidence.best_graph(on=made_in), evidence, notices=notices)
     graph = evidence.best_graph()
-    of_graph = None if graph is None else evidence.built_on(graph)
-    if not evidence.graph_is_named and (embedding := _our_own(adata, evidence)):
-        reason = "scverdict made these labels there"
-        return _Choice(embedding, reason, evidence.best_graph(on=embedding))
+    of_graph = None if graph is None else places.built_on(graph)
     if graph is None or of_graph is None:
-        return _choose_among_embeddings(adata, evidence, graph)
+        origin, reason = _by_fit(evidence, graph)
+    else:
+        origin, reason = _by_graph(evidence, graph, of_graph)
+    notices = remarks.on_choice(evidence, origin.embedding, reason)
+    warnings = origin.warnings or remarks.on_misfit(evidence, origin.embedding, origin.graph)
+    return replace(origin, notices=notices, warnings=warnings)
+
+
+def _by_graph(evidence: Evidence, graph: GraphRecord, of_graph: Embedding) -> tuple[Origin, str]:
+    """The graph's embedding, unless the graph was rebuilt on it since; and the reason."""
+    places, origin = evidence.places, Origin(of_graph, "graph", graph, evidence)
     reason = f"{graph} was built on it"
-    if evidence.graph_is_named or not evidence.columns:
-        return _Choice(of_graph, reason, graph)
-    rival = _rival(adata, evidence, of_graph)
-    if rival is None or evidence.was_clustered(graph):
-        if len(evidence.graphs) > 1:
-            reason += ", and no other graph fits the labels better"
-        return _Choice(of_graph, reason, graph)
-    unrecorded = not evidence.are_clusterings and is_for_clustering(of_graph.key)
-    if unrecorded and evidence.made_other_labels(graph):
-        # The graph is the analysis's own, and these labels may be batches that it is meant to mix.
-        return _Choice(of_graph, reason, graph, rival)
-    reason = f"the labels fit it, and do not seem to come from {graph} of {of_graph}"
-    return _Choice(rival, reason, None)
-
-
-def _made_elsewhere(adata: AnnData, evidence: Evidence, choice: _Choice) -> dict[str, Embedding]:
-    """Of several columns, those that are clearly from another embedding than the common choice."""
-    if len(evidence.columns) < 2 or evidence.graph_is_named:
-        return {}
-    elsewhere = {}
-    for column, alone in evidence.for_each_column().items():
-        own = _choose(adata, alone)
-        if own.embedding != choice.embedding:
-            lead = alone.fit_in(own.embedding).whole - alone.fit_in(choice.embedding).whole
-            if lead > _BETTER or (own.graph is not None and True in alone.records_hold(own.graph)):
-                elsewhere[column] = own.embedding
-    return elsewhere
-
-
-def _our_own(adata: AnnData, evidence: Evidence) -> Embedding | None:
-    """The embedding in which one of our tools made all these labels, if it is still there."""
-    records = {own_record(adata, column) for column in evidence.columns}
-    record = records.pop() if len(records) == 1 else None
-    try:
-        return None if record is None else find_embedding(adata, *record)
-    except ValueError:
-        return None
-
-
-def _rival(adata: AnnData, evidence: Evidence, of_graph: Embedding) -> Embedding | None:
-    """An embedding that the labels are likelier to be from, if the graph was rebuilt since."""
-    others = [other for other in likely_sources(adata, evidence.embeddings) if other != of_graph]
-    if not others:
-        return None
-    best = _first_that_fits(evidence, others)
-    if not is_for_clustering(of_graph.key):
-        return best
+    others = [e for e in likely_sources(places.adata, places.embeddings) if e != of_graph]
+    if places.graph_is_named or evidence.labels is None or not others:
+        return origin, reason
+    if len(places.graphs) > 1:
+        reason += ", and no other graph fits the labels better"
+    rival = _nearly_best(evidence, others)[0]
+    lead = evidence.fit_in(rival).whole - evidence.fit_in(of_graph).whole
+    is_clustering, is_usual = evidence.clustering is not None, is_for_clustering(of_graph.key)
     # Annotations fit every embedding loosely, so with them a small lead says little.
-    lead = evidence.fit_in(best).whole - evidence.fit_in(of_graph).whole
-    return best if lead > (_BETTER if evidence.are_clusterings else _FAR_BETTER) else None
+    if is_usual and lead <= (_BETTER if is_clustering else _FAR_BETTER):
+        in_doubt = is_clustering and lead >= -_BETTER and not evidence.may_fit(graph)
+        return _with_close(origin, [rival] if in_doubt else []), reason
+    if evidence.was_clustered(graph):
+        return origin, reason
+    if is_usual and not is_clustering and _has_a_clustering(places.adata):
+        # The graph is the analysis's own, and these labels may be batches that it is meant to mix.
+        return replace(origin, warnings=[remarks.on_rival(evidence, of_graph, rival)]), reason
+    reason = f"the labels fit it, and do not seem to come from {graph} of {of_graph}"
+    return Origin(rival, "fit", None, evidence), reason
 
 
-def _choose_among_embeddings(
-    adata: AnnData, evidence: Evidence, graph: GraphRecord | None
-) -> _Choice:
-    """Without a graph, or with one that was built on none of them."""
-    if graph is not None and not (evidence.graph_is_named or evidence.could_be_source(graph)):
+def _has_a_clustering(adata: AnnData) -> bool:
+    return any(clustering_record(adata, column) for column in adata.obs.columns)
+
+
+def _by_fit(evidence: Evidence, graph: GraphRecord | None) -> tuple[Origin, str]:
+    """Without a graph, or with one that was built on no stored embedding; and the reason."""
+    places, adata = evidence.places, evidence.places.adata
+    if graph is not None and not (places.graph_is_named or evidence.may_fit(graph)):
         graph = None
-    claimed = [] if graph is None else evidence.claimed(graph)
+    claimed = [] if graph is None else claimed_embeddings(adata, graph)
     if graph is not None and graph.use_rep and not claimed:
         raise MissingKeyError(
             f"The embedding {graph.use_rep!r}, on which {graph} was built, is gone. "
             f"Pass `use_rep`; `adata.obsm` has {listing(adata.obsm) or 'no entries'}."
         )
-    candidates = (
-        likely_sources(adata, evidence.embeddings)
-        if evidence.columns
-        else principal_components(adata)
-    )
+    candidates = likely_sources(adata, places.embeddings)
+    if evidence.labels is None:
+        candidates = [pca for pca in principal_components(adata) if pca in candidates]
     if graph is not None and graph.use_rep is None and candidates:
         claimed = [embedding for embedding in claimed if embedding.key != "X"]  # Only a guess.
     candidates = list(dict.fromkeys([*claimed[:1], *candidates]))
@@ -199,14 +207,50 @@ def _choose_among_embeddings(
             f"expression matrix, or a key of `adata.obsm`, which has "
             f"{listing(adata.obsm) or 'no entries'}."
         )
-    if not evidence.columns or len(candidates) == 1:
-        return _Choice(candidates[0], "no neighbour graph points to another", graph)
-    best = _first_that_fits(evidence, candidates)
+    if evidence.labels is None or len(candidates) == 1:
+        return Origin(candidates[0], "fit", graph, evidence), "no neighbour graph points to another"
+    best, *close = _nearly_best(evidence, candidates)
     fit = f"{evidence.fit_in(best).whole:.0%} of the cells lie with their cluster"
-    return _Choice(best, f"no other embedding fits the labels better ({fit})", graph)
+    origin = _with_close(Origin(best, "fit", graph, evidence), close)
+    return origin, f"no other embedding fits the labels better ({fit})"
 
 
-def _first_that_fits(evidence: Evidence, embeddings: list[Embedding]) -> Embedding:
-    """The first that the labels fit about as well as any."""
+def _nearly_best(evidence: Evidence, embeddings: list[Embedding]) -> list[Embedding]:
+    """Those that the labels fit about as well as any, in the same order."""
     fits = {embedding: evidence.fit_in(embedding).whole for embedding in embeddings}
-    return next(e for e in embeddings if fits[e] >= max(fits.values()) - _BETTER)
+    return [each for each in embeddings if fits[each] >= max(fits.values()) - _BETTER]
+
+
+def _with_close(origin: Origin, close: list[Embedding]) -> Origin:
+    """With a warning of the other embeddings that the labels may as well be from."""
+    evidence, chosen, places = origin.evidence, origin.embedding, origin.evidence.places
+    close = [other for other in close if not are_copies(places.adata, other, chosen, places.mask)]
+    if not close or remarks.on_misfit(evidence, chosen, origin.graph):
+        return origin
+    return replace(origin, warnings=[remarks.on_close(evidence, chosen, close)])
+
+
+def _in_common(origins: dict[str, Origin]) -> Origin:
+    """Of several columns, the origin whose embedding they fit best together."""
+    if len({origin.embedding for origin in origins.values()}) == 1:
+        return min(origins.values(), key=lambda origin: len(origin.warnings))
+
+    def lead(origin: Origin, over: Embedding) -> float:
+        return origin.evidence.fit_in(origin.embedding).whole - origin.evidence.fit_in(over).whole
+
+    def loss(choice: Origin) -> tuple[float, int]:
+        return sum(lead(own, choice.embedding) for own in origins.values()), len(choice.warnings)
+
+    common = min(origins.values(), key=loss)
+    elsewhere = {
+        column: own.embedding
+        for column, own in origins.items()
+        if own.embedding != common.embedding
+        and (
+            lead(own, common.embedding) > _BETTER
+            or own.found_by == "stored"
+            or (own.graph is not None and own.evidence.record_holds(own.graph))
+        )
+    }
+    warnings = remarks.on_mixed_origins(common.embedding, elsewhere)
+    return replace(common, warnings=common.warnings + warnings)

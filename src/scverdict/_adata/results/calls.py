@@ -7,6 +7,8 @@ from numbers import Real
 
 import numpy as np
 
+from ..embedding import accessor_as_text
+
 _WITHOUT_EFFECT = ("n_jobs", "copy")
 _MOST_ITEMS = 30
 _current: ContextVar[str | None] = ContextVar("call", default=None)
@@ -40,5 +42,7 @@ def _code(value: object) -> str:
     is_vector = isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype != bool
     if (is_vector or isinstance(value, list | tuple)) and len(value) <= _MOST_ITEMS:  # type: ignore[arg-type]
         return f"[{', '.join(map(_code, value))}]"  # type: ignore[call-overload]
+    if isinstance(text := accessor_as_text(value), str):
+        return repr(text)
     name = getattr(value, "__name__", "")
     return name if name.isidentifier() else "..."

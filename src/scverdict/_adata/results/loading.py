@@ -22,7 +22,7 @@ from .uns_values import from_stored, is_result
 
 _FORMATS = {"audit": 2}
 """The tools whose layout has changed since format 1."""
-_COMMON_FIELDS = ("tool", "format", "params", "notes", "fields", "fingerprint", "call")
+_COMMON_FIELDS = ("tool", "format", "params", "notes", "fields", "fingerprint", "call", "origin")
 
 
 @dataclass(frozen=True)
@@ -135,6 +135,22 @@ def result_keys(adata: AnnData, *tools: str) -> list[str]:
         for key, entry in adata.uns.items()
         if is_result(entry) and (not tools or from_stored(entry["tool"]) in tools)
     ]
+
+
+def stored_origin(adata: AnnData, key: str) -> dict[str, Any]:
+    """Where the result under `key` judged its labels, and their column as ``groupby``.
+
+    Results without ``origin`` have the embedding in their ``params``, or a cut in its tree's.
+    """
+    entry = adata.uns[key]
+    params = from_stored(entry["params"])
+    origin = from_stored(entry.get("origin"))
+    if origin is None:
+        tree = adata.uns.get(params.get("key"))
+        source = from_stored(tree["params"]) if is_result(tree) else params
+        origin = {name: source.get(name) for name in ("use_rep", "n_pcs", "neighbors_key")}
+        origin["n_skipped"] = source.get("n_skipped") or 0
+    return origin | {"groupby": params["groupby"]}
 
 
 def owned_fields(entry: Any) -> dict[str, list[str]]:

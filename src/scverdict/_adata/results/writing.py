@@ -132,7 +132,9 @@ class NewResult:
         """Write ``uns[key]`` and the added fields, replacing all of an earlier run's."""
         adata = self._adata
         self.params = to_storable({**self._cells.params, **params, "version": __version__})
+        origin = self._cells.origin
         entry = {
+            "origin": None if origin is None else origin.record,
             **fields,
             "tool": self._tool,
             "format": current_format(self._tool),

@@ -19,6 +19,7 @@ _NEWTON_STEPS = 100
 class Leiden(GraphClusterer):
     """As ``sc.pp.neighbors`` and then ``sc.tl.leiden(flavor="igraph")``."""
 
+    name = "leiden"
     n_iterations: int = 2
 
     @property

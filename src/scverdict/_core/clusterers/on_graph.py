@@ -1,13 +1,13 @@
 """What the clusterers have in common that build a neighbour graph, and find its communities."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from ..._types import Codes, Floats, Ints, Mask
 from ..neighbors import self_neighbors, several_nearest
-from ..partition import compact
+from ..partition import compact, contingency
 from .base import Clusterer
 from .graph import Graph
 
@@ -24,12 +24,19 @@ class Refinement:
 
 @dataclass(frozen=True)
 class GraphClusterer(Clusterer):
-    """It chooses k itself. A cell counts as the first of its own `n_neighbors`."""
+    """It chooses k itself. A cell counts as the first of its own `n_neighbors`.
+
+    Given labels (n,) to be `merged_as`, it joins the clusters that have mostly the same label.
+    """
+
+    name: ClassVar[str]
+    """As the argument `clusterer` has it."""
 
     resolution: float = 1.0
     n_neighbors: int = 15
     metric: str = "euclidean"
     refinements: tuple[Refinement, ...] = ()
+    merged_as: Codes | None = None
 
     @property
     def title(self) -> str:
@@ -53,7 +60,8 @@ class GraphClusterer(Clusterer):
 
     def for_cells(self, rows: Ints) -> Self:
         steps = tuple(replace(step, within=step.within[rows]) for step in self.refinements)
-        return replace(self, refinements=steps)
+        merged_as = None if self.merged_as is None else self.merged_as[rows]
+        return replace(self, refinements=steps, merged_as=merged_as)
 
     def cluster(self, graph: Graph, rng: np.random.Generator) -> Codes:
         labels = self.communities(graph, self.resolution, rng)
@@ -64,6 +72,8 @@ class GraphClusterer(Clusterer):
                 parts = self.communities(graph.among(rows), step.resolution, rng)
                 labels[rows] = labels.max() + 1 + parts
                 labels = compact(labels)
+        if self.merged_as is not None:
+            labels = compact(contingency(labels, self.merged_as).argmax(axis=1)[labels])
         return labels
 
     def graph(self, X: Floats) -> Graph:

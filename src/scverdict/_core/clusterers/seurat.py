@@ -27,6 +27,7 @@ class Seurat(GraphClusterer):
         "louvain", which keeps the best of `n_starts` runs, or "leiden".
     """
 
+    name = "seurat"
     resolution: float = 0.8
     n_neighbors: int = 20
     prune: float = 1 / 15

@@ -1,17 +1,15 @@
 """Finding the way to cluster a graph that gives the user's labels back."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
-from typing import Literal
 
 import numpy as np
 
 from ..._types import Codes, Floats, Mask
 from ..clusterers.graph import Graph
-from ..clusterers.on_graph import GraphClusterer, Refinement
-from ..partition import best_jaccard, compact, members
+from ..clusterers.on_graph import GraphClusterer
+from ..partition import best_jaccard
 from ..seeds import stream
 from ..threads import map_chunks
 from .reproduction import SAME_CLUSTER, Reproduction, luck, reproduce
@@ -19,85 +17,74 @@ from .reproduction import SAME_CLUSTER, Reproduction, luck, reproduce
 _RESOLUTIONS = np.geomspace(0.01, 10, 13)
 _NEARBY_STEPS = np.linspace(-0.75, 0.75, 7)
 """The fine grid, in steps of the wide one."""
-
-Source = Literal["argument", "record", "search"]
+_SMALL_LEAD = 0.01
+"""A difference of mean Jaccard indices."""
 
 
 @dataclass(frozen=True)
 class Replay:
-    """A way to cluster a graph, where its resolution came from, and how well it does."""
+    """A way to cluster a graph, and how well it gives the labels back.
+
+    The `source` of its resolution is "argument", "record" or "search".
+    """
 
     graph: Graph
     clusterer: GraphClusterer
-    source: Source
+    source: str
     reproduction: Reproduction
 
+    @property
+    def is_settled(self) -> bool:
+        """Whether no other clusterer need be tried."""
+        as_recorded = self.source == "record" and self.reproduction.fits
+        return as_recorded or self.reproduction.jaccard >= 1 - _SMALL_LEAD
 
-@dataclass(frozen=True)
-class Trials:
-    """Tries ways to cluster a graph, with random streams from `seed`, on `n_jobs` threads."""
 
-    seed: int
-    n_jobs: int | None
+def replay(
+    graph: Graph,
+    clusterer: GraphClusterer,
+    source: str,
+    codes: Codes,
+    seed: int,
+    n_jobs: int | None,
+) -> Replay:
+    """Compare a few runs of the `clusterer` with the labels `codes`."""
+    reproduction = reproduce(partial(clusterer.cluster, graph), codes, seed, n_jobs)
+    return Replay(graph, clusterer, source, reproduction)
 
-    def as_given(
-        self, graph: Graph, clusterer: GraphClusterer, source: Source, codes: Codes
-    ) -> Replay:
-        """At the resolution that `clusterer` has."""
-        reproduction = reproduce(partial(clusterer.cluster, graph), codes, self.seed, self.n_jobs)
-        return Replay(graph, clusterer, source, reproduction)
 
-    def by_search(self, graph: Graph, clusterer: GraphClusterer, codes: Codes) -> Replay:
-        """At the resolution that gives the clusters back best, the small counting as the large."""
-        searched = replace(clusterer, resolution=self._search(graph, clusterer, codes))
-        return self.as_given(graph, searched, "search", codes)  # On other seeds than chose it.
+def best_resolution(
+    graph: Graph, clusterer: GraphClusterer, codes: Codes, seed: int, n_jobs: int | None
+) -> float:
+    """The one that gives the clusters back best, the small counting as the large.
 
-    def find_resolution(
-        self, graph: Graph, clusterer: GraphClusterer, codes: Codes, *, recorded: bool
-    ) -> float:
-        """That of `clusterer` if it is `recorded` and fits these labels, else the best."""
-        if not recorded:
-            return self._search(graph, clusterer, codes)
-        as_recorded = self.as_given(graph, clusterer, "record", codes)
-        if as_recorded.reproduction.fits:
-            return clusterer.resolution
-        by_search = self.by_search(graph, clusterer, codes)
-        return first_that_fits([as_recorded, by_search]).clusterer.resolution
+    It goes over a wide grid, and then over a fine one around the best. Its seeds are not those of
+    :func:`replay`, which therefore does not flatter the choice.
+    """
 
-    def find_refinements(
-        self, graph: Graph, clusterer: GraphClusterer, levels: list[Codes], *, recorded: bool
-    ) -> tuple[Refinement, ...]:
-        """A step for each cluster that is divided from one of the `levels` to the next."""
-        refinements = []
-        for parents, children in pairwise(levels):
-            for parent, rows in enumerate(members(parents)):
-                codes = compact(children[rows])
-                if codes.max() > 0:
-                    within = graph.among(rows)
-                    resolution = self.find_resolution(within, clusterer, codes, recorded=recorded)
-                    refinements.append(Refinement(parents == parent, resolution))
-        return tuple(refinements)
+    def jaccards(method: GraphClusterer, resolutions: Floats, use: str, n_runs: int) -> Floats:
+        """(resolutions, K): how well each cluster comes back, as a mean over the runs."""
 
-    def _search(self, graph: Graph, clusterer: GraphClusterer, codes: Codes) -> float:
-        """Go over a wide grid of resolutions, and then over a fine one around the best."""
+        def score(resolution: float) -> Floats:
+            rngs = (stream(seed, use, i) for i in range(n_runs))
+            runs = (method.communities(graph, resolution, rng) for rng in rngs)
+            return np.mean([best_jaccard(codes, labels) for labels in runs], axis=0)
 
-        def jaccards(method: GraphClusterer, resolutions: Floats, use: str, n_runs: int) -> Floats:
-            """(resolutions, K): how well each cluster comes back, as a mean over the runs."""
+        return np.array(list(map_chunks(score, resolutions.tolist(), n_jobs=n_jobs)))
 
-            def score(resolution: float) -> Floats:
-                rngs = (stream(self.seed, use, i) for i in range(n_runs))
-                runs = (method.communities(graph, resolution, rng) for rng in rngs)
-                return np.mean([best_jaccard(codes, labels) for labels in runs], axis=0)
+    scores = jaccards(clusterer.rough(), _RESOLUTIONS, "search", 1)
+    best = _middle(_RESOLUTIONS, _tie_for_best(scores))
+    nearby = best * (_RESOLUTIONS[1] / _RESOLUTIONS[0]) ** _NEARBY_STEPS
+    scores = jaccards(clusterer, nearby, "refine", 2)
+    # Any resolution that gives every cluster back could be the one that made them.
+    plausible = (scores.min(axis=1) >= SAME_CLUSTER) | _tie_for_best(scores)
+    return float(f"{_middle(nearby, plausible):.3g}")
 
-            return np.array(list(map_chunks(score, resolutions.tolist(), n_jobs=self.n_jobs)))
 
-        scores = jaccards(clusterer.rough(), _RESOLUTIONS, "search", 1)
-        best = _middle(_RESOLUTIONS, _tie_for_best(scores))
-        nearby = best * (_RESOLUTIONS[1] / _RESOLUTIONS[0]) ** _NEARBY_STEPS
-        scores = jaccards(clusterer, nearby, "refine", 2)
-        # Any resolution that gives every cluster back could be the one that made them.
-        plausible = (scores.min(axis=1) >= SAME_CLUSTER) | _tie_for_best(scores)
-        return float(f"{_middle(nearby, plausible):.3g}")
+def is_clearly_better(rival: Replay, first: Replay) -> bool:
+    """On a lead within luck, the seed would choose the clusterer, and so move the tightness."""
+    jaccard = rival.reproduction.jaccard
+    return jaccard > first.reproduction.jaccard + max(_SMALL_LEAD, luck(jaccard))
 
 
 def first_that_fits(attempts: Iterable[Replay]) -> Replay:

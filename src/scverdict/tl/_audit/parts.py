@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from anndata import AnnData
 
-from ... import _log
 from ..._adata import Cells, NewResult
+from ..._adata.results.uns_values import from_stored
 from ..._checks import listing
 from ..._core.hplus.analysis import Options, discordance
 from ..._core.hplus.spaces import Points
@@ -71,10 +71,19 @@ def plan_parts(
         key = f"{key_added}_{tool}" if key_added else None
         # Nothing in the audit rests on PHM's densities, so doubts about them stay in its notes.
         parts[tool] = NewResult(adata, tool, cells, key_added=key, quiet=tool == "phm")
-    earlier = [part.key for part in parts.values() if part.key in adata.uns]
-    if earlier and audit.key not in adata.uns:
-        _log.notice(f"replacing the results {listing(earlier)}; `key_added` would keep them")
+    users_own = [
+        part.key
+        for part in parts.values()
+        if part.key in adata.uns and _call(adata, part.key) != _call(adata, audit.key)
+    ]
+    if users_own:
+        audit.notice(f"replacing the results {listing(users_own)}; `key_added` would keep them")
     return parts
+
+
+def _call(adata: AnnData, key: str) -> str | None:
+    """The call that made a stored result, which an audit shares with its parts; None for none."""
+    return from_stored(adata.uns[key].get("call", "")) if key in adata.uns else None
 
 
 def run_parts(

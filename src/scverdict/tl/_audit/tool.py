@@ -17,7 +17,7 @@ from ..._core.audit.thresholds import VERDICTS, Thresholds, overlap_at
 from ..._core.audit.verdicts import Audit, audit_clusters
 from ..._core.mixture.fitting import Coordinates, Model
 from ..._core.seeds import resolve_seed
-from ..._types import Columns, Mask, RandomState
+from ..._types import Columns, Mask, Names, RandomState
 from .._cps.reclustering import Recipe
 from .._cps.tool import Covering
 from .._shared.decorator import tool
@@ -49,6 +49,7 @@ def audit(
     n_pcs: Columns | None = None,
     neighbors_key: str | None = None,
     mask_obs: Mask | str | None = None,
+    unlabelled: Names | None = None,
     random_state: RandomState = 0,
     n_jobs: int | None = None,
     key_added: str | None = None,
@@ -69,7 +70,7 @@ def audit(
     {adjacent, indistinct, max_loss, min_cells, n_components}
     clusterer, n_replicates, max_cells
         For :func:`cps`.
-    {use_rep, n_pcs, neighbors_key, mask_obs, random_state, n_jobs, key_added, copy}
+    {use_rep, n_pcs, neighbors_key, mask_obs, unlabelled, random_state, n_jobs, key_added, copy}
 
     Returns
     -------
@@ -115,7 +116,13 @@ def audit(
     model, seed = Model(n_components=n_components), resolve_seed(random_state)
     reclustering = Reclustering(Recipe(clusterer), Covering(n_replicates), max_cells)
     cells = select_cells(
-        adata, groupby, use_rep=use_rep, n_pcs=n_pcs, neighbors_key=neighbors_key, mask_obs=mask_obs
+        adata,
+        groupby,
+        use_rep=use_rep,
+        n_pcs=n_pcs,
+        neighbors_key=neighbors_key,
+        mask_obs=mask_obs,
+        unlabelled=unlabelled,
     )
     check_int("max_cells", max_cells, fewest_to_sample(cells))
     result = NewResult(adata, "audit", cells, key_added=key_added)

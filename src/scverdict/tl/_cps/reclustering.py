@@ -9,19 +9,18 @@ from anndata import AnnData
 
 from ... import _log
 from ..._adata import Cells, NewResult
-from ..._adata.embedding import read_expression
-from ..._adata.origin import seurat_record
+from ..._adata.embedding import is_expression, layer_key, read_expression
+from ..._adata.origin.records import pca_layer
 from ..._checks import check_choice, check_float, check_int, listing
 from ..._core.clusterers.base import Clusterer
 from ..._core.clusterers.choice import choose_clusterer, clusterer_name
 from ..._core.cps import ensembles
-from ..._core.cps.replay import Trials
+from ..._core.cps.replay import Replay
 from ..._core.cps.reproduction import POOR, Reproduction, reproduce_with
 from ..._core.seeds import stream
 from ..._types import Codes, Floats, Ints
-from .._shared.recorded_clusterers import suspects
 from .._shared.sampling import MOST_DIMS_IN_SAMPLE
-from .replayer import Replayer, best_replayer
+from .replay import Replayer
 
 _ON_GRAPHS = ("auto", "leiden", "seurat")
 _OWN_CLUSTERERS = (*_ON_GRAPHS, "knn")
@@ -89,15 +88,6 @@ class Recipe:
         )
 
 
-@dataclass(frozen=True)
-class Plan:
-    """The source of the partitions, its `params`, and how well it gives the labels back."""
-
-    ensemble: ensembles.Ensemble
-    params: dict[str, Any]
-    reproduction: Reproduction | None
-
-
 def plan_reclustering(
     adata: AnnData,
     result: NewResult,
@@ -106,14 +96,14 @@ def plan_reclustering(
     recipe: Recipe,
     seed: int,
     n_jobs: int | None,
-) -> Plan:
-    """For these `rows` of the cells."""
+) -> tuple[ensembles.Ensemble, dict[str, Any], Reproduction | None]:
+    """For these `rows`: the source of partitions, its params, and how well it gives the labels."""
     X, codes = cells.X[rows], cells.codes[rows]
     if recipe.clusterer == "knn":
         held_out = X.shape[1] > MOST_DIMS_IN_SAMPLE if recipe.held_out is None else recipe.held_out
         n_voters = recipe.n_neighbors or 1
         voting = ensembles.NearestLabel(X, codes, recipe.noise_share, held_out, n_voters)
-        return Plan(voting, recipe.params | {"held_out": held_out, "n_neighbors": n_voters}, None)
+        return voting, recipe.params | {"held_out": held_out, "n_neighbors": n_voters}, None
 
     expression = None
     if recipe.perturb == "expression":
@@ -122,22 +112,22 @@ def plan_reclustering(
         clusterer = choose_clusterer(recipe.clusterer, recipe.n_init, also=_OWN_CLUSTERERS)
         reproduction = reproduce_with(clusterer, X, codes, seed, n_jobs)
         _report(result, cells, clusterer_name(recipe.clusterer), reproduction, may_be_edited=False)
-        return Plan(
-            _perturbing(recipe, clusterer, X, codes, expression), recipe.params, reproduction
-        )
+        return _perturbing(recipe, clusterer, X, codes, expression), recipe.params, reproduction
 
-    replayer = _choose_replayer(adata, cells, rows, X, recipe, Trials(seed, n_jobs))
-    replayer.explain(result)
-    replay, params = replayer.replay, _replay_params(replayer)
-    name = f"{replay.clusterer.title} at resolution {replay.clusterer.resolution:g}"
-    _report(result, cells, name, replay.reproduction, may_be_edited=replayer.may_be_edited)
-    if replayer.is_on_stored_graph:
-        edges = replay.graph.connectivities
-        subsamples = ensembles.GraphSubsamples(edges, replay.clusterer, recipe.fraction)
+    settings = recipe.resolution, recipe.n_neighbors, recipe.suits_any_graph
+    replayer = Replayer(cells, rows, X, *settings, seed, n_jobs)
+    found = replayer.best(str(recipe.clusterer))
+    replayer.explain(found, result)
+    params = _replay_params(found)
+    name = f"{found.clusterer.title} at resolution {found.clusterer.resolution:g}"
+    _report(result, cells, name, found.reproduction, may_be_edited=replayer.may_be_edited(found))
+    if replayer.is_on_stored_graph(found):
+        edges = found.graph.connectivities
+        subsamples = ensembles.GraphSubsamples(edges, found.clusterer, recipe.fraction)
         params = replace(recipe, perturb="subsample").params | params | {"graph": "stored"}
-        return Plan(subsamples, params, replay.reproduction)
-    ensemble = _perturbing(recipe, replay.clusterer, X, codes, expression)
-    return Plan(ensemble, recipe.params | params, replay.reproduction)
+        return subsamples, params, found.reproduction
+    ensemble = _perturbing(recipe, found.clusterer, X, codes, expression)
+    return ensemble, recipe.params | params, found.reproduction
 
 
 def _expression_and_its_pcs(
@@ -146,8 +136,11 @@ def _expression_and_its_pcs(
     """For these `rows` of the cells, with as many components as their embedding has columns."""
     mask = np.zeros(adata.n_obs, dtype=bool)
     mask[np.flatnonzero(cells.mask)[rows]] = True
-    expression = read_expression(adata, mask)
-    n_pcs = _USUAL_N_PCS if cells.params["use_rep"] == "X" else cells.X.shape[1]
+    key, n_pcs = cells.params["use_rep"], _USUAL_N_PCS
+    if not is_expression(key):
+        layer = pca_layer(adata)
+        key, n_pcs = layer_key(layer) if layer else "X", cells.X.shape[1]
+    expression = read_expression(adata, key, mask)
     n_pcs = min(n_pcs, *expression.shape)
     return expression, ensembles.principal_components(expression, n_pcs, stream(seed, "pca"))
 
@@ -168,24 +161,16 @@ def _perturbing(
     return ensembles.NoisyEmbedding(X, clusterer, k, deviation)
 
 
-def _choose_replayer(
-    adata: AnnData, cells: Cells, rows: Ints, X: Floats, recipe: Recipe, trials: Trials
-) -> Replayer:
-    assert cells.origin is not None
-    column, wanted = str(cells.groupby), str(recipe.clusterer)
-    if wanted == "auto" and (recipe.resolution or recipe.n_neighbors):
-        # The same numbers mean something else to each clusterer, so only a record can choose.
-        wanted = "seurat" if seurat_record(adata, column) else "leiden"
-    tried = suspects(adata, column, cells.origin.graph, wanted)
-    settings = recipe.resolution, recipe.n_neighbors, recipe.suits_any_graph, trials
-    return best_replayer([Replayer(each, adata, cells, rows, X, *settings) for each in tried])
-
-
-def _replay_params(replayer: Replayer) -> dict[str, Any]:
-    replay, name = replayer.replay, replayer.suspect.name
-    params = {**asdict(replay.clusterer), "clusterer": name, "resolution_from": replay.source}
-    steps = params.pop("refinements")
-    return params | {"graph": "rebuilt", "subcluster_resolutions": [x["resolution"] for x in steps]}
+def _replay_params(found: Replay) -> dict[str, Any]:
+    params = asdict(found.clusterer)
+    steps, merged_as = params.pop("refinements"), params.pop("merged_as")
+    return params | {
+        "clusterer": found.clusterer.name,
+        "resolution_from": found.source,
+        "graph": "rebuilt",
+        "subcluster_resolutions": [step["resolution"] for step in steps],
+        "merged": merged_as is not None,
+    }
 
 
 def _report(

@@ -18,7 +18,7 @@ from ..._core.cps.ensembles import draw_partitions
 from ..._core.cps.reproduction import Reproduction
 from ..._core.scales.indices import cluster_silhouettes
 from ..._core.seeds import resolve_seed, stream
-from ..._types import AnyArray, Columns, Ints, Mask, RandomState
+from ..._types import AnyArray, Columns, Ints, Mask, Names, RandomState
 from .._shared.decorator import tool
 from .._shared.sampling import sample_by_cluster, stand_ins
 from .reclustering import Recipe, plan_reclustering
@@ -81,6 +81,7 @@ def cps(
     n_pcs: Columns | None = None,
     neighbors_key: str | None = None,
     mask_obs: Mask | str | None = None,
+    unlabelled: Names | None = None,
     random_state: RandomState = 0,
     n_jobs: int | None = None,
     key_added: str | None = None,
@@ -106,8 +107,8 @@ def cps(
     n_replicates
         The number of re-clusterings.
     perturb
-        Add noise to the "embedding"; add it to the "expression" in ``X`` and redo the PCA; or
-        cluster a "subsample", or a "bootstrap" sample that is drawn with replacement.
+        Add noise to the "embedding"; add it to the "expression" that the PCA was run on, and redo
+        that; or cluster a "subsample", or a "bootstrap" sample that is drawn with replacement.
     noise
         The variance of the noise: by default 0.1 of the mean within-cluster variance, or for "knn"
         0.01 of the mean variance.
@@ -126,7 +127,7 @@ def cps(
     max_cells
         Re-cluster at most this many cells, chosen so as to keep rare clusters. Any other cell gets
         the per-cell results of the nearest chosen cell of its cluster.
-    {use_rep, n_pcs, neighbors_key, mask_obs, random_state, n_jobs, key_added, copy}
+    {use_rep, n_pcs, neighbors_key, mask_obs, unlabelled, random_state, n_jobs, key_added, copy}
 
     Returns
     -------
@@ -176,6 +177,7 @@ def cps(
         n_pcs=n_pcs,
         neighbors_key=neighbors_key,
         mask_obs=mask_obs,
+        unlabelled=unlabelled,
         labelled=None if given is None else given.complete,
         coordinates=given is None,
     )
@@ -205,15 +207,17 @@ def recluster(
     """Cluster perturbed copies of at most `max_cells` cells, and align them with the labels."""
     rows = sample_by_cluster(result, cells, max_cells, seed)
     check_memory(4.0 * covering.n_replicates * len(rows), "The partitions", "Lower `n_replicates`.")
-    plan = plan_reclustering(adata, result, cells, rows, recipe, seed, n_jobs)
-    labelings = draw_partitions(plan.ensemble, covering.n_replicates, seed=seed, n_jobs=n_jobs)
+    ensemble, params, reproduction = plan_reclustering(
+        adata, result, cells, rows, recipe, seed, n_jobs
+    )
+    labelings = draw_partitions(ensemble, covering.n_replicates, seed=seed, n_jobs=n_jobs)
     coverage = cover(cells.codes[rows], labelings, covering.alpha, covering.zeta, n_jobs)
-    params = {**plan.params, **asdict(covering), "max_cells": max_cells, "n_sampled": len(rows)}
+    params |= {**asdict(covering), "max_cells": max_cells, "n_sampled": len(rows)}
     places = stand_ins(cells.X, rows, n_jobs, within=cells.codes)
     coverage = replace(
         coverage, frequencies=coverage.frequencies[places], sets=coverage.sets[places]
     )
-    return Stability(coverage, plan.reproduction, params)
+    return Stability(coverage, reproduction, params)
 
 
 def store_cps(result: NewResult, cells: Cells, stability: Stability, seed: int) -> None:

@@ -4,13 +4,14 @@ import numpy as np
 import pandas as pd
 
 from ..._adata import Cells, NewResult
-from ..._adata.expression import Expression, Kind
+from ..._adata.expression import Expression
 from ..._checks import listing
 from ..._core.explain.genes import GeneContrast, contrast_genes
 from ..._core.explain.moments import GeneMoments
 from ..._types import Texts
 from .expression import read_moments
 from .findings import Findings, Pairs, in_words
+from .values import Kind
 
 _SMALL_PANEL = 1_000
 """Genes."""
@@ -33,12 +34,19 @@ def explain_genes(
     if expression is None:
         result.notice("genes are left out: there is no `X` or `raw`, and no `layer` was named")
         return Findings()
-    moments, kind = read_moments(expression, cells, kind)
+    moments, kind = read_moments(result, expression, cells, kind)
     overall = moments.variance_of(slice(None))
     if not overall.any():
         result.notice(f"genes are left out: all cells have the same values in {expression}")
         return Findings()
     result.notice(f"genes are from {expression}, which holds {_TREATMENTS[kind]}")
+    if not expression.is_gene.all():
+        result.notice(
+            f"left out the {(~expression.is_gene).sum():,} features that are no genes by "
+            "`feature_types`; to explain by them, pass an object of those alone"
+        )
+    if column := expression.symbols_column:
+        result.notice(f"genes are shown by identifier; for names, pass `gene_symbols={column!r}`")
     if moments.shares is None:
         result.notice(
             "the shares of expressing cells are NaN, as these scaled values do not show which "
@@ -65,7 +73,7 @@ def explain_genes(
         "layer": expression.layer,
         "use_raw": expression.use_raw,
         "values": kind,
-        "n_measured": len(genes),
+        "n_measured": int(expression.is_gene.sum()),
     }
     return Findings(sentences, {"effective_genes": effective}, pd.concat(tables), params)
 

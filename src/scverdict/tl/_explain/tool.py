@@ -16,7 +16,7 @@ from ..._core.explain.covariates import NEARLY_SEPARATES
 from ..._core.explain.genes import FEW_GENES
 from ..._core.explain.nearest import nearest_clusters
 from ..._core.seeds import resolve_seed
-from ..._types import Columns, Mask, RandomState
+from ..._types import Columns, Mask, Names, RandomState
 from .._shared.decorator import tool
 from .batches import explain_batches
 from .covariates import explain_covariates
@@ -40,6 +40,7 @@ def explain(
     n_pcs: Columns | None = None,
     neighbors_key: str | None = None,
     mask_obs: Mask | str | None = None,
+    unlabelled: Names | None = None,
     random_state: RandomState = 0,
     n_jobs: int | None = None,
     key_added: str | None = None,
@@ -71,7 +72,7 @@ def explain(
     values
         What the expression holds. "counts" are normalised to 10,000 per cell and logged; the others
         are used as they are. "auto" tells from the values, and says what it found.
-    {use_rep, n_pcs, neighbors_key, mask_obs, random_state, n_jobs, key_added, copy}
+    {use_rep, n_pcs, neighbors_key, mask_obs, unlabelled, random_state, n_jobs, key_added, copy}
 
     Returns
     -------
@@ -112,7 +113,13 @@ def explain(
     check_choice("values", values, ["auto", "counts", "log", "scaled"])
     expression = find_expression(adata, layer=layer, use_raw=use_raw, gene_symbols=gene_symbols)
     cells = select_cells(
-        adata, groupby, use_rep=use_rep, n_pcs=n_pcs, neighbors_key=neighbors_key, mask_obs=mask_obs
+        adata,
+        groupby,
+        use_rep=use_rep,
+        n_pcs=n_pcs,
+        neighbors_key=neighbors_key,
+        mask_obs=mask_obs,
+        unlabelled=unlabelled,
     )
     batches = None if batch_key is None else read_levels(adata, batch_key, cells.mask, "batch_key")
     measured = read_covariates(adata, covariates, cells.mask, groupby)

@@ -18,13 +18,10 @@ F = TypeVar("F", bound=Callable[..., AnnData | None])
 
 _SHARED_DOCS = {
     "adata": "The annotated data. It may be a view, backed or lazy.",
-    "groupby": (
-        "The column of ``obs`` with the cluster labels. Cells without a label, or with HDBSCAN's "
-        "-1, are left out."
-    ),
+    "groupby": "The column of ``obs`` with the cluster labels. Cells without one are left out.",
     "use_rep": (
-        'A key of ``obsm`` (``"harmony"`` finds ``"X_harmony"``), or ``"X"``. By default, the '
-        "embedding that the labels came from, as the neighbour graphs and the data show it."
+        'A key of ``obsm`` (``"harmony"`` finds ``"X_harmony"``), ``"X"``, or an accessor of '
+        "anndata's. By default, the embedding that the labels :doc:`came from </origin>`."
     ),
     "n_pcs": (
         "Use only this many leading columns, or a range such as ``range(1, 30)``, which drops the "
@@ -35,8 +32,12 @@ _SHARED_DOCS = {
         "default, the one that the labels fit best."
     ),
     "mask_obs": "The cells to use: a boolean array, or the name of a boolean column of ``obs``.",
+    "unlabelled": (
+        "The labels that mark cells in no cluster, which are left out. By default HDBSCAN's -1, "
+        'and names such as "unknown" or "nan" if their cells are scattered; ``[]`` for none.'
+    ),
     "random_state": "The seed. The result does not depend on `n_jobs` or the joblib backend.",
-    "n_jobs": "The number of workers; by default, every core available to the process.",
+    "n_jobs": "The number of workers; by default joblib's setting, else every available core.",
     "key_added": "The `key` to store the result under, in place of the default.",
     "covariance": (
         'The covariance of each Gaussian. "shrunk" draws it towards the pooled one, and is safe '

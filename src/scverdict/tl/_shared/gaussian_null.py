@@ -62,7 +62,8 @@ def _were_cut_from_these_coordinates(cells: Cells, n_jobs: int | None) -> bool:
     """By a record, or else because the labels draw clean borders where there is no gap."""
     origin = cells.origin
     assert origin is not None
-    if origin.recorded_as_clusters and origin.graph_is_usable:
+    is_recorded = origin.clustering is not None or origin.found_by == "stored"
+    if is_recorded and origin.graph_is_usable:
         return True
     codes = canonical(cells.codes)[0]
     rows = stratified_subsample(codes, _CELLS_FOR_BORDERS, stream(_FIXED_SEED, "borders"))
@@ -70,7 +71,7 @@ def _were_cut_from_these_coordinates(cells: Cells, n_jobs: int | None) -> bool:
     X = X @ principal_axes(X)[1][:, :_AXES_FOR_BORDERS]
     if not follow_the_neighbors(X, codes[rows]):
         return False
-    return origin.recorded_as_clusters or divide_one_cloud(X, codes[rows], n_jobs)
+    return is_recorded or divide_one_cloud(X, codes[rows], n_jobs)
 
 
 def _other_shape(cells: Cells, subject: Subject) -> str | None:

@@ -6,13 +6,14 @@ from ..._adata import Cells, Labels, NewResult
 from ..._adata.origin import GraphRecord, read_edges
 from ..._checks import MAX_CLUSTERS, check_int
 from ..._core.clusterers.graph import Graph
+from ..._core.clusterers.leiden import Leiden
 from ..._core.neighbors import commonest
 from ..._core.partition import by_size
 from ..._core.progress import progress
 from ..._core.seeds import stream
 from ..._core.sketch import sketch
 from ..._types import Codes, Ints
-from .._shared.recorded_clusterers import leiden_like, obstacle_to_rebuilding
+from .._shared.like_graph import obstacle_to_rebuilding, with_neighbors_of
 from .scanpy_graph import ITERATIONS, ScanpyGraph
 
 _MOST_UNSAMPLED, _SAMPLED = 200_000, 50_000
@@ -28,7 +29,7 @@ class SweptGraph:
     n_neighbors
         None for a stored graph.
     repeatable
-        If it is the whole of a stored graph that scanpy finds, so that the user can cluster it too.
+        If it is a stored graph that scanpy finds, so that the user can cluster it too.
     rows, voters
         For a sample: its rows (m,), and the places in it of each cell's neighbours (n, k).
     """
@@ -68,17 +69,20 @@ def choose_graph(
     assert origin is not None
     if max_cells is None:
         max_cells = n_cells if n_cells <= _MOST_UNSAMPLED else _SAMPLED
-    leiden = leiden_like(origin.graph)
+    leiden, obstacle = (
+        with_neighbors_of(origin.graph, Leiden()),
+        obstacle_to_rebuilding(origin.graph),
+    )
     if n_neighbors is not None:
         leiden = replace(leiden, n_neighbors=check_int("n_neighbors", n_neighbors, 2, 1000))
     elif origin.graph is None or not origin.graph_is_usable:
         result.notice(
-            f"there is no neighbour graph of {origin.embedding}; clustering a new one with "
-            f"{leiden.n_neighbors} neighbours"
+            f"there is no neighbour graph of these cells in {origin.embedding}; clustering a new "
+            f"one with {leiden.n_neighbors} neighbours"
         )
     elif n_cells <= max_cells:
         return _stored_graph(origin.graph, cells)
-    elif obstacle := obstacle_to_rebuilding(origin.graph):
+    elif obstacle:
         result.notice(
             f"{origin.graph} {obstacle}, so a sample cannot have one like it; clustering all of "
             "it, which is slow. With `n_neighbors`, a sample gets a graph of the usual kind"
@@ -99,8 +103,9 @@ def choose_graph(
 
 
 def _stored_graph(record: GraphRecord, cells: Cells) -> SweptGraph:
-    graph = Graph(read_edges(record, cells.mask))
-    return SweptGraph(graph, None, ScanpyGraph.of(record) if cells.mask.all() else None)
+    return SweptGraph(
+        Graph(read_edges(record, cells.mask)), None, ScanpyGraph.of(record, cells.mask)
+    )
 
 
 def run_leiden(

@@ -9,7 +9,7 @@ from anndata import AnnData
 from ..._adata.access import in_memory
 from ..._adata.origin import GraphRecord
 from ..._core.clusterers.graph import igraph_lock
-from ..._types import Codes
+from ..._types import Codes, Mask
 
 ITERATIONS = 2
 _SEEDS = 2**32
@@ -24,11 +24,13 @@ class ScanpyGraph:
     select: dict[str, str]
 
     @classmethod
-    def of(cls, record: GraphRecord) -> "ScanpyGraph | None":
-        """None if no argument of scanpy's names the graph."""
-        if record.is_scanpys_default:
-            return cls(in_memory(record.edges), {})
-        return cls(in_memory(record.edges), {"obsp": record.obsp}) if record.obsp else None
+    def of(cls, record: GraphRecord, mask: Mask) -> "ScanpyGraph | None":
+        """For the cells in `mask`; None if no argument of scanpy's names the graph."""
+        if not (record.is_scanpys_default or record.obsp):
+            return None
+        edges = in_memory(record.edges)
+        edges = edges if mask.all() else edges[mask][:, mask]
+        return cls(edges, {} if record.is_scanpys_default else {"obsp": str(record.obsp)})
 
     def cluster(self, resolution: float, seed: int) -> Codes:
         import scanpy as sc

@@ -22,7 +22,7 @@ from ..._core.progress import progress
 from ..._core.scales.indices import CELLS_FOR_SILHOUETTE, silhouettes
 from ..._core.seeds import resolve_seed, stream
 from ..._core.standardize import unit_scale
-from ..._types import Columns, Floats, Mask, RandomState
+from ..._types import Columns, Floats, Mask, Names, RandomState
 from .._shared.decorator import tool
 from .._shared.merge_doubts import find_doubts
 from .._shared.merged_labels import add_merged_labels
@@ -51,6 +51,7 @@ def sweep(
     n_pcs: Columns | None = None,
     neighbors_key: str | None = None,
     mask_obs: Mask | str | None = None,
+    unlabelled: Names | None = None,
     random_state: RandomState = 0,
     n_jobs: int | None = None,
     key_added: str | None = None,
@@ -77,7 +78,7 @@ def sweep(
     level
         "fine" merges the indistinct clusters, and "coarse" also groups that all touch.
     {adjacent, indistinct, max_loss, min_cells}
-    {use_rep, n_pcs, neighbors_key, mask_obs, random_state, n_jobs, key_added, copy}
+    {use_rep, n_pcs, neighbors_key, mask_obs, unlabelled, random_state, n_jobs, key_added, copy}
 
     Returns
     -------
@@ -129,6 +130,7 @@ def sweep(
         n_pcs=n_pcs,
         neighbors_key=neighbors_key,
         mask_obs=mask_obs,
+        unlabelled=unlabelled,
         columns=columns,
     )
     check_dimensions(cells.X.shape[1])
@@ -163,7 +165,7 @@ def sweep(
         colors = cluster_colors(adata, best if columns else None, labels.names)
         merged = _add_merged(result, chosen, colors, audited[best], level, n_jobs)
         n_groups = merged[level].nunique()
-        if tried and graph.repeatable is not None:
+        if tried and graph.repeatable is not None and cells.mask.all():
             call = graph.repeatable.call(tried[choice.best], seed)
         sentences = [
             rule.what_to_use(table.iloc[choice.best], n_groups, level, result.key, call),
