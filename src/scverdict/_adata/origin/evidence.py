@@ -48,6 +48,8 @@ class Places:
 class Evidence:
     """On the `labels` that those cells have in `column`; both are None for a tool without labels.
 
+    `alias` is the column that was asked for, which may be a copy of that one.
+
     Attributes
     ----------
     clustering
@@ -58,8 +60,14 @@ class Evidence:
         Gives, for a graph, whether they are known to be as Leiden left them on it.
     """
 
-    def __init__(self, places: Places, column: str | None, labels: Labels | None) -> None:
-        self.places, self.column, self.labels = places, column, labels
+    def __init__(
+        self,
+        places: Places,
+        column: str | None = None,
+        labels: Labels | None = None,
+        alias: str = "",
+    ) -> None:
+        self.places, self.column, self.labels, self._alias = places, column, labels, alias
         self.clustering = None if column is None else clustering_record(places.adata, column)
         self._codes = codes = np.full(len(places.mask), -1)
         codes[places.mask] = 0 if labels is None else labels.codes
@@ -103,6 +111,17 @@ class Evidence:
         """Whether they fit too poorly even for clusters of the same embedding."""
         return not self.may_fit(graph, _MISFITS)
 
+    def is_of_a_part(self, graph: GraphRecord | None) -> bool:
+        """Whether these are only some of the cells that were clustered on the graph.
+
+        A slice shows that by a torn graph, or by gaps in the numbers of the clusters.
+        """
+        if graph is not None and self.record_holds(graph):
+            return False
+        names = self.labels.names if self.labels else []
+        has_gaps = all(map(str.isdecimal, names)) and max(map(int, names), default=0) > len(names)
+        return has_gaps or not self.places.mask.all() or (graph is not None and graph.is_torn)
+
     def was_clustered(self, graph: GraphRecord) -> bool:
         """Whether the labels came from this graph, by stricter tests that read all its edges."""
         if not self.fits(graph):
@@ -129,7 +148,7 @@ class Evidence:
 
     def _unlikeliness(self, graph: GraphRecord) -> tuple[bool, bool]:
         """The order among graphs that fit equally well. "leiden_scvi" names the graph "scvi"."""
-        is_named = graph.key.lower() in str(self.column).lower()
+        is_named = graph.key.lower() in f"{self.column} {self._alias}".lower()
         has_source = self.places.built_on(graph) is not None
         return not (has_source and self.places.is_for_clustering(graph)), not is_named
 

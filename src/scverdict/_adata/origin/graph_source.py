@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from anndata import AnnData
-from scipy.spatial.distance import cdist
 from sklearn.metrics import pairwise_distances
 
 from ..._types import Floats, Ints
@@ -27,18 +26,9 @@ _ROUNDING = 0.01
 _NEARLY_ALL = 0.998
 _SLACK = 1.001
 """It lets copies of a cell, which tie but for rounding, stand in for each other."""
-_PROBES_FOR_RANGE = 3
 _MOST_DROPPED, _MOST_KEPT = 3, 200
 """Leading columns, when their range is sought."""
-_SCIPY_METRICS = {
-    "euclidean": "euclidean",
-    "l2": "euclidean",
-    "manhattan": "cityblock",
-    "cityblock": "cityblock",
-    "l1": "cityblock",
-    "cosine": "cosine",
-    "correlation": "correlation",
-}
+_PLAIN_METRICS = ("euclidean", "l2", "manhattan", "cityblock", "l1", "cosine", "correlation")
 """The metrics that every library computes alike."""
 
 
@@ -50,7 +40,7 @@ def built_on(adata: AnnData, graph: GraphRecord, stored: Sequence[Embedding]) ->
     """
     claimed = claimed_embeddings(adata, graph)
     has_distances = graph.nearest is not None and graph.has_distances
-    if graph.edges is not None and has_distances and graph.metric in _SCIPY_METRICS:
+    if graph.edges is not None and has_distances and graph.metric in _PLAIN_METRICS:
         probes = _probes(graph)
         distances = edges_from(graph.nearest, probes)
         # Assigning other connectivities leaves the distances of the earlier graph behind.
@@ -79,60 +69,43 @@ def _by_distances(
     Where the search was exact, the nearest cells must be the graph's too: moving each batch as a
     whole keeps every distance within a batch, and a graph of separate batches has no others.
     """
-    pairs = _StoredDistances(adata, probes, distances, _SCIPY_METRICS[str(graph.metric)])
+    rows = np.union1d(probes, distances.col)
+    ends = np.searchsorted(rows, [probes[distances.row], distances.col])
+
+    def error(points: Floats | None, n_pairs: int | None = None) -> float:
+        if points is None:
+            return np.inf
+        first, second = points[ends[:, :n_pairs]]
+        measured = _between(first, second, str(graph.metric))
+        return _error_but_for_scale(distances.data[:n_pairs].astype(np.float64), measured)
 
     def readings() -> Iterator[Embedding]:
         yield from dict.fromkeys(candidates)
-        for key in dict.fromkeys(
-            candidate.key for candidate in candidates if not is_expression(candidate.key)
+        for key in dict.fromkeys(each.key for each in candidates if not is_expression(each.key)):
+            points = read_sample(adata, find_embedding(adata, key), rows)
+            if points is not None and points.shape[1] > 1:
+                stops = range(min(points.shape[1], _MOST_KEPT) + 1)
+                ranges = [range(i, j) for i in range(_MOST_DROPPED + 1) for j in stops[i + 2 :]]
+                errors = [error(points[:, r.start : r.stop], _FEWEST_DISTANCES) for r in ranges]
+                yield Embedding(key, ranges[np.argmin(errors)])
+
+    is_exact = adata.n_obs < _FEWEST_FOR_APPROXIMATE_SEARCH and not graph.is_torn
+    for embedding in readings():
+        if error(read_sample(adata, embedding, rows)) <= _ROUNDING and (
+            not is_exact or _share_joined_to_nearest(adata, graph, embedding) >= _LIKELY
         ):
-            yield pairs.best_range(find_embedding(adata, key))
-
-    def keeps_the_nearest(embedding: Embedding) -> bool:
-        if adata.n_obs >= _FEWEST_FOR_APPROXIMATE_SEARCH or graph.is_torn:
-            return True
-        return _share_joined_to_nearest(adata, graph, embedding) >= _LIKELY
-
-    matching = (embedding for embedding in readings() if pairs.error(embedding) <= _ROUNDING)
-    return next(filter(keeps_the_nearest, matching), None)
+            return embedding
+    return None
 
 
-class _StoredDistances:
-    """The COO `distances` (probes x cells) from some cells to their neighbours."""
-
-    def __init__(self, adata: AnnData, probes: Ints, distances: Any, metric: str) -> None:
-        self._adata, self._metric = adata, metric
-        self._stored = distances.data.astype(np.float64)
-        self._rows = np.union1d(probes, distances.col)
-        self._starts = np.searchsorted(self._rows, probes[distances.row])
-        self._ends = np.searchsorted(self._rows, distances.col)
-
-    def error(self, embedding: Embedding) -> float:
-        """How far nearly all of them are at most from the embedding's, whatever its scale."""
-        points = read_sample(self._adata, embedding, self._rows)
-        return np.inf if points is None else self._error(points, np.unique(self._starts))
-
-    def best_range(self, whole: Embedding) -> Embedding:
-        """The adjacent columns that come closest, judged on a few of the cells."""
-        points = read_sample(self._adata, whole, self._rows)
-        ranges = [
-            range(start, stop)
-            for start in range(_MOST_DROPPED + 1)
-            for stop in range(start + 2, min(len(whole.columns), _MOST_KEPT) + 1)
-        ]
-        if points is None or not ranges:
-            return whole
-        few = np.unique(self._starts)[:_PROBES_FOR_RANGE]
-        errors = [self._error(points[:, each.start : each.stop], few) for each in ranges]
-        return Embedding(whole.key, ranges[np.argmin(errors)])
-
-    def _error(self, points: Floats, origins: Ints) -> float:
-        stored, measured = [], []
-        for origin in origins:
-            own = self._starts == origin
-            stored.append(self._stored[own])
-            measured.append(cdist(points[[origin]], points[self._ends[own]], self._metric)[0])
-        return _error_but_for_scale(np.concatenate(stored), np.concatenate(measured))
+def _between(a: Floats, b: Floats, metric: str) -> Floats:
+    """(n,), the distance from each row of `a` (n, d) to the same row of `b`."""
+    if metric == "correlation":
+        a, b = a - a.mean(axis=1, keepdims=True), b - b.mean(axis=1, keepdims=True)
+    if metric in ("cosine", "correlation"):
+        with np.errstate(invalid="ignore"):
+            return 1 - (a * b).sum(axis=1) / np.linalg.norm(a, axis=1) / np.linalg.norm(b, axis=1)
+    return np.linalg.norm(a - b, 2 if metric in ("euclidean", "l2") else 1, axis=1)
 
 
 def _error_but_for_scale(stored: Floats, measured: Floats) -> float:
@@ -141,9 +114,8 @@ def _error_but_for_scale(stored: Floats, measured: Floats) -> float:
     stored, measured = stored[known], measured[known]
     if not known.any() or np.median(measured) == 0:
         return np.inf
-    return float(
-        np.quantile(abs(stored / np.median(stored) - measured / np.median(measured)), _NEARLY_ALL)
-    )
+    differences = abs(stored / np.median(stored) - measured / np.median(measured))
+    return float(np.quantile(differences, _NEARLY_ALL))
 
 
 def _by_edges(adata: AnnData, graph: GraphRecord, candidates: list[Embedding]) -> Embedding | None:

@@ -54,7 +54,7 @@ def _parent(
     parents = {}
     for name in reversed(columns):
         is_known = name in earlier if name in ours | {stored} else clustering_record(adata, name)
-        if is_known and (finer := _labels_of_all(adata, name, mask)):
+        if is_known and name != column and (finer := _labels_of_all(adata, name, mask)):
             group_of = np.zeros(len(finer.names), dtype=np.intp)
             group_of[finer.codes] = labels.codes
             if np.array_equal(group_of[finer.codes], labels.codes):
@@ -93,15 +93,10 @@ def earlier_labels(labels: Labels) -> list[Labels]:
     return [*earlier_labels(before), before]
 
 
-def first_clustering(adata: AnnData, oldest: Labels, mask: Mask) -> tuple[Codes, float | None]:
-    """The codes and the resolution of the clustering that the `oldest` labels came from.
-
-    In that column each cell has the same name, or one of those that "3-5" joins.
-    """
-    for column in adata.obs.columns:
-        record = clustering_record(adata, column)
-        if record and (labels := _labels_of_all(adata, column, mask)):
-            pairs = np.unique([labels.codes, oldest.codes], axis=1).T
-            if all(f"-{labels.names[i]}-" in f"-{oldest.names[j]}-" for i, j in pairs):
-                return labels.codes, record.resolution
-    return oldest.codes, None
+def first_clustering(
+    adata: AnnData, column: str, oldest: Labels, mask: Mask
+) -> tuple[Codes, float | None]:
+    """The codes and resolution of the clustering that the `oldest` labels of `column` came from."""
+    name, labels = _parent(adata, column, oldest, mask, set(), None) or (column, oldest)
+    record = None if name == column else clustering_record(adata, name)
+    return labels.codes, record.resolution if record else None

@@ -57,20 +57,6 @@ class Origin:
         return self.evidence.clustering
 
     @property
-    def is_of_a_part(self) -> bool:
-        """Whether these are only some of the cells that were clustered.
-
-        A slice shows that by a torn graph, or by gaps in the numbers of the clusters.
-        """
-        places, labels = self.evidence.places, self.evidence.labels
-        if self.graph is not None and self.evidence.record_holds(self.graph):
-            return False
-        if not places.mask.all() or (self.graph is not None and self.graph.is_torn):
-            return True
-        names = labels.names if labels else []
-        return all(map(str.isdecimal, names)) and max(map(int, names), default=0) > len(names)
-
-    @property
     def params(self) -> dict[str, Any]:
         """As a result's ``params`` have it."""
         key = self.graph.key if self.graph is not None and self.graph_is_usable else None
@@ -107,8 +93,9 @@ def trace_origin(
     origins = {}
     for column, labels in labelings.items():
         first_column, first_labels, made_in = trace_parents(adata, column, labels, mask)
-        origins[column] = _trace(Evidence(places, first_column, first_labels), named, made_in)
-    origin = _in_common(origins) if origins else _trace(Evidence(places, None, None), named, None)
+        evidence = Evidence(places, first_column, first_labels, column)
+        origins[column] = _trace(evidence, named, made_in)
+    origin = _in_common(origins) if origins else _trace(Evidence(places), named, None)
 
     if n_pcs is not None:
         origin = replace(origin, embedding=find_embedding(adata, origin.embedding.key, n_pcs))
@@ -129,7 +116,7 @@ def trace_origin(
     return replace(
         origin,
         graph=graph,
-        evidence=evidence if len(origins) == 1 else Evidence(places, None, None),
+        evidence=evidence if len(origins) == 1 else Evidence(places),
         graph_is_usable=usable and not is_too_torn,
         notices=origin.notices + notices,
         warnings=origin.warnings + warnings,
@@ -169,7 +156,9 @@ def _by_graph(evidence: Evidence, graph: GraphRecord, of_graph: Embedding) -> tu
     is_clustering, is_usual = evidence.clustering is not None, is_for_clustering(of_graph.key)
     # Annotations fit every embedding loosely, so with them a small lead says little.
     if is_usual and lead <= (_BETTER if is_clustering else _FAR_BETTER):
-        in_doubt = is_clustering and lead >= -_BETTER and not evidence.may_fit(graph)
+        fits_poorly = is_clustering and lead >= -_BETTER and not evidence.may_fit(graph)
+        is_refuted = lead > 0 and evidence.record_holds(graph) is False
+        in_doubt = fits_poorly or (is_refuted and not evidence.is_of_a_part(graph))
         return _with_close(origin, [rival] if in_doubt else []), reason
     if evidence.was_clustered(graph):
         return origin, reason

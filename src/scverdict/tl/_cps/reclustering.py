@@ -115,7 +115,7 @@ def plan_reclustering(
         return _perturbing(recipe, clusterer, X, codes, expression), recipe.params, reproduction
 
     settings = recipe.resolution, recipe.n_neighbors, recipe.suits_any_graph
-    replayer = Replayer(cells, rows, X, *settings, seed, n_jobs)
+    replayer = Replayer(adata, cells, rows, X, *settings, seed, n_jobs)
     found = replayer.best(str(recipe.clusterer))
     replayer.explain(found, result)
     params = _replay_params(found)

@@ -5,6 +5,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
+from anndata import AnnData
+
 from ..._adata import Cells, NewResult
 from ..._adata.origin import earlier_labels, first_clustering, read_edges
 from ..._core.clusterers.graph import Graph
@@ -31,6 +33,7 @@ class Replayer:
         False if the user's other arguments are about a graph that we build.
     """
 
+    adata: AnnData
     cells: Cells
     rows: Ints
     X: Floats
@@ -48,7 +51,8 @@ class Replayer:
             self._labels = self.cells.labelings[str(self.cells.groupby)]
         self._earlier = earlier_labels(self._labels)
         # A resolution means another granularity on other cells, so a record serves only for all.
-        self._all_cells = len(self.rows) == len(self.cells.mask) and not self._origin.is_of_a_part
+        is_of_a_part = self._origin.evidence.is_of_a_part(self._origin.graph)
+        self._all_cells = len(self.rows) == len(self.cells.mask) and not is_of_a_part
 
     def best(self, wanted: str) -> Replay:
         """By the `wanted` clusterer; for "auto" by the likelier, unless the other is better."""
@@ -125,8 +129,8 @@ class Replayer:
                     steps.append(Refinement(parents == parent, resolution))
         codes, recorded = levels[0], None
         if self._earlier:
-            adata = self._origin.evidence.places.adata
-            codes, recorded = first_clustering(adata, self._earlier[0], self.cells.mask)
+            column, oldest = str(self._origin.evidence.column), self._earlier[0]
+            codes, recorded = first_clustering(self.adata, column, oldest, self.cells.mask)
             codes = compact(codes[self.rows])
         resolution = self._resolution(graph, clusterer, codes, recorded)
         found = replace(clusterer, resolution=resolution, refinements=tuple(steps))
