@@ -99,7 +99,7 @@ def read(path: Path) -> tuple[float, float]:
 def reading(arguments: Namespace) -> Rows:
     if not shutil.which("Rscript"):
         return
-    n = 50_000
+    n = 200_000
     with tempfile.TemporaryDirectory() as folder:
         rds, table = Path(folder, "cells.rds"), Path(folder, "cells.csv")
         baselines = {rds: float(run_r(SIMULATE.format(n=f"{n}L"), folder))}
@@ -117,5 +117,5 @@ def reading(arguments: Namespace) -> Rows:
                 "Seconds": f"{taken:.1f}",
                 "Times the baseline": f"{taken / baselines[path]:.1f}",
                 "Peak GB": memory,
-                "Times the unpacked size": f"{memory / size:.1f}",
+                "Times the unpacked size": f"{memory / size:.2f}",
             }

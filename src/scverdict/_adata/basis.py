@@ -13,12 +13,19 @@ from .embedding import describe, obsm_key, stem, stored_matrix
 
 
 def default_basis(adata: AnnData) -> str | None:
-    """The key of the UMAP, else the t-SNE, else the PCA; one without numbers does not count."""
+    """The key of a UMAP, else a t-SNE, else a PCA; one without numbers does not count.
+
+    Of several, such as "umap" and "full.umap", it is that with the most cells, then the plain name.
+    """
     for wanted in ("umap", "tsne", "pca"):
-        for key in sorted(key for key in adata.obsm if stem(key) == wanted):
-            with suppress(ValueError):
-                _first_two_columns(adata, key)
-                return key
+        ranks = {}
+        for key in adata.obsm:
+            if wanted in stem(key).split("."):
+                with suppress(ValueError):
+                    n_missing = np.isnan(_first_two_columns(adata, key)[:, 0]).sum()
+                    ranks[key] = n_missing, stem(key) != wanted, key
+        if ranks:
+            return min(ranks, key=lambda key: ranks[key])
     return None
 
 

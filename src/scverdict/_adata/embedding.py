@@ -1,5 +1,6 @@
 """The one way to name and read an embedding. Which one to take is decided in ``origin``."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -54,7 +55,7 @@ def find_embedding(adata: AnnData, name: str, n_pcs: Columns | None = None) -> E
         asked = f"ends at column {columns.stop}" if columns.start else f"is {columns.stop}"
         raise ValueError(
             f"`n_pcs` {asked}, but {describe(key)} has only {width} columns. "
-            + (wider_pca_hint(adata, key, width) or "Pass a lower `n_pcs`.")
+            + (wider_pca_hint(adata, key, width, adata.obsm) or "Pass a lower `n_pcs`.")
         )
     return Embedding(key, columns)
 
@@ -220,9 +221,10 @@ def stem(key: str) -> str:
     return key.lower().removeprefix("x_")
 
 
-def wider_pca_hint(adata: AnnData, key: str, width: int) -> str:
+def wider_pca_hint(adata: AnnData, key: str, width: int, others: Iterable[str]) -> str:
     """A sentence that points to a PCA with more columns than this one; empty if there is none."""
-    for other, matrix in adata.obsm.items():
+    for other in others:
+        matrix = adata.obsm[other]
         wider = other != key and len(matrix.shape) == 2 and matrix.shape[1] > width
         if "pca" in key.lower() and "pca" in other.lower() and wider:
             return f"{describe(other)} has {matrix.shape[1]}: pass `use_rep={other!r}` to use it."

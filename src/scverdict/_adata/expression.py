@@ -15,6 +15,8 @@ from .._checks import missing_key
 from .._types import Floats, Ints, Mask, Texts
 from .access import in_memory, obs_column
 
+HAS_EXPRESSION = "has_expression"
+"""A column of ``obs``, if only some cells have values, as after reading the assay of a sketch."""
 _VALUES_IN_BLOCK = 2**23
 """Zeros included."""
 _TOTALS = re.compile(r"total_counts|n_counts|n_?umis?|ncount_.+|total|sum", re.IGNORECASE)

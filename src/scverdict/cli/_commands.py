@@ -13,8 +13,10 @@ from .. import get
 from .._adata import read_labels
 from .._adata.basis import read_basis
 from .._adata.columns import match_columns
+from .._adata.embedding import is_expression
 from .._adata.files import OpenFile, ReadOptions, open_file
 from .._adata.files.table.coordinates import NAMED_KEY
+from .._adata.files.writing import make_names_storable, storable_name
 from .._adata.results.explanations import explanation_key, find_explanation
 from .._adata.results.keys import default_key
 from .._adata.results.loading import load_result
@@ -27,6 +29,7 @@ from ._output import show
 _MOST_EXAMPLES = 4
 _CELLS = ("use_rep", "n_pcs", "neighbors_key", "mask_obs", "unlabelled")
 _SHARED = (*_CELLS, "random_state", "n_jobs", "key_added")
+_COLUMNS = ("groupby", "mask_obs", "batch_key", "covariates")
 _THRESHOLDS = ("adjacent", "indistinct", "max_loss", "min_cells")
 _AUDIT = (*_SHARED, *_THRESHOLDS, "n_components", "clusterer", "n_replicates", "max_cells")
 _SWEEP = (*_SHARED, *_THRESHOLDS, "n_neighbors", "max_cells", "level")
@@ -35,11 +38,10 @@ _EXPLAIN = ("batch_key", "covariates", "layer", "values", "gene_symbols", "n_gen
 
 def audit(arguments: Namespace) -> None:
     check_outputs(arguments)
-    explaining = _explain_options(arguments)
     columns = [arguments.groupby] if arguments.groupby else []
     also = [arguments.batch_key, *(arguments.covariates or [])]
-    with _open(arguments, columns, also, with_genes=explaining is not None) as file:
-        adata = file.adata
+    with _open(arguments, columns, also, with_genes=bool(_explain_options(arguments))) as file:
+        adata, explaining = file.adata, _explain_options(arguments)
         if arguments.groupby is None:
             _list_candidates(adata)
         read_labels(adata, arguments.groupby)
@@ -144,10 +146,19 @@ def _open(
     """The input, once it is known to suit the outputs."""
     options = ReadOptions(**_given(arguments, [field.name for field in fields(ReadOptions)]))
     others = list(filter(None, [arguments.mask_obs, *also]))
-    with_genes = with_genes or arguments.use_rep == "X"
+    with_genes = with_genes or is_expression(arguments.use_rep or "")
     if arguments.coordinates and arguments.use_rep is None:
         arguments.use_rep = NAMED_KEY
     with open_file(arguments.file, options, columns, others, with_genes=with_genes) as file:
+        if arguments.write and file.part is None:  # Now, so that the results have the new names.
+            make_names_storable(file.adata)
+            for option, names in _given(arguments, _COLUMNS).items():
+                renamed = (
+                    storable_name(names)
+                    if isinstance(names, str)
+                    else list(map(storable_name, names))
+                )
+                setattr(arguments, option, renamed)
         if arguments.cells:
             check_barcodes(file.adata)
         if arguments.basis:

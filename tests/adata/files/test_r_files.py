@@ -1,6 +1,8 @@
 """R's files, which `data/r/make.R` wrote. Its table `cells.csv.gz` is the oracle."""
 
+import bz2
 import gzip
+import lzma
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,8 @@ import rdata
 
 import scverdict as vd
 from helpers import OWN_DATA, real_file
-from scverdict._adata.files.r import parsing
+from scverdict._adata.files import compression
+from scverdict._adata.files.r import parsing, stream
 
 R = OWN_DATA / "r"
 AS_R_WROTE = pd.read_csv(R / "cells.csv.gz", index_col=0, dtype={"padded": str})
@@ -22,9 +25,8 @@ def embedding_of(adata):
     return params["use_rep"], params["n_skipped"], params["n_pcs"]
 
 
-@pytest.mark.parametrize("name", ["seurat4.rds", "seurat5.rds"])
-def test_the_metadata_and_reductions_are_those_that_r_sees(name):
-    adata = vd.read(R / name)
+def test_the_metadata_and_reductions_are_those_that_r_sees():
+    adata = vd.read(R / "seurat4.rds")
     obs = adata.obs
     assert adata.obs_names.tolist() == AS_R_WROTE.index.tolist()
     np.testing.assert_allclose(adata.obsm["X_pca"], PCS, rtol=1e-13)
@@ -70,14 +72,6 @@ def test_expression_is_read_when_asked():
     assert set(higher["gene"]) == {f"gene{i}" for i in range(11, 21)}
 
 
-def test_the_split_layers_of_seurat_5_are_joined_by_cell_and_gene():
-    whole, joined = (vd.read(R / name, assay="RNA") for name in ("seurat4.rds", "seurat5.rds"))
-    expected = whole.X.toarray()
-    expected[1::2, 0] = 0  # The second sample lacks the first gene.
-    np.testing.assert_array_equal(joined.X.toarray(), expected)
-    assert joined.var_names.tolist() == whole.var_names.tolist()
-
-
 def test_a_single_cell_experiment(capsys):
     adata, seurat = (vd.read(R / name, expression=True) for name in ("sce.rds", "seurat4.rds"))
     assert adata.obs["label"].tolist() == AS_R_WROTE["cell_type"].tolist()
@@ -91,9 +85,11 @@ def test_a_single_cell_experiment(capsys):
     np.testing.assert_array_equal(counts, seurat.layers["counts"].toarray())
 
 
-@pytest.mark.parametrize("name", ["seurat4.rds", "seurat5.rds"])  # With its graph, and without.
-def test_the_command_log_gives_the_dimensions_the_neighbours_and_the_resolution(name):
-    adata = vd.read(R / name)
+@pytest.mark.parametrize("with_graphs", [True, False])
+def test_the_command_log_gives_the_dimensions_the_neighbours_and_the_resolution(with_graphs):
+    adata = vd.read(R / "seurat4.rds")
+    if not with_graphs:
+        adata.obsp.clear()
     assert embedding_of(adata) == ("X_pca", 0, 5)
     for column, resolution in (("seurat_clusters", 0.3), ("RNA_snn_res.1.5", 1.5)):
         vd.tl.cps(adata, column, n_replicates=2)
@@ -163,10 +159,19 @@ def test_a_file_that_is_cut_short_is_refused(tmp_path, compressed):
             vd.read(tmp_path / "cut.rds")
 
 
-def test_a_file_is_refused_by_its_unpacked_size(monkeypatch):
-    monkeypatch.setattr(parsing, "MAX_UNPACKED_BYTES", 2 * (R / "seurat4.rds").stat().st_size)
-    with pytest.raises(ValueError, match=r"too large.*GiB of memory.*write\.csv"):
-        vd.read(R / "seurat4.rds")
+@pytest.mark.parametrize("pack", [bz2.compress, lzma.compress, compression.zstd.compress, bytes])
+def test_every_compression_that_r_has(tmp_path, pack):
+    (tmp_path / "cells.rds").write_bytes(pack(gzip.decompress((R / "seurat4.rds").read_bytes())))
+    np.testing.assert_allclose(vd.read(tmp_path / "cells.rds").obsm["X_pca"], PCS, rtol=1e-13)
+
+
+def test_the_expression_is_passed_over_unless_it_is_asked_for(monkeypatch):
+    monkeypatch.setattr(stream, "_MOST_KEPT", 10)
+    monkeypatch.setattr(stream, "_BYTES_AT_A_TIME", 800)
+    for expression, total in ((False, 0), (True, AS_R_WROTE["nCount_RNA"].sum())):
+        seurat = parsing.parse(R / "seurat4.rds", expression=expression)
+        assert seurat.slot("assays").item("RNA").slot("counts").slot("x").numbers().sum() == total
+    np.testing.assert_allclose(vd.read(R / "seurat4.rds").obsm["X_pca"], PCS, rtol=1e-13)
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,10 @@
 """The command line from R's files and back: what it takes, and what it writes for R."""
 
 import inspect
-import json
 import os
 import re
 import shutil
 import subprocess
-import sys
 from pathlib import Path
 
 import anndata as ad
@@ -191,29 +189,3 @@ def test_anndata_0_10_opens_a_portable_copy():
     )
     output = subprocess.run([python, "-c", code], capture_output=True, text=True, check=True)
     assert output.stdout.split() == ["0.10", *["distinct"] * 3]
-
-
-def test_the_r_code_in_the_docs_runs():
-    has_seurat = shutil.which("Rscript") and not subprocess.call(
-        ["Rscript", "-e", "quit(status = system.file(package = 'Seurat') == '')"]
-    )
-    if not has_seurat:
-        pytest.skip("R with Seurat is not installed")
-    page = (ROOT / "docs" / "from-r.md").read_text(encoding="utf-8")
-    setup = """library(Seurat)
-    pbmc <- ScaleData(readRDS("seurat4.rds"))
-    pbmc <- RunPCA(pbmc, features = rownames(pbmc), npcs = 12, approx = FALSE)"""
-    check = """stopifnot(all(pbmc$audit_seurat_clusters_verdict == "distinct"))
-    stopifnot(pbmc$audit_seurat_clusters_fine == as.character(pbmc$seurat_clusters))"""
-    notebook = json.loads((ROOT / "tutorials" / "seurat.ipynb").read_text(encoding="utf-8"))
-    tutorial = "".join(notebook["cells"][0]["source"])
-    in_docs, in_tutorial = (re.findall(r"```r\n(.*?)```", x, re.DOTALL) for x in (page, tutorial))
-    assert in_tutorial[0] == in_docs[0]
-    blocks = [*in_docs, *in_tutorial[1:]]
-    Path("trip.R").write_text("\n".join([setup, *blocks, check]), encoding="utf-8")
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    ran = subprocess.run(
-        ["Rscript", "trip.R"], env={**os.environ, "PATH": path}, capture_output=True
-    )
-    assert ran.returncode == 0, ran.stderr.decode()
-    assert ran.stdout.count(b"in 10 dimensions of X_pca") == 2

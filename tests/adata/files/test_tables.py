@@ -76,6 +76,7 @@ def test_every_way_of_saving_gives_the_same_cells(tmp_path, variant):
 
 def test_the_table_that_r_writes_gives_what_its_object_gives(monkeypatch):
     monkeypatch.setattr(cells, "_ROWS_AT_A_TIME", 40)
+    monkeypatch.setattr(cells, "_ROWS_TO_INSPECT", 25)
     table, whole = vd.read(R / "cells.csv.gz"), vd.read(R / "seurat4.rds")
     assert table.obs_names.equals(whole.obs_names)
     np.testing.assert_allclose(table.obsm["X_pca"], whole.obsm["X_pca"], rtol=1e-13)
@@ -126,6 +127,39 @@ def test_many_subclusters_stay_labels_and_counts_stay_numbers(tmp_path):
     obs = read_table(tmp_path / "cells.csv", **options).obs
     assert obs["sub"].tolist() == table["sub"].tolist()
     assert obs["n_genes"].tolist() == table["n_genes"].tolist()
+
+
+@pytest.mark.parametrize("name", ['B "naive"', 'a ", b', 'ends "', "C:\\", 'x\\"y'])
+@pytest.mark.parametrize("separator", [" ", "\t", ","])
+def test_quotation_marks_as_r_escapes_or_doubles_them(tmp_path, name, separator):
+    for mark in ['""'] if "\\" in name else ['\\"', '""']:
+        rows = [['"type"', '"PC_1"', '"PC_2"']]
+        for i, label in enumerate([name, "T", name]):
+            rows.append([f'"c{i}"', '"' + label.replace('"', mark) + '"', "0.5", str(i)])
+        adata = read(tmp_path, "\n".join(separator.join(row) for row in rows))
+        assert adata.obs["type"].tolist() == [name, "T", name]
+
+
+@pytest.mark.parametrize("column", ["Row.names", "barcode", "anything"])
+@pytest.mark.parametrize("numbers", [[1, 2, 3, 4], [7, 2, 9, 4], [0, 1, 2, 3]])
+@pytest.mark.parametrize("repeats", [False, True])
+def test_row_numbers_never_win_over_barcodes(tmp_path, column, numbers, repeats):
+    barcodes = [f"ACGTACGT{base}-1" for base in ("ACGG" if repeats else "ACGT")]
+    table = pd.DataFrame({"id": numbers, column: barcodes, "PC_1": 0.5, "PC_2": 1.5}, numbers)
+    assert read(tmp_path, table.to_csv()).obs_names.tolist() == barcodes
+
+
+def test_without_barcodes_the_user_is_told_that_order_matters(tmp_path, capsys):
+    table = pd.DataFrame({"cluster": ["a", "a", "b"], "PC_1": 0.5, "PC_2": 1.5}, [3, 1, 2])
+    for index, names in ((True, ["3", "1", "2"]), (False, ["1", "2", "3"])):
+        assert read(tmp_path, table.to_csv(index=index)).obs_names.tolist() == names
+        assert "Only the order of the rows" in capsys.readouterr().err
+
+
+def test_a_table_with_only_a_umap_is_not_told_to_run_a_pca(tmp_path):
+    adata = read(tmp_path, text([[*row[:2], *row[6:]] for row in ROWS]))
+    with pytest.raises(KeyError, match="Add the coordinates that were clustered"):
+        vd.tl.hplus(adata, "cluster")
 
 
 def test_a_code_page_is_named_and_never_guessed(tmp_path):

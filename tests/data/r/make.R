@@ -57,26 +57,6 @@ graph_replaced <- later(cluster(unclustered, dims = 1:4), reduction = "harmony",
 log_replaced <- later(cluster(unclustered, dims = 1:4), dims = 1:8)
 save(from_second, with_a_gap, graph_replaced, log_replaced, sizes, file = "histories.rda", compress = "xz")
 
-# Seurat 5's assay, built by hand: layers without names, split by sample, and maps of their cells.
-setClass("LogMap", contains = "matrix")
-setClass("Assay5", representation(layers = "list", cells = "LogMap", features = "LogMap"))
-odd <- seq_along(type) %% 2 == 1
-layer <- function(slot, chosen, genes = 1:40) {
-  `dimnames<-`(GetAssayData(cells, slot)[genes, chosen], list(NULL, NULL))
-}
-layers <- list(
-  counts.a = layer("counts", odd), counts.b = layer("counts", !odd, 2:40),
-  data.a = layer("data", odd), data.b = layer("data", !odd, 2:40)
-)
-map <- function(a, b, names) new("LogMap", `dimnames<-`(cbind(a, b, a, b), list(names, names(layers))))
-five <- cells
-five@graphs <- list()
-five@assays$RNA <- new(
-  "Assay5", layers = layers, cells = map(odd, !odd, colnames(cells)),
-  features = map(TRUE, 1:40 > 1, rownames(cells))
-)
-saveRDS(five, "seurat5.rds", compress = "bzip2")
-
 sce <- SingleCellExperiment(
   list(counts = counts, logcounts = GetAssayData(cells, "data")),
   colData = DataFrame(label = cells$cell_type, sample = Rle(c("a", "b"), c(100, 50))),

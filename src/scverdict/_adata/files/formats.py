@@ -25,7 +25,6 @@ _UNSUPPORTED = {
     "loom": ("a loom file", "Convert it with `scanpy.read_loom(path).write_h5ad(new_path)`."),
     "h5seurat": ("an h5Seurat file", _SAVE_AS_RDS),
     "qs": ("a file of R's qs or qs2 package", _SAVE_AS_RDS),
-    "zstd": ("compressed with Zstandard", "Unpack it with `zstd -d`, and pass that file."),
     "10x": ("a count matrix from Cell Ranger, without clusters", _CLUSTER_FIRST),
     "mtx": ("a Matrix Market matrix, without clusters", _CLUSTER_FIRST),
     "spreadsheet": ("a spreadsheet", "Save the sheet as CSV, and pass that file."),
@@ -43,7 +42,6 @@ _BY_SUFFIX = {
 }
 _BY_START = {
     b"\x0b\x0e\x0a": "qs",
-    b"\x28\xb5\x2f\xfd": "zstd",
     b"%%MatrixMarket": "mtx",
     b"PK\x03\x04": "zip",
     b"PAR1": "parquet",

@@ -13,7 +13,7 @@ from .containers import child
 
 
 def on_disk(group: Any, with_genes: bool) -> ad.AnnData:
-    """The genes' names, the layers and ``raw`` are there only `with_genes`."""
+    """The genes' names and ``raw`` are there only `with_genes`."""
     obs = _table(group["obs"])
     X = _matrix(group["X"], obs.index) if "X" in group else None
     var = _table(group["var"]) if with_genes and "var" in group else None
@@ -21,7 +21,7 @@ def on_disk(group: Any, with_genes: bool) -> ad.AnnData:
     raw = child(group, "raw")
     if with_genes and hasattr(raw, "keys") and "X" in raw:
         adata.raw = ad.AnnData(_matrix(raw["X"], obs.index), var=_table(raw["var"]))
-    for slot in ("obsm", "obsp", "layers") if with_genes else ("obsm", "obsp"):
+    for slot in ("obsm", "obsp", "layers"):
         for key, element in _items(child(group, slot)):
             # An entry that anndata cannot hold is of no use to any tool, and is left out.
             with suppress(ValueError, TypeError):

@@ -166,7 +166,7 @@ def open_file(
     """An AnnData on which tools do just what they would on the whole, for as long as the block.
 
     `columns` are the labels that are wanted, or patterns for them, and `also` any other columns.
-    The genes' names, the layers and ``raw`` are there only `with_genes`.
+    The genes' names and ``raw`` are there only `with_genes`.
     """
     kind = format_of(path)
     options.check_suit(path, kind)

@@ -1,5 +1,6 @@
 """Writing a copy of a file with results added."""
 
+import re
 import shutil
 import warnings
 from collections.abc import Iterator, Sequence
@@ -13,6 +14,7 @@ import pandas as pd
 import zarr
 from anndata.io import read_elem, write_elem
 
+from ... import _log
 from ..._files import atomic
 from ..results.loading import owned_fields
 from .containers import is_legacy, open_root
@@ -55,6 +57,30 @@ def write_with_results(
                 _patch(root[opened.part] if opened.part else root, adata.obs, obsm, uns)
             if portable:
                 make_portable(root)
+
+
+def storable_name(name: str) -> str:
+    """A column's name as h5ad and zarr can hold it: without slashes, and not a reserved one."""
+    name = re.sub(r"[/\\]", "_", name)
+    return (
+        f"column{name}"
+        if re.fullmatch(r"_index|\.*|\.z(array|attrs|group)|zarr\.json", name)
+        else name
+    )
+
+
+def make_names_storable(adata: ad.AnnData) -> None:
+    """Rename such columns of a table or an R object, and their records."""
+    renames = {name: new for name in adata.obs.columns if (new := storable_name(name)) != name}
+    for name, new in renames.items():
+        if new in adata.obs.columns:
+            raise ValueError(
+                f"The column {name!r} cannot be written as {new!r}, which exists. Rename one."
+            )
+        _log.notice(f"the column {name!r} becomes {new!r}, as h5ad and zarr cannot hold its name")
+        adata.obs = adata.obs.rename(columns={name: new})
+        if name in adata.uns:
+            adata.uns[new] = adata.uns.pop(name)
 
 
 def _read_unless_patchable(opened: OpenFile, target: Path, portable: bool) -> ad.AnnData | None:

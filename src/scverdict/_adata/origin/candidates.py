@@ -107,17 +107,17 @@ def likely_sources(adata: AnnData, embeddings: list[Embedding]) -> list[Embeddin
     the PCA, they are taken to be from it. How many principal components were used, a fit cannot
     tell: a wider copy of the PCA is only pointed out.
     """
-    if any(narrow_pca_hint(adata, pca) for pca in principal_components(adata)):
+    if any(narrow_pca_hint(adata, pca, embeddings) for pca in principal_components(adata)):
         copies = [e for e in embeddings if "pca" in e.key.lower() and not is_integrated(e.key)]
         embeddings = [e for e in embeddings if e not in copies or e in principal_components(adata)]
     return sorted(embeddings, key=lambda embedding: not is_integrated(embedding.key))
 
 
-def narrow_pca_hint(adata: AnnData, embedding: Embedding) -> str:
-    """If it is all of a PCA with few columns, a sentence that points to a wider one; else empty."""
+def narrow_pca_hint(adata: AnnData, embedding: Embedding, others: list[Embedding]) -> str:
+    """If it is all of a PCA with few columns, a sentence that points to a wider of the `others`."""
     width = len(embedding.columns)
     narrow = width < _FEW_COLUMNS and embedding == find_embedding(adata, embedding.key)
-    return wider_pca_hint(adata, embedding.key, width) if narrow else ""
+    return wider_pca_hint(adata, embedding.key, width, [e.key for e in others]) if narrow else ""
 
 
 def claimed_embeddings(adata: AnnData, graph: GraphRecord) -> list[Embedding]:

@@ -10,14 +10,14 @@ from ..embedding import Embedding
 from ..labels import Labels
 from .candidates import covers, is_for_clustering, stored_embeddings
 from .graph_source import built_on
-from .graphs import among, has_modularity
+from .graphs import among, edges_from, has_modularity
 from .label_fit import LabelSample
 from .records import GraphRecord, clustering_record, graph_records
 
 _FITS, _MISFITS = 0.95, 0.88
 """Shares of cells that agree with their neighbours. On the graph that Leiden was given it is above
 the first, and on a graph of the same embedding with more neighbours above the second."""
-_TIE = 0.005
+_TIE, _OTHER_CELLS = 0.005, 3_000
 
 
 class Places:
@@ -120,7 +120,14 @@ class Evidence:
             return False
         names = self.labels.names if self.labels else []
         has_gaps = all(map(str.isdecimal, names)) and max(map(int, names), default=0) > len(names)
-        return has_gaps or not self.places.mask.all() or (graph is not None and graph.is_torn)
+        others = np.flatnonzero(~self.places.mask)
+        if graph is None or graph.edges is None:
+            return has_gaps or bool(len(others))
+        # Beside a sketch, the other cells have no edges.
+        sample = others[:: 1 + len(others) // _OTHER_CELLS]
+        return (
+            has_gaps or graph.is_torn or bool(len(sample) and edges_from(graph.edges, sample).nnz)
+        )
 
     def was_clustered(self, graph: GraphRecord) -> bool:
         """Whether the labels came from this graph, by stricter tests that read all its edges."""
@@ -146,11 +153,15 @@ class Evidence:
     def _is_measurable(self, graph: GraphRecord) -> bool:
         return self.labels is not None and graph.edges is not None
 
-    def _unlikeliness(self, graph: GraphRecord) -> tuple[bool, bool]:
+    def _unlikeliness(self, graph: GraphRecord) -> tuple[bool, ...]:
         """The order among graphs that fit equally well. "leiden_scvi" names the graph "scvi"."""
         is_named = graph.key.lower() in f"{self.column} {self._alias}".lower()
         has_source = self.places.built_on(graph) is not None
-        return not (has_source and self.places.is_for_clustering(graph)), not is_named
+        return (
+            not (has_source and self.places.is_for_clustering(graph)),
+            not is_named,
+            graph.edges is None,
+        )
 
     def _record_holds(self, graph: GraphRecord) -> bool | None:
         record = self.clustering

@@ -38,6 +38,8 @@ def built_on(adata: AnnData, graph: GraphRecord, stored: Sequence[Embedding]) ->
     The graph's own distances decide, if it has them. Otherwise its edges do, and if too few of
     those are left, the claim stands.
     """
+    if graph.built_on:
+        return None
     claimed = claimed_embeddings(adata, graph)
     has_distances = graph.nearest is not None and graph.has_distances
     if graph.edges is not None and has_distances and graph.metric in _PLAIN_METRICS:

@@ -33,6 +33,8 @@ class GraphRecord:
         The cells x cells connectivities, unread if they are on disk, and their key in ``obsp``.
     nearest, has_distances
         The matrix of each cell's own nearest cells, and whether it holds plain distances.
+    built_on
+        In words, what it was built on if that is no stored embedding. `use_rep` stands in for it.
     n_skipped
         The leading columns of `use_rep` that were left out, before its `n_pcs`.
     peculiarity
@@ -51,6 +53,7 @@ class GraphRecord:
     is_scanpys_default: bool = False
     use_rep: str | None = None
     n_pcs: int | None = None
+    built_on: str | None = None
     n_skipped: int = 0
     n_neighbors: int | None = None
     metric: str | None = None
@@ -82,7 +85,7 @@ class Clustering:
     clusterer
         "leiden" is scanpy's. "other" has a resolution that means nothing to our clusterers.
     algorithm, graph_key
-        Only for Seurat.
+        Only for Seurat. The graph `is_logged`, or else only the column's name points to it.
     n_neighbors
         Only for a graph that our sweep built and did not store.
     modularity
@@ -93,6 +96,7 @@ class Clustering:
     resolution: float | None = None
     algorithm: str = "louvain"
     graph_key: str | None = None
+    is_logged: bool = False
     n_iterations: int = 2
     n_neighbors: int | None = None
     modularity: float | None = None
@@ -134,8 +138,11 @@ def _graph_record(
     has_arguments = isinstance(arguments, Mapping) and bool(arguments)
     is_custom = has_arguments or ("metric" in params and metric is None)
     is_bbknn = "bbknn" in params or "neighbors_within_batch" in params
-    peculiarity = None
-    if is_bbknn:
+    is_seurats = method.startswith("snn") or _text(params.get("made_by")) == "Seurat"
+    peculiarity, built_on = None, _text(params.get("built_on"))
+    if built_on:
+        peculiarity = f"was built on {built_on}"
+    elif is_bbknn:
         peculiarity = "was built by BBKNN"
     elif method not in ("umap", "snn"):
         peculiarity = f"was built with the method {method!r}"
@@ -152,16 +159,17 @@ def _graph_record(
         _matrix(adata, edges_key, entry.get("connectivities")),
         edges_key if edges_key in adata.obsp else None,
         nearest=_matrix(adata, nearest_key, entry.get("distances")),
-        has_distances=not (method.startswith("snn") or is_bbknn or is_custom),
+        has_distances=not (is_seurats or is_bbknn or is_custom),
         is_scanpys_default=key == DEFAULT_GRAPH and edges_key == "connectivities",
         use_rep=use_rep,
+        built_on=built_on,
         n_pcs=int(n_pcs or 0) or None,
         n_skipped=int(_number(params.get("n_skipped")) or 0),
         n_neighbors=_n_neighbors(params),
         metric=_METRIC_SYNONYMS.get(metric or "", metric),
         peculiarity=peculiarity,
         batch_balanced=is_bbknn,
-        shares_neighbors=method.startswith("snn"),
+        shares_neighbors=is_seurats,
         prune=_number(params.get("prune")),
     )
 
@@ -188,7 +196,8 @@ def clustering_record(adata: AnnData, column: str) -> Clustering | None:
     resolution = 1.0 if params["resolution"] is None else _number(params["resolution"])
     if resolution and _text(params.get("made_by")) == "Seurat":
         algorithm = _text(params.get("algorithm")) or "louvain"
-        return Clustering("seurat", resolution, algorithm, _text(params.get("neighbors_key")))
+        graph_key = _text(params.get("neighbors_key"))
+        return Clustering("seurat", resolution, algorithm, graph_key, graph_key is not None)
     n_iterations = _scalar(params.get("n_iterations"))
     if not (resolution and isinstance(n_iterations, Real)):
         return Clustering("other")

@@ -5,7 +5,7 @@ from anndata import AnnData
 from ..._checks import listing
 from ..embedding import Embedding, describe
 from .candidates import is_drawing, is_for_clustering, is_integrated, is_lsi, narrow_pca_hint
-from .evidence import Evidence
+from .evidence import Evidence, Places
 from .records import GraphRecord
 from .stacked import is_stacked
 
@@ -19,7 +19,9 @@ def on_choice(evidence: Evidence, embedding: Embedding, reason: str) -> list[str
     places = evidence.places
     if places.graph_is_named:
         return []
-    of_graphs = list(filter(None, map(places.built_on, places.graphs)))
+    of_graphs = list(
+        filter(None, map(places.built_on, filter(places.for_these_cells, places.graphs)))
+    )
     keys = dict.fromkeys(e.key for e in (*places.embeddings, *of_graphs) if e.key != embedding.key)
     if keys:
         advice = f"for {listing(keys, most=4, last='or')}, pass `use_rep`"
@@ -35,6 +37,11 @@ def on_choice(evidence: Evidence, embedding: Embedding, reason: str) -> list[str
 def on_misfit(evidence: Evidence, embedding: Embedding, graph: GraphRecord | None) -> list[str]:
     """A warning with the strongest reason to think that the labels were not made there."""
     where, labels = describe(embedding.key), f"The labels in {evidence.column!r}"
+    if graph is not None and graph.built_on:
+        return [
+            f"Clusters are judged in {embedding}, but {graph} was built on {graph.built_on}. "
+            "They may look less distinct here than where they were made."
+        ]
     if not is_for_clustering(embedding.key):
         if is_drawing(embedding.key) or evidence.places.graph_is_named:
             return []
@@ -138,8 +145,26 @@ def on_columns(
     return notices
 
 
-def on_few_columns(adata: AnnData, embedding: Embedding) -> list[str]:
-    hint, where = narrow_pca_hint(adata, embedding), describe(embedding.key)
+def on_no_embedding(adata: AnnData) -> str:
+    """The error, with advice that fits whether there is any expression."""
+    keys = listing(adata.obsm) or "no entries"
+    if adata.n_vars:
+        return (
+            "There is no PCA to work on. Run `sc.pp.pca(adata)`, or pass `use_rep`: 'X' for the "
+            f"expression matrix, or a key of `adata.obsm`, which has {keys}."
+        )
+    return (
+        f"There is no PCA to work on: `adata.obsm` has {keys}. Add the coordinates that were "
+        "clustered, such as the columns PC_1, PC_2 and so on, or name others with `use_rep`. In a "
+        "UMAP or t-SNE, clusters look more distinct than they are."
+    )
+
+
+def on_few_columns(places: Places, embedding: Embedding) -> list[str]:
+    hint, where = (
+        narrow_pca_hint(places.adata, embedding, places.embeddings),
+        describe(embedding.key),
+    )
     return (
         [f"Using {where}, which has only {len(embedding.columns)} columns. {hint}"] if hint else []
     )

@@ -103,14 +103,14 @@ def trace_origin(
     usable = graph is not None and (
         places.graph_is_named
         or places.built_on(graph) == embedding
-        or (use_rep is None and n_pcs is None and evidence.fits(graph))
+        or (use_rep is None and n_pcs is None and (evidence.fits(graph) or bool(graph.built_on)))
     )
     if graph is not None and not usable and not places.is_for_clustering(graph):
         graph = None  # Its number of neighbours was chosen for another purpose.
     notices, warnings = remarks.on_embedding(evidence, embedding, graph)
     if n_pcs is None:
         notices += remarks.on_columns(evidence, embedding, graph, origin.found_by)
-        warnings += remarks.on_few_columns(adata, embedding) if use_rep is None else []
+        warnings += remarks.on_few_columns(places, embedding) if origin.found_by == "fit" else []
     # A torn graph is better built anew, unless it is of a kind that we cannot build.
     is_too_torn = graph is None or graph.is_thin or (graph.is_torn and not graph.peculiarity)
     return replace(
@@ -145,28 +145,39 @@ def _trace(evidence: Evidence, named: Embedding | None, made_in: Embedding | Non
 def _by_graph(evidence: Evidence, graph: GraphRecord, of_graph: Embedding) -> tuple[Origin, str]:
     """The graph's embedding, unless the graph was rebuilt on it since; and the reason."""
     places, origin = evidence.places, Origin(of_graph, "graph", graph, evidence)
-    reason = f"{graph} was built on it"
-    others = [e for e in likely_sources(places.adata, places.embeddings) if e != of_graph]
+    reason, record = f"{graph} was built on it", evidence.clustering
+    is_logged = record is not None and record.is_logged and record.graph_key == graph.key
+    # Seurat's log still has the graphs that a later one of the same name has replaced.
+    replaced = {places.built_on(g): g for g in places.graphs if g.edges is None and not is_logged}
+    others = [embedding for embedding in replaced if embedding is not None]
+    keys = {embedding.key for embedding in others}
+    others += [e for e in likely_sources(places.adata, places.embeddings) if e.key not in keys]
+    others = [embedding for embedding in others if embedding != of_graph]
     if places.graph_is_named or evidence.labels is None or not others:
         return origin, reason
-    if len(places.graphs) > 1:
+    if len(places.graphs) > 1 and not is_logged:
         reason += ", and no other graph fits the labels better"
-    rival = _nearly_best(evidence, others)[0]
+    rival, *close = _nearly_best(evidence, others)
     lead = evidence.fit_in(rival).whole - evidence.fit_in(of_graph).whole
-    is_clustering, is_usual = evidence.clustering is not None, is_for_clustering(of_graph.key)
     # Annotations fit every embedding loosely, so with them a small lead says little.
-    if is_usual and lead <= (_BETTER if is_clustering else _FAR_BETTER):
-        fits_poorly = is_clustering and lead >= -_BETTER and not evidence.may_fit(graph)
+    may_be_rebuilt = record is not None and not is_logged
+    is_usual = is_for_clustering(of_graph.key)
+    holds_up = is_usual and lead <= (_BETTER if may_be_rebuilt else _FAR_BETTER)
+    if holds_up or evidence.was_clustered(graph):
+        in_doubt = (
+            may_be_rebuilt
+            and lead >= -_BETTER
+            and (rival in replaced or not evidence.may_fit(graph))
+        )
         is_refuted = lead > 0 and evidence.record_holds(graph) is False
-        in_doubt = fits_poorly or (is_refuted and not evidence.is_of_a_part(graph))
+        in_doubt |= is_refuted and not evidence.is_of_a_part(graph)
         return _with_close(origin, [rival] if in_doubt else []), reason
-    if evidence.was_clustered(graph):
-        return origin, reason
-    if is_usual and not is_clustering and _has_a_clustering(places.adata):
+    if is_usual and record is None and _has_a_clustering(places.adata):
         # The graph is the analysis's own, and these labels may be batches that it is meant to mix.
         return replace(origin, warnings=[remarks.on_rival(evidence, of_graph, rival)]), reason
     reason = f"the labels fit it, and do not seem to come from {graph} of {of_graph}"
-    return Origin(rival, "fit", None, evidence), reason
+    origin = Origin(rival, "fit", replaced.get(rival), evidence)
+    return _with_close(origin, [other for other in close if other in replaced]), reason
 
 
 def _has_a_clustering(adata: AnnData) -> bool:
@@ -184,6 +195,10 @@ def _by_fit(evidence: Evidence, graph: GraphRecord | None) -> tuple[Origin, str]
             f"The embedding {graph.use_rep!r}, on which {graph} was built, is gone. "
             f"Pass `use_rep`; `adata.obsm` has {listing(adata.obsm) or 'no entries'}."
         )
+    if graph is not None and graph.built_on and graph.use_rep:
+        return Origin(
+            claimed[0], "fit", graph, evidence
+        ), f"it stands in for what {graph} was built on"
     candidates = likely_sources(adata, places.embeddings)
     if evidence.labels is None:
         candidates = [pca for pca in principal_components(adata) if pca in candidates]
@@ -191,11 +206,7 @@ def _by_fit(evidence: Evidence, graph: GraphRecord | None) -> tuple[Origin, str]
         claimed = [embedding for embedding in claimed if embedding.key != "X"]  # Only a guess.
     candidates = list(dict.fromkeys([*claimed[:1], *candidates]))
     if not candidates:
-        raise MissingKeyError(
-            "There is no PCA to work on. Run `sc.pp.pca(adata)`, or pass `use_rep`: 'X' for the "
-            f"expression matrix, or a key of `adata.obsm`, which has "
-            f"{listing(adata.obsm) or 'no entries'}."
-        )
+        raise MissingKeyError(remarks.on_no_embedding(adata))
     if evidence.labels is None or len(candidates) == 1:
         return Origin(candidates[0], "fit", graph, evidence), "no neighbour graph points to another"
     best, *close = _nearly_best(evidence, candidates)

@@ -52,7 +52,7 @@ class Replayer:
         self._earlier = earlier_labels(self._labels)
         # A resolution means another granularity on other cells, so a record serves only for all.
         is_of_a_part = self._origin.evidence.is_of_a_part(self._origin.graph)
-        self._all_cells = len(self.rows) == len(self.cells.mask) and not is_of_a_part
+        self._all_cells = len(self.rows) == len(self.cells.codes) and not is_of_a_part
 
     def best(self, wanted: str) -> Replay:
         """By the `wanted` clusterer; for "auto" by the likelier, unless the other is better."""
@@ -87,7 +87,7 @@ class Replayer:
             wanted = "seurat" if made_by == "seurat" else "leiden"
         if wanted != "auto":
             return [seurat if wanted == "seurat" else leiden]
-        if made_by in ("leiden", "other"):
+        if made_by == "leiden" or (made_by == "other" and snn is None):
             return [leiden]
         is_like_seurat = made_by or snn or str(self._origin.evidence.column).startswith("seurat_")
         return [seurat, leiden] if is_like_seurat else [leiden, seurat]

@@ -1,10 +1,13 @@
 """The genes that separate each cluster from its nearest."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from ..._adata import Cells, NewResult
-from ..._adata.expression import Expression
+from ..._adata.cells import read_mask
+from ..._adata.expression import HAS_EXPRESSION, Expression
 from ..._checks import listing
 from ..._core.explain.genes import GeneContrast, contrast_genes
 from ..._core.explain.moments import GeneMoments
@@ -34,7 +37,9 @@ def explain_genes(
     if expression is None:
         result.notice("genes are left out: there is no `X` or `raw`, and no `layer` was named")
         return Findings()
-    moments, kind = read_moments(result, expression, cells, kind)
+    moments, kind = read_moments(
+        result, expression, _with_expression(result, expression, cells), kind
+    )
     overall = moments.variance_of(slice(None))
     if not overall.any():
         result.notice(f"genes are left out: all cells have the same values in {expression}")
@@ -76,6 +81,21 @@ def explain_genes(
         "n_measured": int(expression.is_gene.sum()),
     }
     return Findings(sentences, {"effective_genes": effective}, pd.concat(tables), params)
+
+
+def _with_expression(result: NewResult, expression: Expression, cells: Cells) -> Cells:
+    """Those of the `cells` that have any."""
+    if HAS_EXPRESSION not in expression.adata.obs.columns:
+        return cells
+    mask = cells.mask & read_mask(expression.adata, HAS_EXPRESSION)
+    codes = cells.codes[mask[cells.mask]]
+    if lacking := np.delete(np.array(cells.names), codes).tolist():
+        raise ValueError(
+            f"No cell of {listing(lacking)} has expression. Leave those out with `mask_obs`."
+        )
+    if len(codes) < len(cells.codes):
+        result.notice(f"genes are compared in the {len(codes):,} cells that have expression")
+    return replace(cells, mask=mask, codes=codes)
 
 
 def _table(

@@ -1,5 +1,7 @@
 """From the bytes of an rds or rda file to the R values in it."""
 
+import re
+import sys
 import warnings
 from pathlib import Path
 from typing import Any
@@ -9,47 +11,43 @@ from rdata.parser import DEFAULT_ALTREP_MAP, RObjectInfo, RObjectType, parse_dat
 
 from ..compression import unpacked
 from ..formats import TABLE_ROUTE
+from .stream import StreamParser
 from .values import RValue
 
-MAX_UNPACKED_BYTES = 4 * 2**30
-"""R's format has no index, so all of a file is parsed, in about three times this much memory."""
-_BYTES_AT_A_TIME = 2**24
+_USUAL_START = re.compile(rb"(RDX[23]\n)?X\n")
+_MOST_NESTED = 100_000
+"""The parser calls itself for each further entry of a pairlist, such as a workspace."""
 
 
-def parse(path: Path) -> RValue:
+def parse(path: Path, *, expression: bool) -> RValue:
     """What the file holds: one value for ``saveRDS``, a pairlist of named ones for ``save``."""
-    content = _unpack(path)
-    constructors = {**DEFAULT_ALTREP_MAP, b"deferred_string": numbers_as_text}
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # About parts that we do not convert.
-            parsed = parse_data(content, altrep_constructor_dict=constructors)  # type: ignore[arg-type]
-    except MemoryError:
-        raise MemoryError(
-            f"There is too little memory to read {path}. Instead, {TABLE_ROUTE}."
-        ) from None
-    except Exception as error:
-        raise ValueError(
-            f"Cannot read {path} as an R file: it is truncated or damaged, or holds a kind of "
-            f"value that only R reads ({error or type(error).__name__}). If R opens it, "
-            f"{TABLE_ROUTE}."
-        ) from error
+    constructors: Any = {**DEFAULT_ALTREP_MAP, b"deferred_string": numbers_as_text}
+    constructors[b"wrap_list"] = constructors[b"wrap_real"]
+    limit = sys.getrecursionlimit()
+    with unpacked(path) as stream, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # About parts that we do not convert.
+        start = _USUAL_START.match(stream.read(8))
+        stream.seek(start.end() if start else 0)
+        sys.setrecursionlimit(max(limit, _MOST_NESTED))
+        try:
+            if start:
+                parsed = StreamParser(stream, constructors, expression=expression).parse_all()
+                stream.read(1)  # A checksum at the end shows whether all was as it was written.
+            else:  # It is in text, or in the byte order of its machine.
+                parsed = parse_data(stream.read(), altrep_constructor_dict=constructors)
+        except MemoryError:
+            raise MemoryError(
+                f"There is too little memory to read {path}. Instead, {TABLE_ROUTE}."
+            ) from None
+        except Exception as error:
+            raise ValueError(
+                f"Cannot read {path} as an R file: it is truncated or damaged, or holds a kind of "
+                f"value that only R reads ({error or type(error).__name__}). If R opens it, "
+                f"{TABLE_ROUTE}."
+            ) from error
+        finally:
+            sys.setrecursionlimit(limit)
     return RValue(parsed.object, parsed.extra.encoding)
-
-
-def _unpack(path: Path) -> bytearray:
-    content = bytearray()
-    with unpacked(path) as stream:
-        while block := stream.read(_BYTES_AT_A_TIME):
-            content += block
-            if max(len(content), path.stat().st_size) > MAX_UNPACKED_BYTES:
-                limit = MAX_UNPACKED_BYTES / 2**30
-                raise ValueError(
-                    f"{path} is too large: unpacked, it is above the limit of {limit:g} GiB, and "
-                    f"reading it would take over {3 * limit:g} GiB of memory. Instead, "
-                    f"{TABLE_ROUTE}."
-                )
-    return content
 
 
 def numbers_as_text(state: Any) -> tuple[RObjectInfo, list[str | None]]:

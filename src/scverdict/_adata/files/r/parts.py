@@ -10,21 +10,27 @@ from scipy import sparse
 
 from .... import _log
 from ...._checks import listing
+from ...._types import Mask
+from ..cell_names import ROW_NAMES
 from .values import RValue
 
 
 @dataclass(frozen=True)
 class Expression:
-    """Cells x `genes` matrices: the one to explain clusters with, and the `counts` if it is not."""
+    """Cells x `genes` matrices: the one to explain clusters with, and the `counts` if it is not.
+
+    If they lack some cells, as a sketch does, those have zeros and `has_cell` is false for them.
+    """
 
     genes: list[str]
     X: Any
     counts: Any = None
+    has_cell: Mask | None = None
 
 
-def cell_table(columns: RValue, barcodes: Sequence[str], n_cells: int) -> pd.DataFrame:
-    """The columns that are plain vectors; cells without `barcodes` are numbered from 1."""
-    values, left_out = {}, []
+def cell_table(columns: RValue, row_names: Sequence[str], n_cells: int) -> pd.DataFrame:
+    """The columns that are plain vectors, after one of the `row_names` if there are any."""
+    values, left_out = {ROW_NAMES: np.array(row_names, dtype=object)} if row_names else {}, []
     for name, column in columns.pairs():
         vector = column.column()
         if vector is None or name in values:
@@ -33,17 +39,17 @@ def cell_table(columns: RValue, barcodes: Sequence[str], n_cells: int) -> pd.Dat
             values[name] = vector
     if left_out:
         _log.notice(f"left out the columns {listing(left_out)}, which are nested or named twice")
-    return pd.DataFrame(values, index=list(barcodes) or [str(i + 1) for i in range(n_cells)])
+    return pd.DataFrame(values, index=range(n_cells))
 
 
 def data_frame(frame: RValue) -> pd.DataFrame:
-    """One of base R's tables, with its row names as the barcodes."""
+    """One of base R's tables."""
     row_names = frame.slot("row.names")
     numbers = row_names.numbers()
-    only_counted = len(numbers) == 2 and np.isnan(numbers[0])  # R stores 1 to n as NA and -n.
-    if only_counted:
-        return cell_table(frame, [], abs(int(numbers[1])))
-    return cell_table(frame, row_names.names() or [str(number) for number in numbers], 0)
+    if len(numbers) == 2 and np.isnan(numbers[0]):  # R stores 1 to n as NA and -n.
+        numbers = np.arange(abs(int(numbers[1]))) + 1
+    names = row_names.names() or [str(number) for number in numbers]
+    return cell_table(frame, names, len(names))
 
 
 def obsm_keys(names: Sequence[str]) -> dict[str, str]:

@@ -7,6 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from ...._checks import listing, missing_key
+from ...expression import HAS_EXPRESSION
 from ..formats import TABLE_ROUTE
 from ..table import cells_from_frame
 from .parsing import parse
@@ -26,13 +27,14 @@ def read_r(
     coordinates: str | Sequence[str] | None,
 ) -> AnnData:
     """A Seurat object, a SingleCellExperiment, or a data frame of cells."""
-    chosen = _choose(path, parse(path), object_name)
+    expression = expression or assay is not None
+    chosen = _choose(path, parse(path, expression=expression), object_name)
     if _is_frame(chosen):
         return cells_from_frame(data_frame(chosen), path, coordinates)
     if coordinates is not None:
         raise ValueError("`coordinates` is for tables. To choose a reduction, pass `use_rep`.")
     try:
-        return _convert(chosen, expression or assay is not None, assay)
+        return _convert(chosen, path, expression, assay)
     except (AttributeError, IndexError, TypeError) as error:
         raise ValueError(
             f"The object in {path} is not laid out as its class usually is ({error}). Instead, "
@@ -40,8 +42,8 @@ def read_r(
         ) from error
 
 
-def _convert(value: RValue, expression: bool, assay: str | None) -> AnnData:
-    adata = read_seurat(value) if is_seurat(value) else read_sce(value)
+def _convert(value: RValue, path: Path, expression: bool, assay: str | None) -> AnnData:
+    adata = read_seurat(value) if is_seurat(value) else read_sce(value, path)
     if not expression:
         return adata
     if is_seurat(value):
@@ -50,6 +52,8 @@ def _convert(value: RValue, expression: bool, assay: str | None) -> AnnData:
 
 
 def _with_expression(adata: AnnData, expression: Expression) -> AnnData:
+    if expression.has_cell is not None:
+        adata.obs[HAS_EXPRESSION] = expression.has_cell
     layers = {} if expression.counts is None else {"counts": expression.counts}
     return AnnData(
         expression.X,

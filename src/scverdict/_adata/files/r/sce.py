@@ -1,9 +1,12 @@
 """The parts of a SingleCellExperiment, or of a class built on it."""
 
+from pathlib import Path
+
 import numpy as np
 from anndata import AnnData
 
 from ...._checks import missing_key
+from ..cell_names import ROW_NAMES, by_row_names, named_by_cell
 from .parts import Expression, cell_table, cells_by_genes, obsm_keys
 from .values import RValue
 
@@ -12,11 +15,12 @@ def is_sce(value: RValue) -> bool:
     return bool(value.slot("colData") and value.slot("int_colData"))
 
 
-def read_sce(sce: RValue) -> AnnData:
+def read_sce(sce: RValue, path: Path) -> AnnData:
     """Its ``colData`` and its reduced dimensions."""
     table = sce.slot("colData")
     n_cells = int(table.slot("nrows").numbers()[0])
-    adata = AnnData(obs=cell_table(table.slot("listData"), table.slot("rownames").names(), n_cells))
+    obs = cell_table(table.slot("listData"), table.slot("rownames").names(), n_cells)
+    adata = AnnData(obs=by_row_names(obs) if ROW_NAMES in obs else named_by_cell(obs, path))
     reductions = sce.slot("reducedDims")  # Older releases kept them in a slot of their own.
     if not reductions:
         reductions = sce.slot("int_colData").slot("listData").item("reducedDims")

@@ -7,6 +7,7 @@ import pandas as pd
 from anndata import AnnData
 
 from ...._types import Floats
+from ..cell_names import by_row_names
 from .command_log import add_records
 from .parts import data_frame, obsm_keys, placing
 from .values import RValue
@@ -18,15 +19,14 @@ def is_seurat(value: RValue) -> bool:
 
 def read_seurat(seurat: RValue) -> AnnData:
     """With its command log as the records that scanpy would keep in ``uns``."""
-    adata = AnnData(obs=data_frame(seurat.slot("meta.data")))
+    adata = AnnData(obs=by_row_names(data_frame(seurat.slot("meta.data"))))
     _add_identities(adata.obs, seurat.slot("active.ident"))
     reductions = seurat.slot("reductions").items()
     keys = obsm_keys(list(reductions))
     for name, reduction in reductions.items():
         adata.obsm[keys[name]] = _coordinates(reduction.slot("cell.embeddings"), adata.obs_names)
     for name, graph in seurat.slot("graphs").items().items():
-        if not name.endswith(("_nn", "wknn")):  # Those are only steps to the graphs to cluster.
-            adata.obsp[name] = _edges(graph, adata.obs_names)
+        adata.obsp[name] = _edges(graph, adata.obs_names)
     add_records(adata, seurat.slot("commands"), keys)
     return adata
 

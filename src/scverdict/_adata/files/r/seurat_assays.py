@@ -8,38 +8,55 @@ from scipy import sparse
 
 from .... import _log
 from ...._checks import listing, missing_key
+from ...expression import HAS_EXPRESSION
 from .parts import Expression, cells_by_genes, placing
 from .values import RValue
+
+_KINDS = ("data", "counts")
 
 
 def read_seurat_expression(seurat: RValue, assay: str | None, barcodes: pd.Index) -> Expression:
     """An assay's normalised values and its counts; the counts alone if there are no others."""
     assays = seurat.slot("assays").items()
     if assay is None:
-        assay = _default_assay(assays, seurat.slot("active.assay").names())
+        assay = _default_assay(assays, seurat.slot("active.assay").names(), len(barcodes))
         if len(assays) > 1:
             others = listing([name for name in assays if name != assay], last="or")
             _log.notice(f"reading the assay {assay!r}; for {others}, pass `assay`")
     if assay not in assays:
         raise missing_key(assay, "the object's assays (`assay`)", assays)
-    genes = _genes(assays[assay])
-    data = _joined(assays[assay], assay, "data", genes, barcodes)
-    counts = _joined(assays[assay], assay, "counts", genes, barcodes)
+    genes, cells = _genes(assays[assay]), _cells(assays[assay])
+    data, counts = (_joined(assays[assay], assay, kind, genes, barcodes) for kind in _KINDS)
     if data is None and counts is None:
         raise ValueError(
-            f"The assay {assay!r} has neither data nor counts for all {len(barcodes):,} cells. "
-            f"Pass another `assay`; the object has {listing(assays)}."
+            f"The assay {assay!r} has neither data nor counts for all its cells. Pass another "
+            f"`assay`; the object has {listing(assays)}."
         )
-    return Expression(genes, counts) if data is None else Expression(genes, data, counts)
+    has_cell = None if len(cells) == len(barcodes) else barcodes.isin(cells)
+    if has_cell is not None:
+        _log.notice(
+            f"the assay {assay!r} has only {len(cells):,} of the {len(barcodes):,} cells, which "
+            f"`adata.obs[{HAS_EXPRESSION!r}]` marks; the others have zeros"
+        )
+    if data is None:
+        return Expression(genes, counts, None, has_cell)
+    return Expression(genes, data, counts, has_cell)
 
 
-def _default_assay(assays: dict[str, RValue], active: list[str]) -> str:
-    """The active one, unless it lacks counts, as the corrected values of an integration do."""
-    by_preference = [name for name in (*active, "RNA", *assays) if name in assays]
-    for name in by_preference:
-        if _layers(assays[name], "counts"):
-            return name
-    return by_preference[0] if by_preference else "RNA"
+def _default_assay(assays: dict[str, RValue], active: list[str], n_cells: int) -> str:
+    """The active one, unless another is better: with counts that we can read, of all cells.
+
+    An integration's corrected values have no counts, and beside a sketch the rest is often on disk.
+    """
+
+    def faults(name: str) -> tuple[bool, bool]:
+        counts = _layers(assays[name], "counts").values()
+        is_readable = bool(counts) and all(layer.matrix() is not None for layer in counts)
+        return not is_readable, len(_cells(assays[name])) < n_cells
+
+    return min(
+        (name for name in (*active, "RNA", *assays) if name in assays), key=faults, default="RNA"
+    )
 
 
 def _layers(assay: RValue, kind: str) -> dict[str, RValue]:
@@ -54,10 +71,19 @@ def _layers(assay: RValue, kind: str) -> dict[str, RValue]:
 
 
 def _genes(assay: RValue) -> list[str]:
-    for slot in ("features", "data", "counts"):
-        if names := assay.slot(slot).axis_names(0):
-            return names
-    return []
+    return (
+        assay.slot("features").axis_names(0)
+        or assay.slot("data").axis_names(0)
+        or assay.slot("counts").axis_names(0)
+    )
+
+
+def _cells(assay: RValue) -> list[str]:
+    return (
+        assay.slot("cells").axis_names(0)
+        or assay.slot("data").axis_names(1)
+        or assay.slot("counts").axis_names(1)
+    )
 
 
 def _names_in(assay: RValue, layer: str, axis: int) -> list[str]:
@@ -70,11 +96,11 @@ def _names_in(assay: RValue, layer: str, axis: int) -> list[str]:
 
 
 def _joined(assay: RValue, name: str, kind: str, genes: list[str], barcodes: pd.Index) -> Any:
-    """The layers of a kind as one cells x genes matrix; None unless they have each cell once."""
+    """A kind of layers as one cells x genes matrix; None unless they have its cells once each."""
     layers = _layers(assay, kind)
     cells = {layer: _names_in(assay, layer, 1) for layer in layers}
     in_order = [cell for own in cells.values() for cell in own]
-    if sorted(in_order) != sorted(barcodes):
+    if not layers or sorted(in_order) != sorted(_cells(assay)):
         return None
     blocks = []
     for layer, values in layers.items():

@@ -1,15 +1,14 @@
 """One R value, converted a part at a time. Whole objects hold much that has no Python form."""
 
-from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from rdata.parser import CharFlags
 from scipy import sparse
 
 from ...._types import AnyArray
+from .stream import decode
 
 _NULL_IN_A_SLOT = b"\x01NULL\x01"
 
@@ -123,13 +122,7 @@ class RValue:
         return RValue(node, self._encoding)
 
     def _decode(self, characters: Any) -> str | None:
-        if characters is None or isinstance(characters, str):  # From `numbers_as_text`.
+        if characters is None or isinstance(characters, str):  # Decoded in parsing.
             return characters
-        raw, flags = characters.value, characters.info.gp
-        if raw is None:
-            return None
-        if raw.isascii() or not flags & CharFlags.LATIN1:
-            for encoding in ("utf-8", self._encoding or "utf-8"):
-                with suppress(UnicodeDecodeError, LookupError):
-                    return raw.decode(encoding)
-        return raw.decode("latin-1")
+        raw = characters.value
+        return None if raw is None else decode(raw, characters.info.gp, self._encoding)

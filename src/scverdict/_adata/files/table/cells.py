@@ -1,10 +1,12 @@
 """From a table's columns to an AnnData: barcodes, labels, measurements and embeddings."""
 
+import io
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from itertools import chain, islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,20 +14,14 @@ from anndata import AnnData
 
 from .... import _log
 from ...._checks import listing
-from ...._types import Texts
+from ..cell_names import ROW_NAMES, named_by_cell
 from .columns import typed
 from .coordinates import find_embeddings
-from .numbers import CoordinateReader, as_number
-from .rows import Row, open_rows
+from .numbers import MISSING, as_number, decimal_mark, to_numbers
+from .rows import Layout, open_rows
 
-_ROWS_AT_A_TIME = 2_000
-_BARCODE_NAMES = re.compile(
-    r"|x|\.\.\.1|unnamed: 0|index|rownames?|cells?|(cell.?)?(barcode|id|name)s?"
-)
+_ROWS_TO_INSPECT, _ROWS_AT_A_TIME = 500, 10_000
 _SUMMARY_WORDS = re.compile(r"((grand )?totals?|sum|mean|average):?", re.IGNORECASE)
-
-Block = tuple[Sequence[int], Texts]
-"""The numbers of some rows' lines, and their fields as a (rows, columns) array of text."""
 
 
 def read_table(
@@ -36,24 +32,54 @@ def read_table(
     label_columns: Sequence[str] = (),
 ) -> AnnData:
     """A CSV or TSV file. The `label_columns` are known to hold labels, whatever they look like."""
-    with open_rows(path, encoding) as (header, rows):
-        _refuse_repeated_names(path, header)
-        blocks = _blocks(rows)
-        first = next(blocks, None)
-        if first is None:
+    with open_rows(path, encoding) as (layout, rows):
+        _refuse_repeated_names(path, layout.header)
+        first = list(islice(rows, _ROWS_TO_INSPECT))
+        if not first:
             raise ValueError(f"{path} has a header but no cells. Export the table again.")
-        sample = dict(zip(header, first[1].T, strict=True))
-        embeddings = find_embeddings(path, header, lambda x: _has_fractions(sample[x]), coordinates)
+        sample = _parse([text for _, text in first], layout, [], ".")
+        embeddings = find_embeddings(
+            path, layout.header, lambda name: _has_fractions(sample[name]), coordinates
+        )
         numeric = list(dict.fromkeys(chain(*embeddings.values())))
-        others = [name for name in header if name and name not in numeric]
-        places = {name: header.index(name) for name in (*numeric, *others)}
-        if unnamed := [i for i, name in enumerate(header) if not name and any(first[1][:, i])]:
-            places[""] = unnamed[0]
-        numbers, texts = _read_blocks(path, places, numeric, chain([first], blocks))
-    _refuse_summary_row(path, texts)
-    barcodes = _take_barcodes(texts)
-    obs = {name: typed(values, name in label_columns) for name, values in texts.items()}
-    return _assemble(path, pd.DataFrame(obs, index=barcodes, copy=False), numbers, embeddings)
+        decimal, rows, blocks = (
+            decimal_mark(sample[numeric].to_numpy().flat),
+            chain(first, rows),
+            [],
+        )
+        while block := list(islice(rows, _ROWS_AT_A_TIME)):
+            lines, texts = zip(*block, strict=True)
+            blocks.append(_parse(texts, layout, numeric, decimal))
+            for name in numeric:
+                if blocks[-1][name].dtype.kind not in "iuf":
+                    fields = _parse(texts, layout, [], decimal)[name]
+                    blocks[-1][name] = to_numbers(fields, decimal, path, lines)
+    table = pd.concat(blocks, ignore_index=True)
+    fields = table.drop(columns=numeric)
+    _refuse_summary_row(path, fields)
+    fields = named_by_cell(fields, path)
+    obs = {name: typed(fields[name].to_numpy(), name in label_columns) for name in fields}
+    return _assemble(pd.DataFrame(obs, index=fields.index, copy=False), table, embeddings)
+
+
+def _parse(rows: Sequence[str], layout: Layout, numeric: list[str], decimal: str) -> pd.DataFrame:
+    """Columns that are not `numeric` stay text. Of the unnamed ones, one with values is kept."""
+    names: dict[int, Any] = dict(enumerate(layout.header))
+    table = pd.read_csv(
+        io.StringIO("".join(rows)),
+        sep=layout.separator,
+        header=None,
+        skipinitialspace=True,
+        dtype={place: object for place, name in names.items() if name not in numeric},
+        na_values={place: MISSING for place, name in names.items() if name in numeric},
+        keep_default_na=False,
+        decimal=decimal,
+        float_precision="round_trip",
+        low_memory=False,
+    )
+    unnamed = [place for place, name in names.items() if name == ROW_NAMES]
+    with_values = [place for place in unnamed if table[place].str.strip().any()]
+    return table.drop(columns=list(set(unnamed) - set(with_values[:1]))).rename(columns=names)
 
 
 def cells_from_frame(
@@ -67,7 +93,7 @@ def cells_from_frame(
         raise ValueError(
             f"{listing(others)} in {path} cannot be `coordinates`: they are no numbers."
         )
-    return _assemble(path, table.drop(columns=numeric), table[numeric], embeddings)
+    return _assemble(named_by_cell(table.drop(columns=numeric), path), table, embeddings)
 
 
 def _refuse_repeated_names(path: Path, header: list[str]) -> None:
@@ -78,61 +104,19 @@ def _refuse_repeated_names(path: Path, header: list[str]) -> None:
         )
 
 
-def _blocks(rows: Iterator[Row]) -> Iterator[Block]:
-    while block := list(islice(rows, _ROWS_AT_A_TIME)):
-        lines, fields = zip(*block, strict=True)
-        yield lines, np.array(fields, dtype=object)
+def _has_fractions(fields: pd.Series) -> bool:
+    return any((as_number(text) or 0) % 1 > 0 for text in fields)
 
 
-def _has_fractions(fields: Texts) -> bool:
-    numbers = np.array([as_number(text) for text in fields], dtype=float)  # None becomes NaN.
-    return bool((numbers[np.isfinite(numbers)] % 1).any())
-
-
-def _read_blocks(
-    path: Path, places: dict[str, int], numeric: list[str], blocks: Iterable[Block]
-) -> tuple[pd.DataFrame, dict[str, Texts]]:
-    """Of the columns at these `places` in a row, the `numeric` ones and, as text, the others."""
-    reader, others = CoordinateReader(path, numeric), [x for x in places if x not in numeric]
-    numbers, texts = [], []
-    for lines, fields in blocks:
-        numbers.append(reader.read(fields[:, [places[name] for name in numeric]], lines))
-        texts.append(fields[:, [places[name] for name in others]])
-    reader.check_commas()
-    columns = dict(zip(others, np.concatenate(texts).T, strict=True))
-    return pd.DataFrame(np.concatenate(numbers), columns=numeric, copy=False), columns
-
-
-def _refuse_summary_row(path: Path, texts: dict[str, Texts]) -> None:
+def _refuse_summary_row(path: Path, fields: pd.DataFrame) -> None:
     """A spreadsheet's row of totals would pass for a cell, far from all the others."""
-    for values in texts.values():
-        if _SUMMARY_WORDS.fullmatch(values[-1].strip()) and values[-1] not in values[:-1]:
+    for values in fields.to_numpy().T:
+        if _SUMMARY_WORDS.fullmatch(str(values[-1]).strip()) and values[-1] not in values[:-1]:
             raise ValueError(f"The last row of {path} is a {values[-1]!r}, and no cell. Delete it.")
 
 
-def _take_barcodes(texts: dict[str, Texts]) -> pd.Index | None:
-    """Remove and return the column that names the cells, if one does.
-
-    That is the unnamed one, else one with a different value in each row that is named like barcodes
-    or holds no numbers.
-    """
-    named_so = [name for name in texts if _BARCODE_NAMES.fullmatch(name.lower())]
-    of_words = [name for name, values in texts.items() if as_number(values[0]) is None]
-    for name in (*named_so, *of_words):
-        barcodes = pd.Index([text.strip() for text in texts[name]])
-        if barcodes.is_unique or not name:
-            del texts[name]
-            return barcodes
-    return None
-
-
-def _assemble(
-    path: Path, obs: pd.DataFrame, numbers: pd.DataFrame, embeddings: dict[str, list[str]]
-) -> AnnData:
-    if isinstance(obs.index, pd.RangeIndex):
-        _log.notice(f"no column of {path} names the cells, so they are numbered from 1")
-        obs = obs.reindex(range(len(numbers))).set_axis([str(i + 1) for i in range(len(numbers))])
-    obsm = {key: numbers[columns].to_numpy(np.float64) for key, columns in embeddings.items()}
+def _assemble(obs: pd.DataFrame, table: pd.DataFrame, embeddings: dict[str, list[str]]) -> AnnData:
+    obsm = {key: table[columns].to_numpy(np.float64) for key, columns in embeddings.items()}
     spans = [f"{key} ({columns[0]} to {columns[-1]})" for key, columns in embeddings.items()]
     _log.notice(f"the table's coordinates are {', '.join(spans)}")
     return AnnData(obs=obs, obsm={key: np.ascontiguousarray(x) for key, x in obsm.items()})

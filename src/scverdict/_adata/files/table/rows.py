@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import chain, islice
 from pathlib import Path
 from typing import IO
@@ -26,28 +27,38 @@ _MARKED_ENCODINGS = {
 _UNDECODED = re.compile("[\x00\udc80-\udcff]")
 """A null, or a byte that the error handler "surrogateescape" has passed on."""
 
-Row = tuple[int, list[str]]
-"""The number of its line in the file, and its fields."""
+_WELL_QUOTED = re.compile(r'(?:[^"]++|(?<![^\t;,| ])"(?:[^"]|"")*+"(?![^;,|\s]))*+')
 
 
 @dataclass(frozen=True)
-class _Layout:
+class Layout:
     """`header` is on line `header_line`, and has a name for each field of a row."""
 
     separator: str
     header_line: int
     header: list[str]
 
+    @property
+    def header_rows(self) -> list[list[str]]:
+        """As it may be written: R's ``write.table`` gives the row names no field."""
+        return [self.header, self.header[1:]]
+
+    @cached_property
+    def last_name(self) -> str:
+        return next(filter(None, reversed(self.header)))
+
 
 @contextmanager
-def open_rows(path: Path, encoding: str | None) -> Iterator[tuple[list[str], Iterator[Row]]]:
-    """The names of the columns, and the rows below them, each with a field for every name."""
+def open_rows(
+    path: Path, encoding: str | None
+) -> Iterator[tuple[Layout, Iterator[tuple[int, str]]]]:
+    """The layout, and each row's line number and text, which has a field for every name."""
     with unpacked(path) as stream:
         lines = _lines(path, stream, encoding)
         first_lines = list(islice(lines, _LINES_TO_INSPECT))
         try:
             layout = _find_layout(path, first_lines)
-            yield layout.header, _body(path, chain(first_lines, lines), layout)
+            yield layout, _body(path, chain(first_lines, lines), layout)
         except csv.Error as error:
             raise ValueError(
                 f"Cannot read {path} as a table ({error}). Look for a quotation mark that is "
@@ -70,7 +81,9 @@ def _lines(path: Path, stream: IO[bytes], encoding: str | None) -> Iterator[str]
                     "table, save it as UTF-8, or name its encoding, such as `encoding='cp1252'` "
                     "for Excel on Windows. scverdict also reads h5ad, h5mu, zarr, rds and rda."
                 )
-            yield line
+            # R's write.table puts a backslash before a quotation mark, where others double it.
+            is_escaped = '\\"' in line and not _WELL_QUOTED.fullmatch(line)
+            yield line.replace('\\"', '""') if is_escaped else line
     except UnicodeError:
         raise ValueError(
             f"{path} is not whole {encoding.upper()} text. Save it as UTF-8."
@@ -88,15 +101,7 @@ def _marked_encoding(start: bytes) -> str | None:
     return "utf-16-be" if zeros == [True, False, True, False] else None
 
 
-def _split(lines: Iterable[str], separator: str) -> Iterator[Row]:
-    """The rows that are not empty."""
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    for fields in reader:
-        if any(field.strip() for field in fields):
-            yield reader.line_num, fields
-
-
-def _find_layout(path: Path, lines: list[str]) -> _Layout:
+def _find_layout(path: Path, lines: list[str]) -> Layout:
     """The one whose separator gives the most columns. Spaces separate only if nothing else does."""
     layouts = [layout for each in _SEPARATORS if (layout := _layout_with(each, lines))]
     if not layouts:
@@ -107,10 +112,12 @@ def _find_layout(path: Path, lines: list[str]) -> _Layout:
     return max(layouts, key=lambda layout: (layout.separator != " ", len(layout.header)))
 
 
-def _layout_with(separator: str, lines: list[str]) -> _Layout | None:
+def _layout_with(separator: str, lines: list[str]) -> Layout | None:
     """The header is the first row that is about as full as most rows; a title is not."""
-    rows = list(_split(lines, separator))
-    if len(rows) < 2:
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    rows = [(reader.line_num, fields) for fields in reader if _n_filled(fields)]
+    unquoted = ("".join(line.split('"')[::2]) for line in lines)
+    if len(rows) < 2 or not any(separator in line for line in unquoted):
         return None
     width = _commonest(len(fields) for _, fields in rows[1:])
     n_filled = _commonest(_n_filled(fields) for _, fields in rows[1:])
@@ -120,7 +127,7 @@ def _layout_with(separator: str, lines: list[str]) -> _Layout | None:
         if len(fields) >= width - 1 and _n_filled(fields) >= max(2, n_filled - 1):
             names = [field.strip() for field in fields]
             has_name_for_barcodes = len(names) >= width  # R's write.table gives them none.
-            return _Layout(separator, number, names if has_name_for_barcodes else ["", *names])
+            return Layout(separator, number, names if has_name_for_barcodes else ["", *names])
     return None
 
 
@@ -132,16 +139,33 @@ def _n_filled(fields: list[str]) -> int:
     return sum(bool(field.strip()) for field in fields)
 
 
-def _body(path: Path, lines: Iterable[str], layout: _Layout) -> Iterator[Row]:
-    width = len(layout.header)
-    for number, fields in _split(lines, layout.separator):
-        if number <= layout.header_line or fields == layout.header:  # Joined files repeat it.
+def _body(path: Path, lines: Iterator[str], layout: Layout) -> Iterator[tuple[int, str]]:
+    """Only a line that is not plainly a whole row is split here; pandas splits the rest."""
+    width, separator = len(layout.header), layout.separator
+    numbered = enumerate(lines, 1)
+    for number, line in numbered:
+        if number <= layout.header_line:
             continue
+        is_whole = line.count(separator) == width - 1 and not _spans_fields(line, separator)
+        if is_whole and line.strip(f'{separator}" \t\r\n') and layout.last_name not in line:
+            yield number, line
+            continue
+        rest = (later for _, later in numbered)  # A quoted field may go on in them.
+        fields = next(csv.reader(chain([line], rest), delimiter=separator, skipinitialspace=True))
+        if not _n_filled(fields) or [field.strip() for field in fields] in layout.header_rows:
+            continue  # Joined files repeat the header.
         missing_names = layout.header[len(fields) :]
         if any(missing_names) or _n_filled(fields[width:]):
             raise ValueError(
                 f"Line {number} of {path} has {len(fields)} fields, but the header on line "
                 f"{layout.header_line} has {width}. The file may be cut short, have a note below "
-                f"the table, or have an unquoted {layout.separator!r} in a value. Mend that line."
+                f"the table, or have an unquoted {separator!r} in a value. Mend that line."
             )
-        yield number, fields[:width] + missing_names
+        quoted = (field.replace('"', '""') for field in fields[:width] + missing_names)
+        yield number, separator.join(f'"{field}"' for field in quoted) + "\n"
+
+
+def _spans_fields(line: str, separator: str) -> bool:
+    """Whether quotation marks hide a separator or the end of the line; spaces may run together."""
+    quoted = "".join(line.split('"')[1::2])
+    return separator in quoted or line.count('"') % 2 == 1 or (separator == " " and "  " in line)
