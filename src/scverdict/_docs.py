@@ -21,6 +21,7 @@ REFERENCES = {
     "AUDIT": "The method is this package's own: see :doc:`/methods/audit`.",
     "EXPLAIN": "The method is this package's own: see :doc:`/methods/explain`.",
     "SWEEP": "The method is this package's own: see :doc:`/methods/sweep`.",
+    "CURATE": "The steps are in :doc:`/curate`.",
     "STORED": "Every tool's fields are listed in :doc:`/stored`.",
 }
 _PASSAGES = {

@@ -6,15 +6,16 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from ._adata import StoredResult, result_keys
+from ._adata import StoredResult, find_result, result_keys
 from ._adata.access import check_adata
+from ._adata.results.advice import decision_sheet
 from ._adata.results.loading import load_by_key_or_column, owned_fields
 from ._adata.results.uns_values import from_stored
 from ._checks import missing_key
 from ._docs import documented
 from ._summary import Summary, summarize
 
-__all__ = ["cells", "clusters", "matrix", "results", "summary", "table"]
+__all__ = ["cells", "clusters", "decisions", "matrix", "results", "summary", "table"]
 
 
 @documented
@@ -22,8 +23,8 @@ def summary(adata: AnnData, key: str) -> Summary:
     """What a tool found and how to read it, over the few columns that matter.
 
     In a terminal or a notebook, nothing is cut off; :func:`clusters` and :func:`table` have all
-    the columns. For an audit it shows each verdict with its whole reason, the flags of
-    :func:`~scverdict.tl.explain` if that has run, and the merges. For a sweep it shows the
+    the columns. For an audit it shows the advice and the verdict on each cluster, the markers and
+    flags of :func:`~scverdict.tl.explain` if that has run, and the merges. For a sweep it shows the
     recommendation. It is also a DataFrame.
 
     Parameters
@@ -71,6 +72,39 @@ def clusters(adata: AnnData, key: str) -> pd.DataFrame:
     '7'
     """
     return table(adata, key, "clusters").set_index("cluster")
+
+
+@documented
+def decisions(
+    adata: AnnData, groupby: str | None = None, *, key: str | None = None
+) -> pd.DataFrame:
+    """The sheet for :func:`~scverdict.tl.curate`, filled in with our advice.
+
+    It is indexed by cluster, and has ``n_cells``, ``verdict``, ``flags``, ``markers`` and
+    ``advice``. Edit its ``label`` and ``note``. Clusters with one label are merged, and the label
+    "drop" leaves a cluster out. Flags and markers need :func:`~scverdict.tl.explain`.
+
+    Parameters
+    ----------
+    adata
+        The object that holds the audit.
+    groupby
+        The column that was audited.
+    key
+        The key of the audit, if it was stored with `key_added`.
+
+    References
+    ----------
+    {CURATE}
+
+    Examples
+    --------
+    {PBMC}
+    >>> vd.tl.audit(adata, "louvain", stability=False)
+    >>> vd.get.decisions(adata, "louvain").loc["4", "advice"]
+    'keep'
+    """
+    return decision_sheet(find_result(adata, "audit", groupby=groupby, key=key))
 
 
 @documented

@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 import subprocess
+import warnings
 from datetime import date
 from html import unescape
 
@@ -46,7 +47,7 @@ def in_browser(page, script, width=1280):
     probe = (
         "<script>const $ = (s) => document.querySelector(s);"
         "const $$ = (s) => [...document.querySelectorAll(s)];"
-        f"parent.postMessage(JSON.stringify((() => {{ {script} }})()), '*');</script></body>"
+        f"parent.postMessage(JSON.stringify((() => {{ {script} }})()) ?? '', '*');</script></body>"
     )
     page.with_name("inner.html").write_text(
         page.read_text("utf-8").replace("</body>", probe), "utf-8"
@@ -165,3 +166,33 @@ def test_the_first_screen_has_the_answer_and_a_phone_needs_no_sideways_scrolling
     overflow = """$$('details').forEach((each) => (each.open = true));
         return document.documentElement.scrollWidth - document.documentElement.clientWidth"""
     assert in_browser(page, overflow, width=375) == 0
+
+
+def test_names_typed_in_the_page_reach_the_map_outlast_a_reload_and_can_be_applied(adata, page):
+    names = [["A", "=1+1"], ["A", ""], ['<b>"x", y', "NA"], ["drop", "γδ"], ["'@z", ""]]
+    typing = f"""$$('.to-name').forEach((row, i) => row.querySelectorAll('input').forEach((x, j) => {{
+            x.value = {json.dumps(names)}[i][j];
+            x.dispatchEvent(new Event('input', {{bubbles: true}}));
+        }}));"""
+    saving = """let parts;
+        window.Blob = class extends Blob { constructor(...x) { super(...x); parts = x[0]; } };
+        HTMLAnchorElement.prototype.click = () => {};
+        $('#save-sheet').click();
+        return {
+            file: parts.join(''),
+            colors: $$('#naming-map use').sort((a, b) => a.dataset.cluster - b.dataset.cluster).map(
+                (x) => x.getAttribute('stroke')),
+            labels: $$('#naming-map .alone').map((x) => x.textContent),
+        };"""
+    reloading = (
+        f"if (!location.hash) {{ {typing} location.hash = 'x'; location.reload(); return; }}"
+    )
+    found = in_browser(page, reloading + saving)
+    assert found["colors"][0] == found["colors"][1] != found["colors"][2]
+    assert sorted(found["labels"]) == ["'@z", '<b>"x", y', "A"]
+    sheet = page.with_name("sheet.csv")
+    sheet.write_text(found["file"], encoding="utf-8", newline="")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", vd.ScverdictWarning)
+        curated = vd.tl.curate(adata, "label", sheet, key=KEY, key_added="type", copy=True)
+    assert vd.get.clusters(curated, "type")[["label", "note"]].to_numpy().tolist() == names

@@ -13,10 +13,11 @@ from .._types import Floats, Mask
 from .access import obs_column
 from .labels import Labels, encode
 
+_DEPTH = re.compile(
+    r"total_counts|n_counts|n_?umis?|ncount_.+|n_genes_by_counts|n_?genes?|nfeature_.+"
+)
 _USUAL_COVARIATES = re.compile(
-    r"total_counts|n_counts|n_?umis?|ncount_.+"  # The depth.
-    r"|n_genes_by_counts|n_?genes?|nfeature_.+"
-    r"|(pct_counts|percent|pct)_(mt|mito|ribo|rb|hb)|mito_(fraction|frac|ratio)"
+    _DEPTH.pattern + r"|(pct_counts|percent|pct)_(mt|mito|ribo|rb|hb)|mito_(fraction|frac|ratio)"
     r"|subsets_(mt|mito)_percent"
     r"|doublet_scores?|predicted_doublets?|scdblfinder_(score|class)"
     r"|s_score|g2m_score|phase"
@@ -43,6 +44,11 @@ def read_covariates(
             with suppress(ValueError):
                 covariates[name] = _read_covariate(adata, name, mask)
     return covariates
+
+
+def is_depth(name: str) -> bool:
+    """Whether a column counts each cell's molecules or genes, or is the logarithm of that."""
+    return bool(_DEPTH.fullmatch(name.lower().replace(".", "_").removeprefix("log1p_")))
 
 
 def _read_covariate(adata: AnnData, name: str, mask: Mask) -> Covariate:

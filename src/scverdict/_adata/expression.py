@@ -13,12 +13,15 @@ from scipy import sparse
 
 from .._checks import missing_key
 from .._types import Floats, Ints, Mask, Texts
-from .access import in_memory, obs_column
+from .access import in_memory, obs_column, take_rows
 
 HAS_EXPRESSION = "has_expression"
 """A column of ``obs``, if only some cells have values, as after reading the assay of a sketch."""
 _VALUES_IN_BLOCK = 2**23
 """Zeros included."""
+_FEW = 10
+"""If fewer than one cell in so many is wanted, the others are not read."""
+_COUNTS = re.compile(r"(raw|umi)?[._ ]?(counts?|umis?)", re.IGNORECASE)
 _TOTALS = re.compile(r"total_counts|n_counts|n_?umis?|ncount_.+|total|sum", re.IGNORECASE)
 _SYMBOLS = re.compile(r"(gene|feature|hgnc|mgi)?[._ ]?(symbol|name)s?", re.IGNORECASE)
 _IDENTIFIER = re.compile(r"ENS[A-Z]*[0-9]{6,}.*|FBgn[0-9]+|WBGene[0-9]+|[0-9]+")
@@ -112,6 +115,16 @@ class Expression:
             if len(kept):
                 yield self._block(cells.start + kept, genes, self._read(cells, genes, kept))
 
+    def read_cells(self, mask: Mask, genes: Ints | None = None) -> Any:
+        """The values of a few cells as CSR, in these rising `genes` or in all."""
+        parts = []
+        for block in self.blocks(mask):
+            values, first, end = block.values, block.genes.start, block.genes.stop
+            if genes is not None:
+                values = values[:, genes[(first <= genes) & (genes < end)] - first]
+            parts.append(sparse.csr_array(values))
+        return (sparse.hstack if self.by_genes else sparse.vstack)(parts, format="csr")
+
     def slices(self) -> list[tuple[slice, slice]]:
         """The cells and the genes of each block."""
         n_cells, n_genes = self.matrix.shape
@@ -120,14 +133,18 @@ class Expression:
         return [(cells, slice(0, n_genes)) for cells in _parts(n_cells, n_genes)]
 
     def _read(self, cells: slice, genes: slice, kept: Ints) -> Any:
-        values = in_memory(self.matrix[:, genes] if self.by_genes else self.matrix[cells])
+        if not self.by_genes and len(kept) < (cells.stop - cells.start) / _FEW:
+            values = in_memory(take_rows(self.matrix, cells.start + kept))
+        else:
+            values = in_memory(self.matrix[:, genes] if self.by_genes else self.matrix[cells])
+            values = values if len(kept) == values.shape[0] else values[kept]
         if values.dtype.kind not in "biuf":
             raise ValueError(f"{self} holds values that are not numbers. Pass another `layer`.")
         values = values.astype(np.float64)  # A copy, which sum_duplicates may then change.
         if sparse.issparse(values):
             values = sparse.csc_array(values) if self.by_genes else sparse.csr_array(values)
             values.sum_duplicates()
-        return values if len(kept) == values.shape[0] else values[kept]
+        return values
 
     def _block(self, rows: Ints, genes: slice, values: Any) -> Block:
         """With zeros in place of what is not finite, and of the features that are no genes."""
@@ -175,6 +192,20 @@ def find_expression(
             return None
         matrix = adata.layers[layer]
     return Expression(adata, matrix, *_features(adata.var, gene_symbols, "`adata.var`"), layer)
+
+
+def other_counts(expression: Expression, mask: Mask) -> Expression | None:
+    """Beside an `expression` that is none: a layer named so, ``X`` or ``raw``, if it has counts."""
+    adata = expression.adata
+    layers = [name for name in adata.layers if name is not None and _COUNTS.fullmatch(name)]
+    places = [*((name, None) for name in layers), (None, False), (None, adata.raw is not None)]
+    for layer, use_raw in places:
+        other = find_expression(adata, layer=layer, use_raw=use_raw, gene_symbols=None)
+        if other is not None and str(other) != str(expression):
+            entries = next(other.blocks(mask)).entries
+            if entries.any() and entries.min() >= 0 and np.array_equal(entries, np.rint(entries)):
+                return other
+    return None
 
 
 def _features(var: Any, column: str | None, where: str) -> tuple[pd.DataFrame, Texts]:

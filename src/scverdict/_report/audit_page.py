@@ -1,13 +1,12 @@
 """The audit's page, from what to do down to the methods. All text from the data is escaped."""
 
-from collections.abc import Iterator
 from html import escape
 
 from .._adata import StoredResult
-from .._adata.basis import default_basis
+from .._adata.results.advice import advise, find_curation
 from .._adata.results.explanations import find_explanation
 from .._summary import audit_headline
-from . import explanation, format1
+from . import curation, explanation, format1, naming
 from .advice import advice
 from .document import CAVEAT, Section, items, note_sentences, page, parameters
 from .figures import figures
@@ -33,18 +32,24 @@ def audit_page(audit: StoredResult, basis: str | None, source: str | None) -> st
         why = list(explanation.section(explained.stored, audit))
         methods += explanation.method_sentences(explained.stored)
         parts = {**parts, "explain": explained.stored.params}
+    advised, curated = advise(audit, explained), find_curation(audit)
+    notes = notes if curated is None else [*curated.notes, *notes]
     notes = note_sentences(audit, notes)
     see_notes = ' <a href="#notes"><b>Read the notes on this result too.</b></a>' if notes else ""
-    first_screen = [
-        f'<p class="lead">{escape(audit_headline(audit))}{see_notes}</p>',
-        advice(audit, explained),
-        CAVEAT,
-        f'<div class="overview">{"".join(_overview(audit, basis))}</div>',
-    ]
+    overview, naming_map = _overview(audit, basis, is_curated=curated is not None)
+    first_screen = [f'<p class="lead">{escape(audit_headline(audit))}{see_notes}</p>']
+    if curated is None:
+        opening = Section("What to do", [*first_screen, advice(advised), CAVEAT, overview])
+    else:
+        methods = [*curation.method_sentences(curated), *methods]
+        opening = Section(
+            "From clusters to types", [*first_screen, *curation.section(curated, overview)]
+        )
     sections = [
-        Section("What to do", first_screen),
+        opening,
         Section("Notes", [items(notes, "notes")] if notes else []),
-        Section("Verdicts", list(verdict_section(audit, explained))),
+        Section("Verdicts", list(verdict_section(audit, advised, explained))),
+        Section("Name the clusters", list(naming.section(audit, advised, naming_map))),
         Section("Why the clusters differ", why),
         Section("Figures", list(images)),
         Section(
@@ -56,8 +61,11 @@ def audit_page(audit: StoredResult, basis: str | None, source: str | None) -> st
     return page(f"Cluster audit: {audit.groupby}", source, sections)
 
 
-def _overview(audit: StoredResult, basis: str | None) -> Iterator[str]:
-    """The two maps if there is an embedding to draw on, and the tree if the audit has one."""
+def _overview(audit: StoredResult, basis: str | None, *, is_curated: bool) -> tuple[str, str]:
+    """Any maps and tree for the first screen, and any map for naming the clusters.
+
+    Curated labels are shown without the merges that the audit would make.
+    """
     table = audit["clusters"].assign(color=audit.colors)
     largest_first = table.sort_values("n_cells", ascending=False, kind="stable")
     by_group = largest_first.groupby("fine", sort=False)
@@ -70,9 +78,9 @@ def _overview(audit: StoredResult, basis: str | None) -> Iterator[str]:
         if len(rows) > 1
     ]
     merges = key(merged, "merges")
-    drawn = []
-    if basis or default_basis(audit.adata):
-        drawn = list(maps(audit, basis, leaders, merges))
-    yield from drawn
+    *shown, naming_map = maps(audit, basis, leaders, merges) or [""]
+    if is_curated:
+        return "".join(shown[:1]), naming_map
     if audit["format"] > 1:
-        yield from tree(audit, merged_colors, "" if drawn else merges)
+        shown += tree(audit, merged_colors, "" if shown else merges)
+    return f'<div class="overview">{"".join(shown)}</div>', naming_map

@@ -3,8 +3,11 @@
 from collections.abc import Iterator
 from html import escape
 
+import numpy as np
+
 from .. import pl
 from .._adata import StoredResult
+from .._adata.results.explanations import checked_flags
 from .._adata.results.merged_names import mention
 from .._summary import as_sentence, explain_headline
 from .images import image
@@ -13,6 +16,12 @@ _VALUES = {
     "counts": "counts normalised to 10,000 per cell and logged",
     "log": "log expression",
     "scaled": "scaled expression",
+}
+_CHECKS = {
+    "doublet": "A cluster was called doublets if its mean counts were a sum of those of two larger "
+    "clusters, and at least 80% of its cells had a part of both.",
+    "state": "A cluster was called a state if, without its 25 top genes, its cells fell back into "
+    "unrelated clusters. Depth raised no flag where genes differed by more than it could explain.",
 }
 
 
@@ -65,13 +74,20 @@ def method_sentences(explained: StoredResult) -> list[str]:
             f"behind that difference was below {limits['effective_genes']:g}."
         )
     if explained["batches"] is not None:
+        keys = ", ".join(np.ravel(p["batch_key"]))
         sentences.append(
-            f"A cluster was flagged if it came from one batch ({p['batch_key']}), or from at most "
+            f"A cluster was flagged if it came from one batch ({keys}), or from at most "
             "about half as many as random sets of as many cells did, beyond chance."
         )
     if explained["covariates"] is not None:
         sentences.append(
             f"A cluster was flagged if one covariate ({', '.join(p['covariates'])}) separated it "
             f"from its nearest with an area under the ROC curve of at least {limits['auc']:g}."
+        )
+    sentences += [_CHECKS[flag] for flag in checked_flags(explained) if flag in _CHECKS]
+    if "n_samples" in explained["clusters"]:
+        sentences.append(
+            "A separation replicated in a sample with at least three cells of both clusters if it "
+            "was above 3.3 SD there, on Fisher's axis as fitted to the other samples."
         )
     return sentences

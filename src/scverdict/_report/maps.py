@@ -1,4 +1,4 @@
-"""The cells by cluster and by merged labels, as two SVG maps that share their dots."""
+"""The cells by cluster and by merged labels, as SVG maps that share their dots."""
 
 from collections.abc import Iterator, Sequence
 from html import escape
@@ -6,6 +6,7 @@ from html import escape
 import numpy as np
 
 from .._adata import StoredResult, read_basis
+from .._adata.basis import default_basis
 from .._types import Codes, Floats
 from ..pl._shared.label_places import place_labels, start_of_leader
 from ..pl._shared.maps import label_sizes, map_labels, thin
@@ -22,12 +23,17 @@ _TO_BASELINE = 0.35
 """From the middle of a line, likewise."""
 
 
-def maps(audit: StoredResult, basis: str | None, leaders: Codes, merges: str) -> Iterator[str]:
-    """`leaders` (K,) has the largest cluster of each one's group; `merges` is the key to those."""
+def maps(audit: StoredResult, basis: str | None, leaders: Codes, merges: str) -> list[str]:
+    """By cluster, after merging, and one to show typed names; none if there is nothing to draw.
+
+    `leaders` (K,) has the largest cluster of each one's group, and `merges` is the key to those.
+    """
+    if not (basis or default_basis(audit.adata)):
+        return []
     name, points = read_basis(audit.adata, basis)
     used = audit.obs("_confidence").notna().to_numpy() & np.isfinite(points).all(axis=1)
     if not used.any():
-        return
+        return []
     points, codes = _onto_the_page(points[used]), audit.labels().codes[used]
     size = _LARGE_FONT if len(audit.names) <= _FEW_CLUSTERS else _SMALL_FONT
     numbers = [str(i + 1) for i in range(len(audit.names))]
@@ -37,20 +43,23 @@ def maps(audit: StoredResult, basis: str | None, leaders: Codes, merges: str) ->
     dots = "".join(_dots(points, codes, len(audit.names)))
     drawn_on = escape(name.removeprefix("X_").upper())
 
-    yield f"<figure><h3>Your {counted(len(labels), 'cluster')}, on the {drawn_on}</h3>"
-    yield _svg(
-        "cluster-map", audit, audit.colors, f"<defs>{dots}</defs>", _labels(placed, alone, size)
-    )
+    own_labels = _labels(placed, alone, size)
+    by_cluster = _svg("cluster-map", audit, audit.colors, f"<defs>{dots}</defs>", own_labels)
     if numbered:
         entries = zip(labels, audit.names, audit.colors, strict=True)
-        yield key(
-            [(f"{number}: {cluster}", color) for number, cluster, color in entries], "numbers"
+        by_cluster += key(
+            [(f"{number}: {name}", color) for number, name, color in entries], "numbers"
         )
     groups = counted(audit["clusters"]["fine"].nunique(), "group")
-    yield f'</figure><figure><h3>After merging: <span class="cut-count">{groups}</span></h3>'
     merged_colors = [audit.colors[leader] for leader in leaders]
-    yield _svg("merged-map", audit, merged_colors, "", _labels(placed, leaders, size))
-    yield f"{merges}</figure>"
+    merged = _svg("merged-map", audit, merged_colors, "", _labels(placed, leaders, size))
+    return [
+        f"<figure><h3>Your {counted(len(labels), 'cluster')}, on the {drawn_on}</h3>"
+        f"{by_cluster}</figure>",
+        f'<figure><h3>After merging: <span class="cut-count">{groups}</span></h3>'
+        f"{merged}{merges}</figure>",
+        _svg("naming-map", audit, audit.colors, "", own_labels),
+    ]
 
 
 def counted(n: int, noun: str) -> str:

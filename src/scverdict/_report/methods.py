@@ -76,7 +76,7 @@ def _origin_sentences(audit: StoredResult) -> list[str]:
         name = "Seurat's FindClusters" if origin["clusterer"] == "seurat" else "Leiden"
         how = f", recorded as {name} at resolution {origin['resolution']:g}"
     if origin["n_clusters"] > len(audit.names):
-        return [f"They merge the {origin['n_clusters']} clusters of {origin['made_as']}{how}."]
+        return [f"They merge {origin['n_clusters']} clusters of {origin['made_as']}{how}."]
     return [f"They are the clusters of {origin['made_as']}{how}."] if how else []
 
 

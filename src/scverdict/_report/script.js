@@ -93,6 +93,80 @@ function enableSlider(tree) {
   show();
 }
 
+// A spreadsheet would run some texts as formulas, unless they begin with an apostrophe.
+function csvField(text) {
+  const isRisky = /^'*(\s*[=+\-@]|[\t\r])/.test(text) && !/^-[0-9]+$/.test(text);
+  return `"${isRisky ? "'" : ""}${text.replaceAll('"', '""')}"`;
+}
+
+function enableNaming(form) {
+  const rows = all(".to-name", form);
+  const inputs = all("input", form);
+  const typed = (row, name) => row.querySelector(`[name="${name}"]`).value.trim();
+  const store = `scverdict ${form.dataset.column} ${form.dataset.store}`;
+  let isKept = true;
+
+  function show() {
+    const labels = rows.map((row) => typed(row, "label"));
+    const size = (cluster) => Number(rows[cluster].dataset.n_cells);
+    const leaders = new Map(); // The largest cluster with each name.
+    labels.forEach((label, cluster) => {
+      if (!leaders.has(label) || size(cluster) > size(leaders.get(label))) leaders.set(label, cluster);
+    });
+    const isNamed = (label) => label !== "" && label.toLowerCase() !== "drop";
+    labels.forEach((label, cluster) => {
+      const leader = leaders.get(label);
+      const color = isNamed(label) ? rows[leader].dataset.color : "#dddddd";
+      const onMap = (tag) => all(`#naming-map ${tag}[data-cluster="${cluster}"]`);
+      rows[cluster].style.borderColor = color;
+      onMap("use").forEach((dots) => dots.setAttribute("stroke", color));
+      for (const group of onMap("g")) {
+        group.setAttribute("class", isNamed(label) && leader === cluster ? "alone" : "follower");
+        all("text", group).forEach((line, i) => (line.textContent = i ? "" : label));
+      }
+    });
+    const unnamed = labels.filter((label) => label === "").length;
+    document.getElementById("naming-count").textContent =
+      `Names: ${[...leaders.keys()].filter(isNamed).length}.` +
+      (unnamed ? ` Clusters without one: ${unnamed}.` : "") +
+      (isKept ? "" : " This browser keeps nothing, so save before you leave.");
+  }
+
+  // Only what was changed is kept, so that a later report shows its own advice on the rest.
+  const place = (input) => `${input.name} ${input.parentElement.dataset.cluster}`;
+  function keep() {
+    const changed = inputs.filter((input) => input.value !== input.defaultValue);
+    try {
+      localStorage.setItem(store, JSON.stringify(changed.map((x) => [place(x), x.value])));
+    } catch {
+      isKept = false;
+    }
+    show();
+  }
+
+  function save() {
+    const fixed = ["cluster", "n_cells", "verdict", "flags", "markers", "advice"];
+    const lines = rows.map((row) =>
+      [...fixed.map((name) => row.dataset[name]), typed(row, "label"), typed(row, "note")].map(csvField),
+    );
+    const text = [[...fixed, "label", "note"], ...lines].map((line) => `${line.join(",")}\r\n`);
+    const link = document.createElement("a");
+    link.href = URL.createObjectURL(new Blob(["\ufeff", ...text], { type: "text/csv" }));
+    link.download = `${form.dataset.column}_decisions.csv`;
+    link.click();
+  }
+
+  try {
+    const kept = new Map(JSON.parse(localStorage.getItem(store)) ?? []);
+    inputs.forEach((input) => (input.value = kept.get(place(input)) ?? input.value));
+  } catch {
+    isKept = false;
+  }
+  form.addEventListener("input", keep);
+  document.getElementById("save-sheet").addEventListener("click", save);
+  show();
+}
+
 // A link to a cluster opens its evidence.
 function openTarget() {
   const target = document.getElementById(location.hash.slice(1));
@@ -101,6 +175,7 @@ function openTarget() {
 
 all("table.sortable").forEach(enableSorting);
 all("[data-tree]").forEach(enableSlider);
+all("#naming").forEach(enableNaming);
 all(".needs-script").forEach((element) => (element.hidden = false));
 addEventListener("hashchange", openTarget);
 openTarget();

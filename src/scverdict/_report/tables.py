@@ -28,7 +28,7 @@ def table_opening(text_headings: Iterable[str], scores: Mapping[str, Score]) -> 
         f'<th scope="col" class="number" title="{escape(score.help)}">{score.label}</th>'
         for score in scores.values()
     ]
-    return f'<table class="sortable"><thead><tr>{"".join(headings)}</tr></thead>'
+    return f'<table class="sortable stacking"><thead><tr>{"".join(headings)}</tr></thead>'
 
 
 def score_help(scores: Mapping[str, Score]) -> str:

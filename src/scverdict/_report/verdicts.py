@@ -19,7 +19,7 @@ from .tables import Score, score_help, table_opening
 _MEANINGS = {
     "distinct": "It stands apart from every other cluster.",
     "adjacent": "It touches another: neighbouring states, or part of a continuum.",
-    "indistinct": "The data does not tell it from another. Merge them, or find other evidence.",
+    "indistinct": "The data does not tell it from another.",
     "too_small": "It has too few cells to judge.",
 }
 _MARKS = {
@@ -62,31 +62,33 @@ def cluster_anchor(cluster: int) -> str:
     return f"cluster-{cluster}"
 
 
-def verdict_section(audit: StoredResult, explained: Explanation | None) -> Iterator[str]:
-    table = audit["clusters"]
+def verdict_section(
+    audit: StoredResult, advised: pd.DataFrame, explained: Explanation | None
+) -> Iterator[str]:
+    table, is_curated = advised.reset_index(), "note" in advised
     scores = {name: score for name, score in _SCORES.items() if name in table}
     yield (
         '<p class="quiet">Click a cluster&#39;s reason to see its evidence. <span '
         'class="needs-script" hidden>Click a heading to sort.</span></p>'
     )
     yield score_help(scores)
-    yield table_opening(["Cluster", "Verdict"], scores)
+    yield table_opening(["Cluster", "Note" if is_curated else "Advice", "Verdict"], scores)
     with_plots = _clusters_to_plot(audit)
     for cluster, row in enumerate(table.to_dict("records")):
-        flags = None if explained is None else explained.flags.loc[row["cluster"]]
         yield f'<tbody id="{cluster_anchor(cluster)}">'
         yield f'<tr><th scope="row">{escape(row["cluster"])}</th>'
-        yield _verdict_cell(row, flags)
+        yield f"<td>{escape(row['note']) if is_curated else advice_badge(row['advice'])}</td>"
+        yield _verdict_cell(row)
         if not row.get("reproduced", True):
             row["tightness"] = np.nan
         yield from (score.cell(row[name]) for name, score in scores.items())
-        yield f'</tr><tr><td class="reason" colspan="{2 + len(scores)}"><details>'
+        yield f'</tr><tr><td class="reason" colspan="{3 + len(scores)}"><details>'
         yield f'<summary>{escape(row["reason"])}</summary><div class="evidence">'
         if cluster in with_plots:
             alt = f"The cells of {row['cluster']} and of its nearest cluster"
             plot = picture(alt, pl.pair, audit, clusters=row["cluster"])
             yield f"<figure>{plot}<figcaption>{_PAIR_CAPTION}</figcaption></figure>"
-        yield f"<div>{''.join(_genes_and_flags(row['cluster'], explained))}</div>"
+        yield f"<div>{''.join(_genes_and_flags(row, explained))}</div>"
         yield "</div></details></td></tr></tbody>"
     yield "</table>"
     meanings = {badge(verdict): text for verdict, text in _MEANINGS.items()}
@@ -94,6 +96,8 @@ def verdict_section(audit: StoredResult, explained: Explanation | None) -> Itera
     if explained is not None:
         meanings |= {_flag(flag): text for flag, text in FLAGS.items()}
     yield definitions(meanings, "help")
+    if is_curated:
+        return
     for level, which in (("fine", "the indistinct clusters"), ("coarse", "adjacent ones too")):
         if merges := merged_members(table, level):
             yield f'<h3 id="{level}-merges">The {level} labels merge {which}</h3>'
@@ -110,21 +114,23 @@ def _clusters_to_plot(audit: StoredResult) -> set[int]:
     return set(partnered.nsmallest(_MOST_PAIR_PLOTS, "separation").index)
 
 
-def _verdict_cell(row: dict[str, Any], flags: pd.Series | None) -> str:
+def _verdict_cell(row: dict[str, Any]) -> str:
     words = [badge(row["verdict"]), *(_mark(mark) for mark in _MARKS if row.get(mark))]
-    if flags is not None and flags["flags"]:
-        words += map(_flag, flags["flags"].split(","))
+    if row.get("flags"):
+        words += map(_flag, row["flags"].split(","))
     return f'<td data-value="{list(_MEANINGS).index(row["verdict"])}">{" ".join(words)}</td>'
 
 
-def _genes_and_flags(cluster: str, explained: Explanation | None) -> Iterator[str]:
+def _genes_and_flags(row: dict[str, Any], explained: Explanation | None) -> Iterator[str]:
     if explained is None:
         yield (
             '<p class="quiet">For its genes and flags, run <code>vd.tl.explain</code> first, or '
             "add <code>--explain</code> to the command.</p>"
         )
         return
-    own = explained.flags.loc[cluster]
+    own = explained.flags.loc[row["cluster"]]
+    if row.get("apart_in"):
+        yield f"<p>It stays apart from its nearest in {row['apart_in']} samples that have both.</p>"
     if own["flags"]:
         yield f'<p class="flagged">{escape(own["reason"])}</p>'
     else:
@@ -135,6 +141,10 @@ def _genes_and_flags(cluster: str, explained: Explanation | None) -> Iterator[st
 
 def badge(verdict: str) -> str:
     return f'<span class="verdict {escape(verdict)}">{escape(verdict.replace("_", " "))}</span>'
+
+
+def advice_badge(word: str) -> str:
+    return f'<span class="verdict {word}">{word.capitalize()}</span>'
 
 
 def _mark(column: str) -> str:

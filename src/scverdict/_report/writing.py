@@ -24,8 +24,9 @@ def report(
     """Write the result of :func:`~scverdict.tl.audit` as one HTML file that needs no network.
 
     If :func:`~scverdict.tl.explain` has run on the same labels, or on the audit's merged ones, the
-    report has its flags and genes too. With ``key="sweep"``, it is the report of
-    :func:`~scverdict.tl.sweep`.
+    report has its flags and genes too. A reader can name the clusters in it, and save the sheet for
+    :func:`~scverdict.tl.curate`. For curated labels it shows every decision. With ``key="sweep"``,
+    it is the report of :func:`~scverdict.tl.sweep`.
 
     Parameters
     ----------

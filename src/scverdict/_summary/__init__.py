@@ -3,14 +3,22 @@
 from .. import _log
 from .._adata import StoredResult
 from . import audit, hypothesis_tests, scales, scores
-from .audit import audit_headline, explain_headline
+from .audit import audit_headline, curation_headline, explain_headline
 from .display import Summary
 
-__all__ = ["Summary", "as_sentence", "audit_headline", "explain_headline", "summarize"]
+__all__ = [
+    "Summary",
+    "as_sentence",
+    "audit_headline",
+    "curation_headline",
+    "explain_headline",
+    "summarize",
+]
 
 _BY_TOOL = {
     "audit": audit.audit,
     "cut": audit.cut,
+    "curate": audit.curate,
     "explain": audit.explain,
     "sweep": audit.sweep,
     "pmc": scores.pmc,

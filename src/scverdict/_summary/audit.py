@@ -1,29 +1,24 @@
 """The summaries of the audit, of its cuts and explanations, and of the sweep."""
 
+import numpy as np
 import pandas as pd
 
 from .._adata import StoredResult
 from .._adata.colors import VERDICT_COLORS
-from .._adata.results.explanations import FLAGS, find_explanation, top_genes
+from .._adata.results.advice import DROP, advise, apart_in, find_curation
+from .._adata.results.explanations import FLAGS, find_explanation, top_genes, top_markers
 from .._adata.results.keys import default_key
 from .._adata.results.loading import embedding_text
 from .._adata.results.merges import doubt_sentences, merged_members
+from .._checks import listing
 from .display import Summary, summary_of
 
-_AUDIT_COLUMNS = [
-    "n_cells",
-    "verdict",
-    "borderline",
-    "hides_two",
-    "flags",
-    "separation",
-    "nearest",
-    "hplus",
-    "tightness",
-    "reproduced",
-    "reason",
-    "flag_reason",
+_SHOWN = [
+    *["advice", "note", "verdict", "borderline", "n_cells", "separation", "nearest", "apart_in"],
+    *["tightness", "reproduced", "flags", "markers", "remark"],
 ]
+_ALSO_HELD = ["hides_two", "hplus", "reason", "flag_reason"]
+_MARKERS_IN_A_ROW = 3
 _SWEEP_COLUMNS = [
     "n_clusters",
     "n_distinct",
@@ -39,13 +34,58 @@ _SWEEP_COLUMNS = [
 
 
 def audit(stored: StoredResult) -> Summary:
-    table, below = _audit_table(stored), _merges(stored["clusters"])
+    table = advise(stored, find_explanation(stored))
+    above = [audit_headline(stored), _advice_line(table)]
+    below = [*_scale(stored, table), *_merges(stored["clusters"])]
+    if curation := find_curation(stored):
+        above, below = [above[0], curation_headline(curation)], _scale(stored, table)
+        table = table.drop(columns="advice")
     explained = default_key(stored.adata, "explain", stored.groupby)
     if "flags" not in table and explained in stored.adata.uns:
         below.append(
             f"The flags of {explained!r} are left out, as they are for other cells or labels."
         )
-    return summary_of(table, audit_headline(stored), below=below)
+    if "markers" in table:
+        table["markers"] = table["markers"].str.split(", ").str[:_MARKERS_IN_A_ROW].str.join(", ")
+    shown = [name for name in _SHOWN if name in table]
+    if stored["format"] == 1:
+        shown.insert(shown.index("n_cells") + 1, "overlap")
+    summary = summary_of(table.filter([*shown, *_ALSO_HELD]), *above, below=below)
+    summary.hidden = _ALSO_HELD
+    return summary
+
+
+def _advice_line(table: pd.DataFrame) -> str:
+    """Such as "Advice: merge 0 + 3; check 7; keep the other 5."."""
+    parts = []
+    for word in ("merge", "split", "drop", "check"):
+        chosen = table[table["advice"] == word]
+        names = (
+            chosen.groupby("label", sort=False).groups.values() if word == "merge" else chosen.index
+        )
+        texts = [" + ".join(each) if word == "merge" else each for each in names]
+        if texts:
+            parts.append(f"{word} {listing(texts, quoted=False)}")
+    if n_kept := (table["advice"] == "keep").sum():
+        parts.append(f"keep the other {n_kept}" if parts else "keep every cluster")
+    return f"Advice: {'; '.join(parts)}."
+
+
+def _scale(stored: StoredResult, table: pd.DataFrame) -> list[str]:
+    """How to read the columns, said once."""
+    if stored["format"] == 1:
+        return []
+    limits = stored["thresholds"]
+    text = (
+        "Separation is in standard deviations from the nearest cluster. One population cut in two "
+        f"gives about 2.7; up to {limits['fine']:.1f} is indistinct, and a clear gap starts at "
+        f"{limits['coarse']:.1f}."
+    )
+    if "apart_in" in table:
+        text += " apart_in counts the samples in which the two stay apart."
+    if "tightness" in table:
+        text += " Tightness is 1 if re-clustering always finds the same cells."
+    return [text]
 
 
 def cut(stored: StoredResult) -> Summary:
@@ -54,6 +94,28 @@ def cut(stored: StoredResult) -> Summary:
         f"Cutting the tree of {stored.params['key']!r} merges {len(stored.names)} clusters into "
         f"{stored['n_clusters']}. The labels are in `obs[{stored.key!r}]`.",
     )
+
+
+def curate(stored: StoredResult) -> Summary:
+    table = stored["clusters"].set_index("cluster")
+    table["advice"] += np.where(table["against_advice"], " (overruled)", "")
+    return summary_of(table[["n_cells", "label", "advice", "note"]], curation_headline(stored))
+
+
+def curation_headline(curation: StoredResult) -> str:
+    """From how many clusters to how many labels, and what was dropped or overruled."""
+    steps, table = curation["steps"], curation["clusters"]
+    last = steps[steps["step"] == steps["step"].max()]
+    dropped = last["label"] == DROP
+    text = (
+        f"The {len(table)} clusters of {curation.groupby} were curated into the "
+        f"{last['label'][~dropped].nunique()} labels of {curation.key}."
+    )
+    if dropped.any():
+        text += f" {last['n_cells'][dropped].sum():,} cells were dropped."
+    if (against := table["cluster"][table["against_advice"]]).size:
+        text += f" Our advice was overruled for {listing(against, quoted=False)}."
+    return text
 
 
 def explain(stored: StoredResult) -> Summary:
@@ -77,11 +139,14 @@ def audit_headline(audit: StoredResult) -> str:
     ]
     n_hiding = table["hides_two"].sum() if "hides_two" in table else 0
     hiding = f" Two groups are hidden in {n_hiding} of the clusters." if n_hiding else ""
+    merging = (
+        f" Merging leaves {table['fine'].nunique()} in the fine labels, and "
+        f"{table['coarse'].nunique()} in the coarse."
+    )
     return (
         f"{audit.groupby}: {len(table)} cluster{'s' if len(table) > 1 else ''} of "
         f"{params['n_cells']:,} cells, in {embedding_text(audit)}: "
-        f"{', '.join(tally)}. Merging leaves {table['fine'].nunique()} in the fine labels, "
-        f"and {table['coarse'].nunique()} in the coarse.{hiding}"
+        f"{', '.join(tally)}.{'' if find_curation(audit) else merging}{hiding}"
     )
 
 
@@ -98,23 +163,16 @@ def explain_headline(explained: StoredResult) -> str:
 
 def _explain_table(explained: StoredResult) -> pd.DataFrame:
     table = explained["clusters"].set_index("cluster")
+    if explained.entry.get("markers") is not None:
+        table["markers"] = pd.Series(top_markers(explained, _MARKERS_IN_A_ROW))
+    if "n_samples" in table:
+        table["apart_in"] = apart_in(explained)
     if explained["genes"] is not None:
         for direction in ("higher", "lower"):
             table[direction] = top_genes(explained, direction, 3)
     return table.filter(
-        ["n_cells", "nearest", "flags", "within_batches", "higher", "lower", "reason"]
+        ["n_cells", "markers", "flags", "nearest", "apart_in", "higher", "lower", "reason"]
     )
-
-
-def _audit_table(audit: StoredResult) -> pd.DataFrame:
-    table = audit["clusters"].set_index("cluster")
-    columns = list(_AUDIT_COLUMNS)
-    if audit["format"] == 1:
-        columns[columns.index("separation")] = "overlap"
-    if explanation := find_explanation(audit):
-        table["flags"] = explanation.flags["flags"]
-        table["flag_reason"] = explanation.flags["reason"]
-    return table.filter(columns)
 
 
 def _merges(table: pd.DataFrame) -> list[str]:

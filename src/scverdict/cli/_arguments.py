@@ -29,16 +29,25 @@ def make_parser() -> argparse.ArgumentParser:
     audit.add_argument(
         "--groupby", metavar="COLUMN", help="the cluster labels; leave out to list the candidates"
     )
-    _add_input(audit)
-    _add_output(audit)
-    _add_thresholds(audit).add_argument(
-        "--n-components",
-        type=_number_or_bic,
-        metavar="N",
-        help="Gaussians per cluster, or bic, for curved clusters (default: 1)",
+    audit.add_argument(
+        "--decisions", type=Path, metavar="SHEET.csv", help="write a sheet to fill in for curate"
     )
-    _add_stability(audit)
-    _add_explanation(audit)
+    curate = command("curate", "apply a sheet of decisions, and audit the final labels")
+    add = curate.add_argument
+    add("--groupby", required=True, metavar="COLUMN", help="the cluster labels")
+    add("--decisions", required=True, type=Path, metavar="SHEET.csv", help="the filled-in sheet")
+    add("--parts", metavar="COLUMN", help="the column with the parts of a cluster that is split")
+    for each in (audit, curate):
+        _add_input(each)
+        _add_output(each)
+        _add_thresholds(each).add_argument(
+            "--n-components",
+            type=_number_or_bic,
+            metavar="N",
+            help="Gaussians per cluster, or bic, for curved clusters (default: 1)",
+        )
+        _add_stability(each)
+        _add_explanation(each)
 
     sweep = command("sweep", "compare clusterings, and recommend a resolution")
     _add_clusterings(sweep)
@@ -75,7 +84,7 @@ def _add_input(parser: argparse.ArgumentParser) -> None:
     add("--modality", metavar="NAME", help="the part of an h5mu, such as rna, or joint")
     add("--object-name", metavar="NAME", help="the object in an R file that holds several")
     add("--coordinates", nargs="+", metavar="COLUMN", help="a table's coordinates, such as 'CD*'")
-    add("--encoding", metavar="NAME", help="that of a table which is not Unicode, such as cp1252")
+    add("--encoding", metavar="NAME", help="that of a table or sheet that is not Unicode: cp1252")
 
 
 def _add_output(parser: argparse.ArgumentParser) -> None:
@@ -137,7 +146,7 @@ def _add_explanation(parser: argparse.ArgumentParser) -> None:
         "genes and flags", "Each of these implies --explain."
     ).add_argument
     add("--explain", action="store_true", help="find genes, and flag batches and artefacts")
-    add("--batch-key", metavar="COLUMN", help="the batch, sample or condition")
+    add("--batch-key", nargs="+", metavar="COLUMN", help="the batch, sample or condition")
     add(
         "--covariates",
         nargs="*",

@@ -1,8 +1,8 @@
-"""``audit``, ``sweep`` and ``demo``. Each imports the tools only once its input is checked."""
+"""The commands. Each imports the tools only once its input is checked."""
 
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import fields
 from typing import Any
 
@@ -10,13 +10,16 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import get
-from .._adata import read_labels
+from .._adata import read_labels, result_keys
 from .._adata.basis import read_basis
 from .._adata.columns import match_columns
 from .._adata.embedding import is_expression
 from .._adata.files import OpenFile, ReadOptions, open_file
+from .._adata.files.formats import Format, format_of
+from .._adata.files.sheet import read_sheet, write_csv
 from .._adata.files.table.coordinates import NAMED_KEY
 from .._adata.files.writing import make_names_storable, storable_name
+from .._adata.results.advice import advise
 from .._adata.results.explanations import explanation_key, find_explanation
 from .._adata.results.keys import default_key
 from .._adata.results.loading import load_result
@@ -28,38 +31,73 @@ from ._output import show
 
 _MOST_EXAMPLES = 4
 _CELLS = ("use_rep", "n_pcs", "neighbors_key", "mask_obs", "unlabelled")
-_SHARED = (*_CELLS, "random_state", "n_jobs", "key_added")
+_SHARED = (*_CELLS, "random_state", "n_jobs")
 _COLUMNS = ("groupby", "mask_obs", "batch_key", "covariates")
 _THRESHOLDS = ("adjacent", "indistinct", "max_loss", "min_cells")
 _AUDIT = (*_SHARED, *_THRESHOLDS, "n_components", "clusterer", "n_replicates", "max_cells")
-_SWEEP = (*_SHARED, *_THRESHOLDS, "n_neighbors", "max_cells", "level")
+_SWEEP = (*_SHARED, *_THRESHOLDS, "key_added", "n_neighbors", "max_cells", "level")
 _EXPLAIN = ("batch_key", "covariates", "layer", "values", "gene_symbols", "n_genes")
 
 
 def audit(arguments: Namespace) -> None:
     check_outputs(arguments)
-    columns = [arguments.groupby] if arguments.groupby else []
-    also = [arguments.batch_key, *(arguments.covariates or [])]
-    with _open(arguments, columns, also, with_genes=bool(_explain_options(arguments))) as file:
-        adata, explaining = file.adata, _explain_options(arguments)
-        if arguments.groupby is None:
-            _list_candidates(adata)
-        read_labels(adata, arguments.groupby)
+    with _open_for_audit(arguments) as file:
+        adata = file.adata
+        key, *explained = _run_audit(adata, arguments, arguments.key_added)
+        _show_summaries(adata, [key, *explained])
+        if arguments.decisions:  # With a byte-order mark, without which Excel misreads accents.
+            write_csv(get.decisions(adata, key=key).reset_index(), arguments.decisions, "utf-8-sig")
+            show(f"Wrote {arguments.decisions}")
+        keys = [key, *explained, *adata.uns[key]["parts"].values()]
+        write_outputs(arguments, file, keys, _audit_table(adata, key), _audit_cells(adata, key))
+
+
+def curate(arguments: Namespace) -> None:
+    check_outputs(arguments)
+    sheet = read_sheet(arguments.decisions, arguments.encoding)
+    if format_of(arguments.file) is not Format.TABLE:
+        arguments.encoding = None  # It was for the sheet alone.
+    with _open_for_audit(arguments) as file:
+        adata, groupby = file.adata, arguments.groupby
+        before = dict(adata.uns)
+        audited = _run_audit(adata, arguments, None)[0]
 
         from .. import tl
 
-        explained = []
-        if explaining is not None:  # First, so that a mistaken column is reported early.
-            tl.explain(adata, arguments.groupby, **(_given(arguments, _SHARED) | explaining))
-            explained = [
-                explaining["key_added"] or default_key(adata, "explain", arguments.groupby)
-            ]
-        stability = not arguments.no_stability
-        tl.audit(adata, arguments.groupby, stability=stability, **_given(arguments, _AUDIT))
-        key = arguments.key_added or default_key(adata, "audit", arguments.groupby)
-        _show_summaries(adata, [key, *explained])
-        keys = [key, *explained, *adata.uns[key]["parts"].values()]
-        write_outputs(arguments, file, keys, _audit_table(adata, key), _audit_cells(adata, key))
+        key = arguments.key_added or default_key(adata, "curate", groupby)
+        options = _given(arguments, ["parts", "n_jobs"])
+        tl.curate(adata, groupby, sheet, key=audited, key_added=key, **options)
+        final = default_key(adata, "audit", key)
+        _show_summaries(adata, [key, final])
+        made = [each for each in result_keys(adata) if adata.uns[each] is not before.get(each)]
+        cells = _audit_cells(adata, final).filter(regex="_(confidence|second|stability)$")
+        cells.insert(0, key, adata.obs[key].array)
+        write_outputs(arguments, file, [key, final, *made], get.table(adata, key, "steps"), cells)
+
+
+def _open_for_audit(arguments: Namespace) -> AbstractContextManager[OpenFile]:
+    columns = [arguments.groupby] if arguments.groupby else []
+    also = [*(arguments.batch_key or []), *(arguments.covariates or [])]
+    return _open(arguments, columns, also, with_genes=_explain_options(arguments) is not None)
+
+
+def _run_audit(adata: AnnData, arguments: Namespace, key_added: str | None) -> list[str]:
+    """Return the key of the audit, and that of an explanation if any flag asks for one."""
+    groupby = arguments.groupby
+    if groupby is None:
+        _list_candidates(adata)
+    read_labels(adata, groupby)
+
+    from .. import tl
+
+    keys = [key_added or default_key(adata, "audit", groupby)]
+    if (options := _explain_options(arguments)) is not None:  # First, to find a mistake early.
+        own = key_added and explanation_key(key_added)
+        tl.explain(adata, groupby, **_given(arguments, _SHARED), **options, key_added=own)
+        keys.append(own or default_key(adata, "explain", groupby))
+    options = _given(arguments, _AUDIT) | {"stability": not arguments.no_stability}
+    tl.audit(adata, groupby, **options, key_added=key_added)
+    return keys
 
 
 def _show_summaries(adata: AnnData, keys: list[str]) -> None:
@@ -77,17 +115,14 @@ def _explain_options(arguments: Namespace) -> dict[str, Any] | None:
     options = _given(arguments, _EXPLAIN)
     if arguments.no_raw:
         options["use_raw"] = False
-    if not (options or arguments.explain or arguments.assay):
-        return None
-    return options | {"key_added": arguments.key_added and explanation_key(arguments.key_added)}
+    return options if options or arguments.explain or arguments.assay else None
 
 
 def _audit_table(adata: AnnData, key: str) -> pd.DataFrame:
-    table = get.clusters(adata, key)
-    if explanation := find_explanation(load_result(adata, key)):
-        table.insert(table.columns.get_loc("verdict") + 1, "flags", explanation.flags["flags"])
-        table["flag_reason"] = explanation.flags["reason"]
-    return table.reset_index()
+    audit = load_result(adata, key)
+    table = advise(audit, find_explanation(audit)).drop(columns=["label", "remark"])
+    first = [name for name in ("advice", "n_cells", "verdict", "flags") if name in table]
+    return table[[*first, *table.columns.drop(first)]].reset_index()
 
 
 def _audit_cells(adata: AnnData, key: str) -> pd.DataFrame:

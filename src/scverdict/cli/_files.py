@@ -7,8 +7,9 @@ import pandas as pd
 from anndata import AnnData
 
 from .._adata.files import OpenFile, write_with_results
+from .._adata.files.sheet import write_csv
 from .._files import DATA_SUFFIXES, atomic, check_writable
-from ._output import show, write_csv
+from ._output import show
 
 _SUFFIXES = {"write": (".h5ad", ".zarr", ".h5mu"), "figure": (".png", ".pdf", ".svg")}
 
@@ -18,7 +19,16 @@ def check_outputs(arguments: Namespace) -> None:
     if arguments.portable and not arguments.write:
         raise ValueError("--portable is for the copy that --write makes. Pass that too.")
     source, taken = arguments.file.resolve(), set()
-    for flag in ("report", "figure", "table", "cells", "write"):
+    flags = ["report", "figure", "table", "cells", "write"]
+    if arguments.command == "curate":
+        taken.add(arguments.decisions.resolve())
+    elif sheet := getattr(arguments, "decisions", None):
+        if sheet.exists():
+            raise ValueError(
+                f"--decisions {sheet} exists, and may hold your decisions. Name a new file."
+            )
+        flags.append("decisions")
+    for flag in flags:
         path = getattr(arguments, flag)
         if path is None:
             continue
@@ -50,7 +60,11 @@ def check_barcodes(adata: AnnData) -> None:
 def write_outputs(
     arguments: Namespace, file: OpenFile, keys: list[str], table: pd.DataFrame, cells: pd.DataFrame
 ) -> None:
-    """Whatever was asked for. The first of the results' `keys` is that of the command's own."""
+    """Whatever was asked for.
+
+    The first of the results' `keys` is that of the command's own. After a curation's comes that of
+    its audit, which the report is of.
+    """
     if arguments.table:
         write_csv(table, arguments.table)
         show(f"Wrote {arguments.table}")
@@ -61,7 +75,8 @@ def write_outputs(
     if arguments.figure:
         write_figure(arguments.command, file.adata, keys[0], arguments.figure)
     if arguments.report:
-        write_report(file.adata, keys[0], arguments.report, file.path.name, arguments.basis)
+        reported = keys[1] if arguments.command == "curate" else keys[0]
+        write_report(file.adata, reported, arguments.report, file.path.name, arguments.basis)
     if arguments.write:
         write_with_results(file, arguments.write, keys, portable=arguments.portable)
         without_genes = file.part is None and not file.adata.n_vars

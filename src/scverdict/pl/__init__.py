@@ -4,6 +4,7 @@ from ._audit.plot import audit
 from ._bayes_test import bayes_test
 from ._compare_embeddings import compare_embeddings
 from ._confidence import confidence
+from ._curate import curate
 from ._dendrogram import dendrogram
 from ._distruct import distruct
 from ._explain.plot import explain
@@ -23,6 +24,7 @@ __all__ = [
     "compare_embeddings",
     "confidence",
     "cps",
+    "curate",
     "dendrogram",
     "distruct",
     "elbowsig",

@@ -4,6 +4,7 @@ from ._audit.tool import audit
 from ._bayes_test import bayes_test
 from ._compare_embeddings import compare_embeddings
 from ._cps.tool import cps
+from ._curate.tool import curate
 from ._cut import cut
 from ._elbowsig import elbowsig
 from ._explain.tool import explain
@@ -21,6 +22,7 @@ __all__ = [
     "bayes_test",
     "compare_embeddings",
     "cps",
+    "curate",
     "cut",
     "elbowsig",
     "explain",

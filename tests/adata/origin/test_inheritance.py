@@ -26,7 +26,7 @@ def origin_of(adata, column):
 def test_the_record_of_plain_leiden(clustered):
     assert origin_of(clustered, "leiden") == {
         **{"use_rep": "X_pca", "n_pcs": 10, "n_skipped": 0, "neighbors_key": "neighbors"},
-        **{"found_by": "graph", "made_as": "leiden", "n_clusters": 4},
+        **{"found_by": "graph", "n_warnings": 0, "made_as": "leiden", "n_clusters": 4},
         **{"clusterer": "leiden", "resolution": 0.4},
     }
 
@@ -72,7 +72,7 @@ def test_merged_labels_are_made_again_and_merged(clustered, tmp_path):
     assert vd.get.clusters(clustered, "lineage")["tightness"].tolist() == [1, 1, 1]
     vd.report(clustered, "lineage", tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text("utf-8")
-    assert "They merge the 4 clusters of leiden, recorded as Leiden at resolution 0.4" in page
+    assert "They merge 4 clusters of leiden, recorded as Leiden at resolution 0.4" in page
 
 
 def test_merging_does_not_make_halves_of_one_cloud_stable():

@@ -68,6 +68,7 @@ class Origin:
         clustering, labels = self.clustering, self.evidence.labels
         return self.params | {
             "found_by": self.found_by,
+            "n_warnings": len(self.warnings),
             "made_as": self.evidence.column,
             "n_clusters": labels and len(labels.names),
             "clusterer": clustering and clustering.clusterer,

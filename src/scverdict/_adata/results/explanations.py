@@ -13,7 +13,10 @@ from .merged_names import mention
 FLAGS = {
     "few_genes": "The difference from its nearest rests on fewer than about three genes.",
     "batch": "It comes from far fewer batches than chance would give. A condition is a batch too.",
-    "covariate": "One measurement, such as depth, nearly separates it from its nearest by itself.",
+    "covariate": "One measurement nearly separates it from its nearest. Depth counts only if the "
+    "genes differ no more than depth would make them.",
+    "doublet": "Each of its cells looks like the sum of two cells of other clusters.",
+    "state": "A few genes, as of stress or the cell cycle, hold together cells of unrelated types.",
 }
 """What each means, in the order in which they are listed."""
 
@@ -36,6 +39,20 @@ def top_genes(explained: StoredResult, direction: str, n: int) -> list[str]:
     chosen = genes[(genes["direction"] == direction) & genes["above_noise"]]
     names = chosen.groupby("cluster")["gene"].agg(list)
     return [", ".join(names.get(cluster, [])[:n]) for cluster in explained.names]
+
+
+def top_markers(explained: StoredResult, n: int) -> dict[str, str]:
+    """By cluster, up to `n` of its markers as one text."""
+    names = explained["markers"].groupby("cluster")["gene"].agg(list)
+    return {cluster: ", ".join(names.get(cluster, [])[:n]) for cluster in explained.names}
+
+
+def checked_flags(explained: StoredResult) -> list[str]:
+    """Those that could have been raised. An earlier release shows that by its tables."""
+    if "checked" in explained.params:
+        return [] if explained.params["checked"] is None else list(explained.params["checked"])
+    tables = {"few_genes": "genes", "batch": "batches", "covariate": "covariates"}
+    return [flag for flag, table in tables.items() if explained[table] is not None]
 
 
 def explanation_key(audit_key: str) -> str:

@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .merged_names import branch_names, group_names, mention
+from .merged_names import branch_names, group_names
+from .reasons import audit_reasons, flag_reasons, has_facts
 from .uns_values import to_storable
 
 Renames = Mapping[str, str]
 """The new name for each old one."""
 
-_COLUMNS_OF_NAMES = ("cluster", "nearest", "merges_with", "versus")
-_TABLES = ("clusters", "table", "genes", "batches", "covariates", "histograms")
+_COLUMNS_OF_NAMES = ("cluster", "nearest", "merges_with", "versus", "parent_1", "parent_2", "home")
+_TABLES = ("clusters", "table", "genes", "batches", "covariates", "markers", "states", "histograms")
 _COLUMNS_OF_GROUPS = ("fine", "coarse", "merged")
 
 
@@ -29,24 +30,23 @@ def rename_clusters(entry: dict[str, Any], by_column: Mapping[str, Renames]) -> 
     if entry["tool"] == "sweep":
         _rename_sweep(entry, by_column)
         return {"": by_column.get(entry["recommended"], {})}
+    if entry["tool"] == "curate":
+        steps, (renames,) = entry["steps"], by_column.values()
+        last = steps["step"] == steps["step"].max()
+        steps.loc[last, "label"] = steps.loc[last, "label"].map(lambda x: renames.get(x, x))
+        entry["clusters"]["label"] = _renamed(entry["clusters"]["label"], renames)
+        return {}
     renames = _of_the_table(entry, by_column)
     if not renames:
         return {}
-    table, notes = entry["clusters"], [] if entry["notes"] is None else entry["notes"]
-    quoted = {repr(old): repr(new) for old, new in renames.items()}
-    notes = [_replace(note, quoted) for note in notes]
-    if entry["tool"] == "audit" and entry["format"] == 1:
-        changes = ", ".join(f"{old} is now {new}" for old, new in quoted.items() if old != new)
-        notes.append(f"the reasons use the earlier names of the clusters: {changes}")
-    elif entry["tool"] == "audit":
-        table["reason"] = _reasons(table, renames)
-    entry["notes"] = to_storable(notes)
+    table = entry["clusters"]
     for each in map(entry.get, _TABLES):
         for column in _COLUMNS_OF_NAMES:
             if each is not None and column in each:
                 each[column] = _renamed(each[column], renames)
     _rename_tree(entry, renames)
     of_groups = _rename_groups(table)
+    _mend_sentences(entry, renames)
     by_suffix = {f"_k{k}": renames for k in np.ravel(entry["params"].get("k", []))}
     by_suffix |= {"_second": renames, "": of_groups.pop("merged", renames)}
     return by_suffix | {f"_{level}": groups for level, groups in of_groups.items()}
@@ -56,7 +56,9 @@ def rename_label(label: str, renames: Renames) -> str:
     """The new name of a cluster, or of a label such as "A + B", "A and 7 others" or "A,0"."""
     if label in renames or not renames:
         return renames.get(label, label)
-    return _replace(label, renames, r"^| \+ ", r"$| \+ | and [0-9]+ others$|,[0-9]+$")
+    olds = "|".join(map(re.escape, sorted(renames, key=len, reverse=True)))
+    part = rf"(^| \+ )({olds})(?=$| \+ | and [0-9]+ others$|,[0-9]+$)"
+    return re.sub(part, lambda match: match[1] + renames[match[2]], label)
 
 
 def _of_the_table(entry: dict[str, Any], by_column: Mapping[str, Renames]) -> Renames:
@@ -71,22 +73,18 @@ def _renamed(names: Any, renames: Renames) -> Any:
     return pd.Series(new_names, names.index, object) if isinstance(names, pd.Series) else new_names
 
 
-def _replace(text: str, replacements: Renames, before: str = "", after: str = "") -> str:
-    """Make all replacements at once, so that swapped names stay apart; the longest comes first."""
-    olds = "|".join(map(re.escape, sorted(replacements, key=len, reverse=True)))
-    return re.sub(f"({before})({olds})(?={after})", lambda m: m[1] + replacements[m[2]], text)
-
-
-def _reasons(table: pd.DataFrame, renames: Renames) -> pd.Series:
-    """Replace a name only in the places where a reason has one: "2" may well be a number too."""
-    mentions = {mention(old): mention(new) for old, new in renames.items()}
-    bare_or_mentioned = {old: mention(new) for old, new in renames.items()} | mentions
-    before_partner = r"^Indistinct from |^Adjacent to |its nearest, |merge it into "
-    reasons = []
-    for reason in table["reason"]:
-        reason = _replace(reason, bare_or_mentioned, r" \(merged with ", r"\)[:;]")
-        reasons.append(_replace(reason, mentions, before_partner, r"[:;]| \(merged with "))
-    return pd.Series(reasons, table.index, object)
+def _mend_sentences(entry: dict[str, Any], renames: Renames) -> None:
+    """Write the reasons again. Of text that cannot be, a note says which names it has."""
+    notes = [] if entry["notes"] is None else list(entry["notes"])
+    outdated = [old for old in renames if any(repr(old) in note for note in notes)]
+    if has_facts(entry):
+        reasons = audit_reasons(entry) if entry["tool"] == "audit" else flag_reasons(entry)
+        entry["clusters"]["reason"] = pd.Series(reasons, dtype=object)
+    elif entry["tool"] == "audit":
+        outdated = list(renames)
+    if changes := [f"{old!r} is now {renames[old]!r}" for old in outdated if old != renames[old]]:
+        notes.append(f"stored text has the earlier names of the clusters: {', '.join(changes)}")
+    entry["notes"] = to_storable(notes)
 
 
 def _rename_tree(entry: dict[str, Any], renames: Renames) -> None:

@@ -16,6 +16,9 @@ _LEAST_CELLS = 5
 """In each cluster, for its mean to be near enough Gaussian that noise can be judged."""
 _FALSE_ALARMS = 0.01
 """The chance that any gene is above the noise between two random sets of cells."""
+_RARELY, _FAR_OFF = 0.02, 0.3
+"""A share of the cells, and a difference of two."""
+_LARGE_EFFECT, _SEVERAL_GENES = 1.0, 5
 
 
 @dataclass(frozen=True)
@@ -69,6 +72,25 @@ def contrast_genes(moments: GeneMoments, overall: Floats, pair: list[int]) -> Ge
     weights, noise = (squares - noise) / overall[genes], noise / overall[genes]
     leading = genes[clear][np.argsort(-weights[clear], kind="stable")]
     return GeneContrast(effects, _effective_number(weights, noise, clear), leading)
+
+
+def is_beyond_depth(moments: GeneMoments, pair: list[int], contrast: GeneContrast) -> bool:
+    """Whether several genes differ between two clusters as depth alone cannot make them.
+
+    With a times the molecules, a gene that a share s of the cells show is seen in 1 - (1 - s)^a of
+    them. And no gene's mean logarithm falls with depth.
+    """
+    clear, by_share = contrast.leading, np.zeros(len(contrast.leading), dtype=bool)
+    first_is_deeper = np.median(contrast.effects[contrast.effects != 0]) > 0 if len(clear) else True
+    if moments.shares is not None:
+        shares = moments.shares[pair]
+        usual = ((shares > _RARELY) & (shares < 1 - _RARELY)).all(axis=0)
+        if usual.any():
+            ratio = np.median(np.divide(*np.log1p(-shares[:, usual])))
+            expected = 1 - (1 - shares[1, clear].clip(0, 1)) ** ratio
+            by_share, first_is_deeper = abs(shares[0, clear] - expected) >= _FAR_OFF, ratio > 1
+    higher_in_shallow = contrast.effects[clear] * (-1 if first_is_deeper else 1) >= _LARGE_EFFECT
+    return bool((by_share | higher_in_shallow).sum() >= _SEVERAL_GENES)
 
 
 def _effective_number(weights: Floats, noise: Floats, clear: Mask) -> float:

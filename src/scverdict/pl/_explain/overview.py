@@ -10,7 +10,8 @@ from matplotlib.ticker import FuncFormatter, NullLocator
 
 from ..._adata import StoredResult
 from ..._adata.colors import cluster_colors
-from ..._adata.results.explanations import top_genes
+from ..._adata.results.advice import apart_in
+from ..._adata.results.explanations import FLAGS, checked_flags, top_genes, top_markers
 from ..._types import Mask
 from .._shared.colors import FAINT, INK, MUTED, RED, Palette, recolor
 from .._shared.layout import Panels, Where, choose_panels, in_lines
@@ -26,8 +27,6 @@ from .._shared.names import (
 )
 from .._shared.request import is_narrow, pt
 
-_PARTS = {"few_genes": "genes", "batch": "batches", "covariate": "covariates"}
-"""The table of the part that raises each flag."""
 _MOST_NAMED_BATCHES = 8
 _BETWEEN_PANELS = 0.2
 """Inches."""
@@ -44,15 +43,25 @@ def draw_overview(
     nearest = as_labels([name and f"vs {name}" for name in stored["clusters"]["nearest"]])
     parts: dict[str, list[_Panel]] = {
         "nearest": [_text_panel("Nearest", nearest)],
-        "flags": [(_draw_flags, 0.75)],
+        "flags": [(_draw_flags, 1.0)],
     }
+    if stored.entry.get("markers") is not None:
+        parts["markers"] = [_text_panel("Markers", list(top_markers(stored, n_genes).values()))]
     if stored["genes"] is not None:
         higher = "Higher than\nin the nearest" if is_narrow() else "Higher genes"
         parts["higher"] = [_text_panel(higher, top_genes(stored, "higher", n_genes))]
         parts["lower"] = [_text_panel("Lower genes", top_genes(stored, "lower", n_genes))]
         parts["spread"] = [(_draw_effective_genes, 1.5)]
     if stored["batches"] is not None:
-        parts["batches"] = [(partial(_draw_batches, palette=palette), 1.5)]
+        batches = stored["batches"]
+        keys = (
+            batches["batch_key"].unique()
+            if "batch_key" in batches
+            else [stored.params["batch_key"]]
+        )
+        parts["batches"] = [(partial(_draw_batches, key=key, palette=palette), 1.5) for key in keys]
+    if "n_samples" in stored["clusters"]:
+        parts["replication"] = [_text_panel("Apart in\nsamples", apart_in(stored).tolist())]
     if stored["covariates"] is not None:
         best = _text_panel("Best covariate", _covariate_texts(stored))
         parts["covariates"] = [(_draw_covariates, 1.3), best]
@@ -101,13 +110,13 @@ def _flagged(stored: StoredResult, flag: str) -> Mask:
 def _draw_flags(ax: Axes, stored: StoredResult) -> None:
     """A full dot for a flag, a ring for none, and nothing where the part did not run."""
     rows = np.arange(len(stored.names))
-    for place, (flag, part) in enumerate(_PARTS.items()):
-        if stored[part] is not None:
+    for place, flag in enumerate(FLAGS):
+        if flag in checked_flags(stored):
             raised = _flagged(stored, flag)
             fills = [RED if each else "white" for each in raised]
             edges = [RED if each else FAINT for each in raised]
             ax.scatter(np.full(len(rows), place), rows, 36, fills, edgecolors=edges)
-    labels = [flag.replace("_", " ") for flag in _PARTS]
+    labels = [flag.replace("_", " ") for flag in FLAGS]
     ax.set_xticks(range(len(labels)), labels, rotation=90, fontsize=pt(8.5))
     ax.set_xlim(-0.6, len(labels) - 0.4)
     ax.title.set_text("Flags")
@@ -132,24 +141,25 @@ def _draw_effective_genes(ax: Axes, stored: StoredResult) -> None:
     ax.title.set_text("Spread over genes")
 
 
-def _draw_batches(ax: Axes, stored: StoredResult, palette: Palette) -> None:
+def _draw_batches(ax: Axes, stored: StoredResult, key: str, palette: Palette) -> None:
     """Stacked shares, with those of all cells in a last row."""
-    table, k, batch_key = stored["batches"], len(stored.names), stored.params["batch_key"]
+    table, k = stored["batches"], len(stored.names)
+    table = table[table["batch_key"] == key] if "batch_key" in table else table
     counts = table["n_cells"].to_numpy().reshape(k, -1)
-    names = table["batch"][: counts.shape[1]].tolist()
+    names = table["batch"].iloc[: counts.shape[1]].tolist()
     counts = np.vstack([counts, counts.sum(axis=0)])
     shares = 100 * counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
     starts = shares.cumsum(axis=1) - shares
-    colors = recolor(names, cluster_colors(stored.adata, batch_key, names), palette)
+    colors = recolor(names, cluster_colors(stored.adata, key, names), palette)
     for row in range(k + 1):
         spans = list(zip(starts[row], shares[row], strict=True))
         ax.broken_barh(spans, (row - 0.38, 0.76), facecolors=colors, linewidth=0)
     ax.text(-2, k, "all cells", ha="right", va="center", fontsize=pt(8))
     ax.set(xlim=(0, 100), xticks=[0, 50, 100], xlabel="Cells (%)")
     if len(names) > _MOST_NAMED_BATCHES:
-        ax.title.set_text(f"{batch_key} ({len(names)} batches)")
+        ax.title.set_text(f"{key} ({len(names)} batches)")
     else:
-        ax.title.set_text(batch_key)
+        ax.title.set_text(key)
         legend_above(ax, [Patch(color=color) for color in colors], names)
 
 

@@ -49,9 +49,9 @@ def explain(
         How many genes to show in each direction: by default 3 in a row, and all in detail.
     {key}
     panels
-        Without `clusters`, any of "nearest", "flags", "higher", "lower", "spread", "batches" and
-        "covariates". By default all that ran, or the flags and the higher genes on a figure under 5
-        inches wide, where short names leave room for the nearest too.
+        Without `clusters`, any of "nearest", "flags", "markers", "higher", "lower", "spread",
+        "batches", "replication" and "covariates". By default all that ran, or the flags and the
+        higher genes on a figure under 5 inches wide, where short names leave room for the nearest.
     palette
         The colours of the batches, or with `clusters` of those: a list, a colour map or a dict.
     {figsize, title, ax, show, save}

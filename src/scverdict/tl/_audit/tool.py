@@ -12,9 +12,11 @@ from ... import _log
 from ..._adata import Cells, NewResult, cluster_colors, select_cells
 from ..._adata.colors import VERDICT_COLORS
 from ..._adata.results.loading import settings_digest
+from ..._adata.results.reasons import audit_reasons
 from ..._checks import check_int
 from ..._core.audit.thresholds import VERDICTS, Thresholds, overlap_at
 from ..._core.audit.verdicts import Audit, audit_clusters
+from ..._core.cps.alignment import MATCH, MERGE, SPLIT
 from ..._core.mixture.fitting import Coordinates, Model
 from ..._core.seeds import resolve_seed
 from ..._types import Columns, Mask, Names, RandomState
@@ -24,8 +26,8 @@ from .._shared.decorator import tool
 from .._shared.merge_doubts import find_doubts
 from .._shared.merged_labels import add_merged_labels, dendrogram_fields
 from .._shared.sampling import fewest_to_sample
+from .conflicts import find_conflicts
 from .parts import OtherEvidence, Reclustering, plan_parts, run_parts
-from .reasons import Reasons
 
 _FEW_COPIES = 0.01
 """As a share of the cells."""
@@ -81,7 +83,8 @@ def audit(
         ``separation``, ``separation_se``, ``overlap`` (of two Gaussians so far apart), ``nearest``,
         ``n_partners`` (above 1 if the nearest had merged with others, which were measured with it),
         ``hides_two`` (whether :func:`split_test` finds a gap within it), ``misclassification``,
-        ``hplus``, ``fine``, ``coarse``, ``conflict`` and ``reason``. With `stability` also
+        ``hplus``, ``fine``, ``coarse``, ``conflict``, and a ``reason`` that is written from the
+        :doc:`other columns </stored>`. With `stability` also
         ``tightness``, and whether the clusterer ``reproduced`` the cluster. ``fine_doubts`` and
         ``coarse_doubts`` say what speaks against its merged group: "gap" if the split test finds
         one in it, and "not_confused" if held-out cells tell the cluster from the rest of it.
@@ -142,9 +145,8 @@ def audit(
         )
     for level, doubts in find_doubts(cells, judged.linkage, levels, other.held_out, n_jobs).items():
         table[f"{level}_doubts"] = doubts
-    reasons = Reasons(cells, table, judged.verdicts, other, limits)
-    table["reason"] = [reasons.reason(cluster) for cluster in table.index]
-    table["conflict"] = [bool(reasons.conflicts(cluster)) for cluster in table.index]
+    table["conflicts"] = find_conflicts(table, limits)
+    table["conflict"] = table["conflicts"] != ""
     _add_cell_values(result, cells, judged, other, colors)
     result.notes += [
         note for name in ("hplus", "cps") if name in parts for note in parts[name].notes
@@ -157,11 +159,13 @@ def audit(
         "part_params": {name: part.params for name, part in parts.items()},
         "part_settings": {name: settings_digest(part.params) for name, part in parts.items()},
     }
+    thresholds = {"fine": limits.fine, "coarse": limits.coarse}
+    table["reason"] = audit_reasons({"clusters": table, "thresholds": thresholds, "params": params})
     reproduction = None if other.stability is None else other.stability.reproduction
     result.store(
         params,
         clusters=table,
-        thresholds={"fine": limits.fine, "coarse": limits.coarse},
+        thresholds=thresholds,
         **_tree_fields(judged, cells.names, groupby),
         reproduction=None if reproduction is None else reproduction.ari,
         parts={name: part.key for name, part in parts.items()},
@@ -191,13 +195,23 @@ def _table(cells: Cells, judged: Audit, other: OtherEvidence) -> pd.DataFrame:
         overlap=overlap_at(separations),
         nearest=[names[verdict.partner[0]] if verdict.partner else "" for verdict in verdicts],
         n_partners=[len(verdict.partner) for verdict in verdicts],
+        counts_between=[verdict.counts_cells_between for verdict in verdicts],
+        n_different=[verdict.n_different for verdict in verdicts],
         hides_two=other.hidden.hides_two,
+        p_hides_two=other.hidden.p_adj,
+        n_split_off=other.hidden.n_split_off,
         misclassification=other.held_out.misclassification,
     )
     if other.hplus is not None:
         table["hplus"] = other.hplus
     if other.stability is not None:
-        table["tightness"] = other.stability.coverage.tightness
+        coverage = other.stability.coverage
+        table["tightness"] = coverage.tightness
+        table[["n_match", "n_split", "n_merge"]] = coverage.relations[:, [MATCH, SPLIT, MERGE]]
+        table["n_merge_nearest"] = [
+            coverage.merged[i, verdict.partner[0]] if verdict.partner else 0
+            for i, verdict in enumerate(verdicts)
+        ]
         table["reproduced"] = other.stability.reproduced
     return table
 

@@ -197,9 +197,10 @@ class Replayer:
                 f"the labels merge the clusters of {column!r}, so each re-clustering repeats that "
                 "clustering, and then gives every cluster the label that most of its cells have"
             )
+        is_another = found.source == "search" and clusterer.resolution != recorded
         if clusterer.refinements:
             result.notice(f"re-clustering in steps, as {column!r} has subclusters")
-        elif recorded and found.source == "search" and len(self.rows) == len(self.cells.codes):
+        elif recorded and is_another and len(self.rows) == len(self.cells.codes):
             result.notice(
                 f"the recorded resolution {recorded:g} was for other cells, labels or edges than "
                 f"these; using {clusterer.resolution:g}, which gives the clusters back best"

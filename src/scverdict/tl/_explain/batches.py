@@ -1,4 +1,4 @@
-"""The batches that each cluster comes from."""
+"""The batches that each cluster comes from, and the samples in which it stays apart."""
 
 import numpy as np
 import pandas as pd
@@ -6,55 +6,75 @@ import pandas as pd
 from ..._adata import Cells, Labels, NewResult
 from ..._core.audit.thresholds import Thresholds
 from ..._core.explain.batches import Sources, find_sources, separation_within, shared_batches
-from ..._core.partition import compact
-from ..._types import Floats, Ints, Texts
-from .findings import Findings, Pairs, in_words
+from ..._core.explain.replication import separations_by_sample
+from ..._core.partition import compact, members
+from ..._core.standardize import unit_scale
+from ..._types import Floats, Ints, Mask
+from .findings import Findings, Pairs
 
 _LIMITS = Thresholds()
 
 
 def explain_batches(
+    found: Findings,
     result: NewResult,
     cells: Cells,
     pairs: Pairs,
-    overall: Floats,
-    batches: Labels,
-    batch_key: str,
+    batches: dict[str, Labels],
     seed: int,
-) -> Findings:
-    """`overall` (K,) has the separation of each pair, whatever the batches."""
-    known = batches.codes >= 0
-    if not known.all():
-        result.notice(f"{(~known).sum():,} cells have no {batch_key!r}, and count for no batch")
-    if len(batches.names) == 1:
-        result.notice(f"batches are left out: {batch_key!r} has only one, {batches.names[0]!r}")
-        return Findings()
-    counts = np.zeros((len(cells.names), len(batches.names)), dtype=np.int64)
-    np.add.at(counts, (cells.codes[known], batches.codes[known]), 1)
-    design = counts.sum(axis=0)
-    sources = [find_sources(own, design, seed) for own in counts]
-    separations = [_separation(cells, list(pair), batches, counts, sources) for pair in pairs]
-    names = np.array(batches.names, dtype=object)
-    sentences = {}
-    for cluster, own in enumerate(sources):
-        if own.far_fewer:
-            origin = _origin(counts[cluster], design, own, names, batch_key)
-            sentences[cluster] = f"{origin} {_comparison(separations[cluster], overall[cluster])}"
-    columns = {
-        "n_batches": [own.batches.sum() for own in sources],
-        "expected_batches": [own.expected for own in sources],
-        "within_batches": [_outcome(separation) for separation in separations],
-        "separation_within_batches": separations,
-    }
-    table = pd.DataFrame(
-        {
-            "cluster": np.repeat(cells.names, len(names)),
-            "batch": np.tile(names, len(counts)),
+) -> None:
+    """Each column is checked by itself. A cluster's row is for the first that flags it, if any."""
+    rows, tables = [], []
+    for key, levels in batches.items():
+        known = levels.codes >= 0
+        if not known.all():
+            result.notice(f"{(~known).sum():,} cells have no {key!r}, and count for no batch")
+        if len(levels.names) == 1:
+            result.notice(f"batches are left out: {key!r} has only one, {levels.names[0]!r}")
+            continue
+        counts = np.zeros((len(cells.names), len(levels.names)), dtype=np.int64)
+        np.add.at(counts, (cells.codes[known], levels.codes[known]), 1)
+        sources = [find_sources(own, counts.sum(axis=0), seed) for own in counts]
+        for pair, own in zip(pairs, sources, strict=True):
+            separation = _separation(cells, list(pair), levels, counts, sources)
+            numbers = own.batches.sum(), own.expected, _outcome(separation), separation
+            rows.append((pair[0], own.far_fewer, key, *numbers))
+        table = {
+            "cluster": np.repeat(cells.names, len(levels.names)),
+            "batch": np.tile(np.array(levels.names, dtype=object), len(counts)),
             "n_cells": counts.ravel(),
             "contributes": np.concatenate([own.batches for own in sources]),
         }
-    )
-    return Findings(sentences, columns, table)
+        tables.append(pd.DataFrame(table).assign(batch_key=key))
+    if not tables:
+        return
+    names = ["n_batches", "expected_batches", "within_batches", "separation_within_batches"]
+    by_key = pd.DataFrame(rows, columns=["cluster", "flagged", "batch_key", *names])
+    chosen = by_key.loc[by_key.groupby("cluster")["flagged"].idxmax()]
+    found.flagged["batch"] = chosen["cluster"][chosen["flagged"]].tolist()
+    found.columns |= {name: chosen[name].to_numpy() for name in ("batch_key", *names)}
+    found.tables["batches"] = pd.concat(tables)
+
+
+def explain_replication(
+    found: Findings, cells: Cells, pairs: Pairs, are_apart: Mask, batches: dict[str, Labels]
+) -> None:
+    """A sample is a combination of the `batches`. Only a pair that is apart can replicate."""
+    codes = np.array([levels.codes for levels in batches.values()])
+    known = (codes >= 0).all(axis=0)
+    samples = np.ravel_multi_index(tuple(codes.clip(0)), tuple(codes.max(axis=1) + 1))
+    rows_of = members(cells.codes)
+    by_pair: dict[tuple[int, ...], Floats] = {}
+    for pair in {tuple(sorted(pair)) for pair in pairs}:
+        rows = np.concatenate([rows_of[cluster] for cluster in pair])
+        rows = rows[known[rows]]
+        in_second, by_pair[pair] = cells.codes[rows] == pair[1], np.empty(0)
+        if 0 < in_second.sum() < len(rows):
+            X = unit_scale(cells.X[rows])
+            by_pair[pair] = separations_by_sample(X, in_second, compact(samples[rows]))
+    separations = [by_pair[tuple(sorted(pair))] for pair in pairs]
+    found.columns["n_samples"] = list(map(len, separations))
+    found.columns["n_replicating"] = are_apart * [(x > _LIMITS.fine).sum() for x in separations]
 
 
 def _separation(
@@ -73,31 +93,3 @@ def _outcome(separation: float) -> str:
     if np.isnan(separation):
         return "not_comparable"
     return "apart" if separation > _LIMITS.fine else "not_apart"
-
-
-def _origin(counts: Ints, design: Ints, sources: Sources, names: Texts, batch_key: str) -> str:
-    """Its batches, from the one that gives most cells; `design` has the size of every batch."""
-    own = sorted(
-        np.flatnonzero(sources.batches).tolist(), key=lambda batch: (-counts[batch], names[batch])
-    )
-    return (
-        f"{_percent(counts, own)} of its cells come from {batch_key} "
-        f"{in_words(names[own], last='or')} ({len(own)} of {len(names)} batches), against "
-        f"{_percent(design, own)} of all cells."
-    )
-
-
-def _percent(counts: Ints, chosen: list[int]) -> str:
-    """Rounded down, so that 100% is every cell."""
-    percent = 100 * counts[chosen].sum() // counts.sum()
-    return f"{percent}%" if percent else "under 1%"
-
-
-def _comparison(within: float, overall: float) -> str:
-    numbers = f"({within:.1f} SD, against {overall:.1f} overall)"
-    return {
-        "not_comparable": "It cannot be compared with its nearest within a batch, as no batch has "
-        "enough cells of both: the difference may be that of the batches.",
-        "apart": f"Within batches it stays apart from its nearest {numbers}.",
-        "not_apart": f"Within batches it is indistinct from its nearest {numbers}.",
-    }[_outcome(within)]

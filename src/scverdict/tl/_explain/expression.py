@@ -1,6 +1,7 @@
 """One pass over the expression matrix, which also tells what its values are."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,9 +17,27 @@ _ROUNDING = 1e-4
 """Of a total that was summed in float32."""
 
 
+@dataclass(frozen=True)
+class Reading:
+    """What the pass found.
+
+    Attributes
+    ----------
+    are_counts
+        Whether the values are whole counts, and not merely treated like them.
+    totals
+        For every cell of the object, its total if the rows of the matrix may not show that; else 0.
+    """
+
+    moments: GeneMoments
+    kind: Kind
+    are_counts: bool
+    totals: Floats
+
+
 def read_moments(
     result: NewResult, expression: Expression, cells: Cells, stated: Kind | None
-) -> tuple[GeneMoments, Kind]:
+) -> Reading:
     """The genes' moments by cluster, and the kind of values: as `stated`, or else as found.
 
     The first block decides the kind. In the rare case that a later one shows another, the pass
@@ -43,7 +62,8 @@ def read_moments(
             "it. Dividing by the total of these genes can make unchanged ones look like markers. "
             "Pass log-normalised values as `layer`, or an object with all genes."
         )
-    return summer.sums.moments(), summer.kind
+    are_counts = summer.kind == "counts" and seen.whole_numbers
+    return Reading(summer.sums.moments(), summer.kind, are_counts, summer.totals)
 
 
 def _sum_one_kind(
@@ -85,10 +105,10 @@ class _Summer:
         self.kind, self.n_missing = kind, np.zeros(len(expression.genes), dtype=np.intp)
         self.sums = MomentSums(codes, len(expression.genes), centred=kind == "scaled")
         self.totals_column: str | None = None
-        self._totals: Floats = np.zeros(len(codes))
+        self.totals: Floats = np.zeros(len(codes))
         if kind == "counts" and expression.by_genes:  # No block has all the counts of a cell.
             for block in _blocks(expression, cells.mask):
-                self._totals[block.rows] += row_totals(block.values)
+                self.totals[block.rows] += row_totals(block.values)
         if kind == "counts" and are_whole:
             self._use_recorded_totals(expression.recorded_totals, first)
 
@@ -102,10 +122,10 @@ class _Summer:
         }
         if covering and min(covering.values()) > own.sum() * (1 + _ROUNDING):
             self.totals_column = min(covering, key=lambda column: covering[column])
-            self._totals = recorded[self.totals_column]
+            self.totals = recorded[self.totals_column]
 
     def _totals_of(self, block: Block) -> Floats:
-        return np.fmax(self._totals[block.rows], row_totals(block.values))
+        return np.fmax(self.totals[block.rows], row_totals(block.values))
 
     def add(self, block: Block) -> None:
         values = block.values

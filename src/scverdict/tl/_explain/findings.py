@@ -1,39 +1,27 @@
-"""What each of the three parts of :func:`explain` hands back."""
+"""What each part of :func:`explain` hands back."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
-from ..._checks import listing
-
-_MOST_NAMED = 4
-
 Pairs = list[tuple[int, int]]
 """Each cluster with its nearest, in order; empty if there is only one cluster."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Findings:
-    """The findings of one part; the default is those of a part that did not run.
+    """What the parts have found so far.
 
     Attributes
     ----------
-    sentences
-        For each cluster that it flags, why. They name no cluster, and so survive renaming.
-    columns
-        For the table of clusters.
-    table
-        The part's own table.
+    flagged
+        By flag, the clusters that have it; only for the checks that were made.
+    columns, tables
+        For the table of clusters, and the parts' own tables by name.
     """
 
-    sentences: dict[int, str] = field(default_factory=dict)
+    flagged: dict[str, list[int]] = field(default_factory=dict)
     columns: dict[str, Any] = field(default_factory=dict)
-    table: pd.DataFrame | None = None
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     params: dict[str, Any] = field(default_factory=dict)
-
-
-def in_words(names: Iterable[object], *, last: str = "and") -> str:
-    """A short list for a reason, such as "a, b and c"."""
-    return listing(names, most=_MOST_NAMED, last=last, quoted=False)

@@ -9,15 +9,15 @@ from ..._adata import Cells, NewResult
 from ..._adata.cells import read_mask
 from ..._adata.expression import HAS_EXPRESSION, Expression
 from ..._checks import listing
-from ..._core.explain.genes import GeneContrast, contrast_genes
+from ..._core.explain.genes import GeneContrast, contrast_genes, is_beyond_depth
+from ..._core.explain.markers import Markers, find_markers
 from ..._core.explain.moments import GeneMoments
 from ..._types import Texts
 from .expression import read_moments
-from .findings import Findings, Pairs, in_words
+from .findings import Findings, Pairs
+from .mixtures import TELLING_GENES, explain_mixtures
 from .values import Kind
 
-_SMALL_PANEL = 1_000
-"""Genes."""
 _TREATMENTS = {
     "counts": "counts or other unlogged values, here normalised to 10,000 per cell and logged",
     "log": "log values, used as they are",
@@ -26,24 +26,32 @@ _TREATMENTS = {
 
 
 def explain_genes(
+    found: Findings,
     result: NewResult,
     cells: Cells,
     pairs: Pairs,
     expression: Expression | None,
     kind: Kind | None,
     n_genes: int,
-) -> Findings:
-    """`kind` is None unless the user has said what the values are."""
+    seed: int,
+) -> list[bool]:
+    """Return, for each pair, whether the genes differ by more than depth could make them.
+
+    `kind` is None unless the user has said what the values are.
+    """
     if expression is None:
-        result.notice("genes are left out: there is no `X` or `raw`, and no `layer` was named")
-        return Findings()
-    moments, kind = read_moments(
-        result, expression, _with_expression(result, expression, cells), kind
-    )
+        result.notice(
+            "genes are left out, and doublets and states were not checked: there is no `X` or "
+            "`raw`, and no `layer` was named"
+        )
+        return [False] * len(pairs)
+    cells = _with_expression(result, expression, cells)
+    reading = read_moments(result, expression, cells, kind)
+    moments, kind = reading.moments, reading.kind
     overall = moments.variance_of(slice(None))
     if not overall.any():
         result.notice(f"genes are left out: all cells have the same values in {expression}")
-        return Findings()
+        return [False] * len(pairs)
     result.notice(f"genes are from {expression}, which holds {_TREATMENTS[kind]}")
     if not expression.is_gene.all():
         result.notice(
@@ -64,23 +72,27 @@ def explain_genes(
             f"for {listing(np.array(cells.names)[np.isnan(effective)])}, no gene differs from the "
             "nearest cluster by more than noise, so `effective_genes` is NaN"
         )
-    genes = expression.genes
-    sentences = {
-        cluster: _sentence(contrast, genes)
-        for cluster, contrast in enumerate(contrasts)
-        if contrast.rests_on_few
-    }
-    tables = [
+    genes, markers = expression.genes, find_markers(moments, max(n_genes, TELLING_GENES))
+    found.flagged["few_genes"] = [i for i, each in enumerate(contrasts) if each.rests_on_few]
+    found.columns["effective_genes"] = effective
+    found.columns["leading_genes"] = [
+        listing(genes[each.leading[: round(each.effective_genes)]], quoted=False)
+        if each.rests_on_few
+        else ""
+        for each in contrasts
+    ]
+    found.tables["genes"] = pd.concat(
         _table(cells, pair, contrast, moments, genes, n_genes)
         for pair, contrast in zip(pairs, contrasts, strict=True)
-    ]
-    params = {
-        "layer": expression.layer,
-        "use_raw": expression.use_raw,
-        "values": kind,
-        "n_measured": int(expression.is_gene.sum()),
-    }
-    return Findings(sentences, {"effective_genes": effective}, pd.concat(tables), params)
+    )
+    found.tables["markers"] = pd.concat(
+        _marker_table(cells, i, own, moments, genes).head(n_genes) for i, own in enumerate(markers)
+    )
+    found.params |= {"layer": expression.layer, "use_raw": expression.use_raw, "values": kind}
+    found.params["n_measured"] = int(expression.is_gene.sum())
+    top_genes = [own.genes[:TELLING_GENES] for own in markers]
+    explain_mixtures(found, result, cells, expression, reading, top_genes, seed)
+    return [is_beyond_depth(moments, list(pair), contrasts[pair[0]]) for pair in pairs]
 
 
 def _with_expression(result: NewResult, expression: Expression, cells: Cells) -> Cells:
@@ -125,13 +137,19 @@ def _table(
     )
 
 
-def _sentence(contrast: GeneContrast, genes: Texts) -> str:
-    number = contrast.effective_genes
-    advice = "Check that this is more than an artefact of so few."
-    if len(genes) < _SMALL_PANEL:
-        advice = f"With only {len(genes)} genes measured, that can be a real type or an artefact."
-    leading = in_words(genes[contrast.leading[: round(number)]])
-    return (
-        f"The difference from its nearest rests mostly on {leading} (in effect on {number:.1f} "
-        f"genes). {advice}"
+def _marker_table(
+    cells: Cells, cluster: int, markers: Markers, moments: GeneMoments, genes: Texts
+) -> pd.DataFrame:
+    shares = moments.shares
+    return pd.DataFrame(
+        {
+            "cluster": cells.names[cluster],
+            "gene": genes[markers.genes],
+            "effect_size": markers.effects,
+            "specificity": markers.specificity,
+            "mean": moments.means[cluster, markers.genes],
+            "mean_others": markers.mean_others,
+            "share": np.nan if shares is None else shares[cluster, markers.genes],
+            "share_others": markers.share_others,
+        }
     )

@@ -1,0 +1,1 @@
+"""From clusters to final labels, with every decision on record."""
