@@ -6,6 +6,7 @@ import time
 from argparse import Namespace
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from itertools import combinations
 from pathlib import Path
 
 import anndata as ad
@@ -15,11 +16,13 @@ import scanpy as sc
 from scipy import sparse
 
 import scverdict as vd
-from common import Rows, atlas, leiden, quiet, result
+from common import Rows, as_adata, atlas, leiden, quiet, result
 from scale import peak_gb
 
 N_CELLS, N_GENES, GENES_PER_CELL = 200_000, 20_000, 2_000
-SHUFFLES = 20
+SHUFFLES, DOUBLETS = 20, 40
+NO_TYPES = ["Doublet", "Ambiguous"]
+"""The published labels of real doublets."""
 
 
 def _with_genes(arguments: Namespace) -> Iterator[tuple[str, ad.AnnData]]:
@@ -85,6 +88,95 @@ def depths(arguments: Namespace) -> Rows:
                 "Fine groups": len(fine),
                 "Flagged": _count(fine, "covariate"),
             }
+
+
+def _with_counts(arguments: Namespace) -> Iterator[tuple[str, ad.AnnData]]:
+    for path in sorted(arguments.data.glob("labelled/*.h5ad")) if arguments.data else []:
+        adata = ad.read_h5ad(path)
+        if "counts" in adata.layers and adata.obs["truth"].nunique() > 1:
+            adata.X = sparse.csr_matrix(adata.layers.pop("counts"))
+            adata.obs["truth"] = adata.obs["truth"].astype(str)
+            yield path.stem, adata
+
+
+def _flagged(adata: ad.AnnData, column: str) -> pd.DataFrame:
+    options = {"use_rep": "X_pca", "covariates": [], "unlabelled": []}
+    return result("explain", adata, column, **options)["clusters"].set_index("cluster")
+
+
+def _finds_made_doublets(adata: ad.AnnData, parents: tuple[str, ...]) -> bool:
+    """Each is the sum of a random cell of each parent, and lies midway between the two."""
+    rng, truth = np.random.default_rng(0), adata.obs["truth"]
+    first, second = (adata[rng.choice(np.flatnonzero(truth == x), DOUBLETS)] for x in parents)
+    obs = {
+        "truth": "made",
+        "total_counts": sum(x.obs["total_counts"].to_numpy() for x in (first, second)),
+    }
+    made = ad.AnnData(first.X + second.X, pd.DataFrame(obs), adata.var)
+    made.obsm["X_pca"] = (first.obsm["X_pca"] + second.obsm["X_pca"]) / 2
+    found = _flagged(ad.concat([adata, made], index_unique="-"), "truth")
+    return set(found.loc["made", ["parent_1", "parent_2"]]) == set(parents)
+
+
+def mixtures(arguments: Namespace) -> Rows:
+    rows = []
+    for name, adata in _with_counts(arguments):
+        types = adata.obs["truth"].value_counts().index.drop(NO_TYPES, errors="ignore")
+        found = [_finds_made_doublets(adata, pair) for pair in combinations(types[:4], 2)]
+        published = _flagged(adata, "truth").loc[types]
+        leiden(adata)
+        clusters = _flagged(adata, "leiden")
+        row = {"Data": name, "Made clusters of doublets": len(found), "Found": sum(found)}
+        for what, table in (("Published types", published), ("Leiden's clusters", clusters)):
+            row[what] = len(table)
+            row |= {f"{what[0]}: `{flag}`": _count(table, flag) for flag in ("doublet", "state")}
+        rows.append(row)
+    if rows:
+        yield from rows
+        yield pd.DataFrame(rows).sum().to_dict() | {"Data": "All"}
+
+
+def real_doublets(arguments: Namespace) -> Rows:
+    for name, adata in _with_counts(arguments):
+        is_doublet = adata.obs["truth"].isin(NO_TYPES)
+        if not is_doublet.any():
+            continue
+        for labels, column in (("Published", "truth_fine"), ("Leiden at 1", 1), ("Leiden at 2", 2)):
+            if not isinstance(column, str):
+                leiden(adata, column)
+            column = column if isinstance(column, str) else "leiden"
+            shares = is_doublet.groupby(adata.obs[column].astype(str)).mean()
+            table, mostly = _flagged(adata, column), shares.index[shares > 0.5]
+            yield {
+                "Data": name,
+                "Labels": labels,
+                "Clusters that are mostly doublets": len(mostly),
+                "Flagged": _count(table.loc[mostly], "doublet"),
+                "Other clusters flagged": _count(table.drop(mostly), "doublet"),
+            }
+
+
+def replication(arguments: Namespace) -> Rows:
+    """Leiden's clusters of real donors, and of one cloud among made-up ones."""
+    for path in sorted(arguments.data.glob("labelled/s[ty]*.h5ad")) if arguments.data else []:
+        yield _replication_row(path.stem, ad.read_h5ad(path))
+    for dims in (2, 10, 50):
+        X = np.random.default_rng(0).normal(size=(4000, dims))
+        yield _replication_row(
+            f"One Gaussian, {dims} dimensions", as_adata(X, batch=np.arange(4000) % 20)
+        )
+
+
+def _replication_row(name: str, adata: ad.AnnData) -> dict[str, object]:
+    leiden(adata)
+    table = result("explain", adata, "leiden", batch_key="batch")["clusters"]
+    shares = table["n_replicating"] / table["n_samples"]
+    return {
+        "Data": name,
+        "Clusters": len(table),
+        "Apart in no sample": (shares == 0).sum(),
+        "In at least 80% of them": (shares >= 0.8).sum(),
+    }
 
 
 def _write_counts(folder: Path) -> None:

@@ -65,7 +65,7 @@ def test_audit_with_every_output(folder, capsys):
         command("audit in.h5ad --groupby label --report r.html --table t.csv --write o.h5ad") == 0
     )
     out = capsys.readouterr().out
-    assert len(re.findall(r"\d+  distinct", out)) == 3
+    assert len(re.findall(r"keep +distinct", out)) == 3
     assert "\x1b" not in out
     assert (folder / "in.h5ad").read_bytes() == source
     with (folder / "t.csv").open(encoding="utf-8") as file:

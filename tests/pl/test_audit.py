@@ -96,12 +96,13 @@ def test_the_heat_map_has_the_numbers_of_the_table(adata):
     assert {f"{table.separation[name]:.1f}" for name in ("a", "c <i>")} <= set(drawn)
 
 
-def test_the_summary_cuts_off_no_reason(adata, monkeypatch):
+def test_the_summary_cuts_off_no_remark(adata, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     summary, table = vd.get.summary(adata, "audit_label"), vd.get.clusters(adata, "audit_label")
     with pd.option_context("display.max_rows", 2, "display.max_colwidth", 10):
         text, html = str(summary), summary._repr_html_()
-    for reason in table.reason:
+    assert summary.remark.any()
+    for reason in summary.remark:
         assert reason.replace("\x1b", " ") in " ".join(text.split())
         assert escape(reason) in html
     assert max(map(len, text.splitlines())) <= 80

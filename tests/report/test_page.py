@@ -90,7 +90,7 @@ def test_a_flagged_cluster_is_to_check_and_not_to_keep(tmp_path):
     vd.report(adata, "label", tmp_path / "audit.html")
     text = re.sub(r"<[^>]*>", "", (tmp_path / "audit.html").read_text(encoding="utf-8"))
     assert "Keep1, 2. Each" in text
-    assert "if the batches are technical: 0." in text
+    assert "Check0 (batch). " in text
 
 
 def test_the_slider_shows_the_merges_that_its_line_of_python_makes(adata, page):
@@ -170,7 +170,7 @@ def test_the_first_screen_has_the_answer_and_a_phone_needs_no_sideways_scrolling
 
 def test_names_typed_in_the_page_reach_the_map_outlast_a_reload_and_can_be_applied(adata, page):
     names = [["A", "=1+1"], ["A", ""], ['<b>"x", y', "NA"], ["drop", "γδ"], ["'@z", ""]]
-    typing = f"""$$('.to-name').forEach((row, i) => row.querySelectorAll('input').forEach((x, j) => {{
+    typing = f"""$$('.to-name').forEach((row, i) => all('input', row).forEach((x, j) => {{
             x.value = {json.dumps(names)}[i][j];
             x.dispatchEvent(new Event('input', {{bubbles: true}}));
         }}));"""

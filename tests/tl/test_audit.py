@@ -91,7 +91,7 @@ def test_small_clusters_are_not_judged_and_do_not_taint_others():
     table = audit(make_adata(X, labels))
     assert table.verdict.tolist() == ["distinct", "distinct", "too_small", "too_small"]
     assert table.fine.tolist() == ["0 + 3", "1", "2", "0 + 3"]
-    assert table.reason["3"].endswith("The fine labels merge it into cluster 0; use those.")
+    assert table.reason["3"].endswith("The fine labels merge it into cluster 0.")
 
 
 def test_copies_are_mentioned_and_add_no_certainty():
@@ -213,9 +213,8 @@ def test_the_reason_counts_the_merges():
     table = audit(adata, stability=True, clusterer=sometimes_merge, n_replicates=20)
     n_merged = vd.get.clusters(adata, "cps_label").n_merge["0"]
     assert table.reason["0"] == (
-        f"Indistinct from cluster 1: they are {table.separation['0']:.1f} SD apart, and one "
-        f"population cut in two gives about 2.7. The two merged in {n_merged} of 20 "
-        "re-clusterings. Merge them unless marker genes say otherwise."
+        f"Indistinct from cluster 1: they are {table.separation['0']:.1f} SD apart. The two "
+        f"merged in {n_merged} of 20 re-clusterings."
     )
     assert not table.conflict.any()
 
@@ -336,9 +335,8 @@ def test_labels_that_do_not_fit_the_embedding_get_no_advice_to_merge():
     adata = make_adata(X, np.arange(len(X)) % 3)
     with pytest.warns(vd.ScverdictWarning, match="do not fit the embedding"):
         vd.tl.audit(adata, "label", stability=False)
-    reasons = vd.get.clusters(adata, "label").reason
-    assert reasons.str.contains("Heed the warning").all()
-    assert not reasons.str.contains("Merge them").any()
+    sheet = vd.get.decisions(adata, "label")
+    assert sheet[["verdict", "advice"]].to_numpy().tolist() == [["indistinct", "check"]] * 3
 
 
 def test_without_a_graph_the_user_is_told_that_all_columns_count():

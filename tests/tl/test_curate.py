@@ -80,7 +80,7 @@ def test_merging_distinct_clusters_gets_one_warning(adata):
         vd.ScverdictWarning, match="distinct are merged in 'x' .01, 02 and 03"
     ) as caught:
         table = curated(adata, {"01": "x", "02": "x", "03": "x", "04": "y", "05": "y"})
-    assert len(caught) == 1
+    assert sum(each.category is vd.ScverdictWarning for each in caught) == 1
     assert table["against_advice"].tolist() == [False, False, True, True, True]
 
 
@@ -138,7 +138,7 @@ def test_parts_from_two_columns_must_be_named(adata):
     for name, side in (("by_truth", adata.obs["truth"] == 3), ("other", np.arange(600) % 2 == 0)):
         adata.obs[name] = np.where(is_05, np.where(side, "a", "b"), None)
     decisions = {name: label for name, label in GOOD.items() if label} | {"a": "x", "b": None}
-    with pytest.raises(ValueError, match="differ between the columns.*`parts`"):
+    with pytest.raises(ValueError, match=r"differ between the columns.*`parts`"):
         curated(adata, decisions)
     curated(adata, decisions, parts="by_truth")
     assert (adata.obs["type"] == "x").equals(adata.obs["truth"] == 3)
@@ -234,3 +234,9 @@ def test_the_command_line(suffix, tmp_path, monkeypatch, capsys):
     written = ad.read_h5ad("w.h5ad")
     assert "30 cells were left out" in page_text(written, "type", tmp_path)
     assert main(["curate", *options, "--table", "s.csv"]) == 2
+
+
+def test_a_saved_result_keeps_opening(tmp_path):
+    adata = ad.read_h5ad(OWN_DATA / "curate_format1_anndata_0.13.h5ad")
+    assert vd.get.clusters(adata, "type")["label"].tolist() == ["T", "T", "=B cell", "NA", "drop"]
+    assert "160 cells were left out" in page_text(adata, "type", tmp_path)

@@ -65,7 +65,9 @@ def test_an_adjacent_cluster_that_stays_apart_is_pointed_out(tmp_path):
     ]
     assert notes == [f"{table.separation['2']:.1f} SD from 1, kept apart"]
     vd.report(adata, "label", tmp_path / "report.html")
-    assert "kept apart from it" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "The coarse labels keep them apart" in (tmp_path / "report.html").read_text(
+        encoding="utf-8"
+    )
 
 
 def core_and_shell():
@@ -96,7 +98,7 @@ def test_a_contradicted_merge_is_doubted_wherever_it_is_proposed(make, doubts, w
     assert table.fine_doubts.tolist() == table.coarse_doubts.tolist() == doubts
     assert table.conflict.all()
     assert table.reason.str.contains(words).all()
-    assert not table.reason.str.contains("Merge them").any()
+    assert "merge" not in set(vd.get.decisions(adata, "label").advice)
     assert words in summary(adata, "audit_label").partition("The fine labels merge")[2]
     assert any("in doubt" in text for text in texts(vd.pl.audit(adata, "label", show=False)))
     vd.report(adata, "label", tmp_path / "report.html")

@@ -141,8 +141,7 @@ def test_the_audit_notices_two_types_under_one_label(lumped, few_draws, tmp_path
     table = vd.get.clusters(lumped, "label")
     assert table.index[table.hides_two].tolist() == ["two"]
     assert "a gap separates 500 of its 1,200 cells" in table.reason["two"]
-    assert "Keep it" not in table.reason["two"]
-    assert "distinct (hides two)" in repr(vd.get.summary(lumped, "label"))
+    assert vd.get.summary(lumped, "label").advice["two"] == "split"
     vd.tl.split_test(lumped, "label")
     p_adj = vd.get.clusters(lumped, "split_test_label").p_adj["two"]
     assert f"adjusted p = {p_adj:.1g}" in table.reason["two"]

@@ -24,10 +24,24 @@ def advice(advised: pd.DataFrame) -> str:
         names = _clusters(chosen)
         if word == "merge":
             names = _groups([rows for _, rows in chosen.groupby("label", sort=False)])
+        elif word == "check":
+            by_cause = chosen.groupby(_causes(chosen), sort=False)
+            names = "; ".join(f"{_clusters(rows)} ({cause})" for cause, rows in by_cause)
         lines[advice_badge(word)] = f"{names}. {ADVICE[word]}"
-        if word == "check" and (doubts := doubt_sentences(table, "fine")):
-            lines[advice_badge(word)] += f" {escape(' '.join(doubts))}"
+    if doubts := doubt_sentences(table, "fine"):
+        lines["In doubt"] = escape(" ".join(doubts))
     return definitions(lines, "advice")
+
+
+def _causes(rows: pd.DataFrame) -> pd.Series:
+    """In a word or two, why each cluster is to check."""
+    causes = pd.Series("its merge is in doubt", rows.index)
+    causes = causes.mask(rows["verdict"] == "too_small", "too small")
+    if "conflict" in rows:
+        causes = causes.mask(rows["conflict"], "other evidence disagrees")
+    if "flags" in rows:
+        causes = causes.mask(rows["flags"] != "", rows["flags"].str.replace(",", ", "))
+    return causes.str.replace("_", " ")
 
 
 def _clusters(rows: pd.DataFrame, joint: str = ", ") -> str:

@@ -11,7 +11,7 @@ from helpers import blobs
 def counted():
     """Counts of 300 genes. A has 30 markers against B; C is B with the gene g0 switched on.
 
-    A is from the first batch alone, and has twice the recorded depth, which is no total of these.
+    A is from the first batch alone, and has twice the mitochondrial share.
     """
     rng = np.random.default_rng(0)
     X, codes = blobs((90, 120, 60), dims=3, gap=8)
@@ -23,7 +23,7 @@ def counted():
     obs = pd.DataFrame(index=pd.Index([f"c{i}" for i in range(270)], dtype=object))
     obs["label"] = pd.Categorical(np.array(["A", "B", "C"])[codes])
     obs["batch"] = pd.Categorical(np.where((codes == 0) | (np.arange(270) % 2 == 0), "one", "two"))
-    obs["total_counts"] = rng.normal(100, 5, 270) * np.where(codes == 0, 2, 1)
+    obs["pct_counts_mt"] = rng.normal(10, 0.5, 270) * np.where(codes == 0, 2, 1)
     var = pd.DataFrame(index=pd.Index([f"g{i}" for i in range(300)], dtype=object))
     counts = sparse.csr_matrix(rng.poisson(rates).astype(np.float32))
     return ad.AnnData(counts, obs, var, obsm={"X_pca": X})

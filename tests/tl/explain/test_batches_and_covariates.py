@@ -141,11 +141,11 @@ def test_the_usual_columns_are_found(counted):
     counted.obs["predicted_doublet"], counted.obs["nCount_ADT"] = is_c, np.nan
     counted.obs["pseudotime"] = is_c * 1.0
     table, result = table_of(counted), counted.uns["explain_label"]
-    used = ["total_counts", "percent.mt", "Phase", "predicted_doublet"]
+    used = ["pct_counts_mt", "percent.mt", "Phase", "predicted_doublet"]
     assert result["params"]["covariates"].tolist() == used
-    assert table.covariate.tolist() == ["total_counts", "Phase", "Phase"]
+    assert table.covariate.tolist() == ["pct_counts_mt", "Phase", "Phase"]
     assert (
-        "total_counts alone nearly separates it from its nearest: its median is"
+        "pct_counts_mt alone nearly separates it from its nearest: its median is"
         in table.reason["A"]
     )
     assert (

@@ -23,7 +23,7 @@ def test_flags_stand_beside_the_verdicts_and_change_none(counted, few_draws):
     vd.tl.explain(counted, "label", batch_key="batch")
     summary = vd.get.summary(counted, "label")
     assert summary["flags"].tolist() == FLAGS
-    assert "Flagged: 100% of its cells come from batch one" in repr(summary)
+    assert "    100% of its cells come from batch one" in repr(summary)
     pd.testing.assert_frame_equal(audit(counted), before)
     own = vd.get.summary(counted, "explain_label")
     assert (own.nearest.tolist(), own.higher["C"]) == (before.nearest.tolist(), "g0")
@@ -62,9 +62,9 @@ def test_renaming(counted):
 def test_the_plots_show_the_stored_numbers(counted):
     vd.tl.explain(counted, "label", batch_key="batch")
     axes = vd.pl.explain(counted, "label", show=False, figsize=(9, 3), title="$5 cells")
-    assert {"vs B", "g0", "one", "total_counts: higher", "$5 cells"} <= set(texts(axes))
+    assert {"vs B", "g0", "one", "pct_counts_mt: higher", "$5 cells"} <= set(texts(axes))
     assert axes[0].figure.get_size_inches().tolist() == [9, 3]
-    dots = next(ax for ax in axes if ax.get_title() == "Spread over genes").collections[0]
+    dots = next(ax for ax in axes if ax.get_title().startswith("Spread")).collections[0]
     effective = vd.get.clusters(counted, "explain_label").effective_genes
     np.testing.assert_allclose(dots.get_offsets()[:, 0], effective)
     ax = vd.pl.explain(counted, "label", "C", show=False)
@@ -85,7 +85,7 @@ def test_the_command_line_and_its_report(counted, tmp_path, monkeypatch, capsys,
     counted[:, 1:].copy().write_h5ad("in.h5ad")
     line = "audit in.h5ad --groupby label --no-stability --batch-key batch --gene-symbols symbol"
     assert main(f"{line} --report r.html --table t.csv --write o.h5ad --key-added k".split()) == 0
-    assert "distinct  batch,covariate" in capsys.readouterr().out
+    assert "A        check   distinct" in capsys.readouterr().out
     assert pd.read_csv("t.csv")["flags"].tolist() == FLAGS
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     for text in ("Why the clusters differ", ">few genes<", "&lt;i&gt;CD79A", "Cohen&#x27;s d"):

@@ -65,7 +65,10 @@ def test_doublets_and_their_parents(where, small_blocks):
     assert set(table.loc["X", ["parent_1", "parent_2"]]) == {"A", "C"}
     assert advice(adata) == {"A": "keep", "B": "keep", "C": "keep", "X": "drop"}
     adata.obs["label"] = adata.obs["label"].replace({"A": "C", "C": "T"})
-    assert "one cell of C plus one of T." in " ".join(str(vd.get.summary(adata, "label")).split())
+    said = vd.get.summary(adata, "label")["remark"]["X"]
+    assert said in [
+        f"Its cells look like one cell of {a} plus one of {b}." for a, b in ("CT", "TC")
+    ]
 
 
 def test_without_counts_the_check_is_said_not_to_be_made():

@@ -35,7 +35,6 @@ def test_counts_of_some_genes_are_divided_by_the_total_of_all(counted, convert):
 
 
 def test_variable_genes_without_a_total_get_a_warning(counted):
-    del counted.obs["total_counts"]
     counted.var["highly_variable"] = True
     with pytest.warns(vd.ScverdictWarning, match="only the variable genes"):
         explained(counted)
@@ -55,7 +54,6 @@ def test_normalised_values_are_told_from_logarithms(counted, convert, n_genes):
 
 @pytest.mark.parametrize("convert", FORMATS)
 def test_antibodies_do_not_count_as_genes(counted, convert):
-    del counted.obs["total_counts"]
     expected, _ = explained(counted[:, 40:].copy())
     counted.var["feature_types"] = np.where(
         np.arange(300) < 40, "Antibody Capture", "Gene Expression"

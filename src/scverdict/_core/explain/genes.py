@@ -16,7 +16,7 @@ _LEAST_CELLS = 5
 """In each cluster, for its mean to be near enough Gaussian that noise can be judged."""
 _FALSE_ALARMS = 0.01
 """The chance that any gene is above the noise between two random sets of cells."""
-_RARELY, _FAR_OFF = 0.02, 0.3
+_RARELY, _FAR_OFF = 0.02, 0.2
 """A share of the cells, and a difference of two."""
 _LARGE_EFFECT, _SEVERAL_GENES = 1.0, 5
 
@@ -87,8 +87,12 @@ def is_beyond_depth(moments: GeneMoments, pair: list[int], contrast: GeneContras
         usual = ((shares > _RARELY) & (shares < 1 - _RARELY)).all(axis=0)
         if usual.any():
             ratio = np.median(np.divide(*np.log1p(-shares[:, usual])))
-            expected = 1 - (1 - shares[1, clear].clip(0, 1)) ** ratio
-            by_share, first_is_deeper = abs(shares[0, clear] - expected) >= _FAR_OFF, ratio > 1
+            seen = shares[:, clear].clip(0, 1)
+            from_the_other = 1 - (1 - seen[::-1]) ** np.array([[ratio], [1 / ratio]])
+            by_share, first_is_deeper = (
+                abs(seen - from_the_other).min(axis=0) >= _FAR_OFF,
+                ratio > 1,
+            )
     higher_in_shallow = contrast.effects[clear] * (-1 if first_is_deeper else 1) >= _LARGE_EFFECT
     return bool((by_share | higher_in_shallow).sum() >= _SEVERAL_GENES)
 

@@ -45,9 +45,8 @@ def choose_subjects(
         result.notice(
             f"not tested (NaN), with under {min_cells} different cells: {listing(skipped)}"
         )
-    large = [subject.name for subject in subjects if len(subject.rows) > max_cells]
-    if large:
-        where = f" of {listing(large)}" if cells.groupby else ""
+    if any(len(subject.rows) > max_cells for subject in subjects):
+        where = " of each cluster that has more" if cells.groupby else ""
         result.notice(f"testing {max_cells:,} random cells{where} (`max_cells`)")
     return subjects
 
