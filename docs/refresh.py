@@ -44,6 +44,11 @@ def draw_pictures() -> None:
     vd.pl.audit(adata, "louvain", save=DOCS / "audit.png")
     vd.pl.confidence(adata, "louvain", panels=["clusters", "fine"], save=DOCS / "map.png")
     draw_methods(adata)
+    vd.tl.explain(adata, "louvain")
+    sheet = vd.get.decisions(adata, "louvain")
+    sheet["label"] = ["T", "Mono", "DC", "T/NK", "B", "Mono", "DC", "cDC1", "Plasma", "T", "CD34+"]
+    vd.tl.curate(adata, "louvain", sheet, key_added="cell_type")
+    vd.pl.curate(adata, key="cell_type", save=DOCS / "curate.png")
     with tempfile.TemporaryDirectory() as folder:
         page = Path(folder, "audit.html")
         vd.report(adata, "louvain", page, source="pbmc68k_reduced")

@@ -15,7 +15,7 @@ PUBLIC = {
     for name in getattr(vd, module).__all__
 }
 WITH_EXAMPLES = {**PUBLIC, "read": vd.read, "report": vd.report}
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs" / "methods").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "docs/curate.md", *sorted(ROOT.glob("docs/methods/*.md"))]
 
 
 @pytest.fixture

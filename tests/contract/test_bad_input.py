@@ -3,6 +3,7 @@
 import anndata as ad
 import numpy as np
 import pytest
+from anndata import AnnData
 from scipy import sparse
 
 import scverdict as vd
@@ -47,7 +48,9 @@ def test_a_missing_embedding(tool):
     refused(tool, adata, "no expression matrix", use_rep="X")
     refused(tool, adata, "only 4 columns", n_pcs=5)
     adata.obsm["X_umap"] = adata.obsm.pop("X_pca")
-    refused(tool, adata, r"sc\.pp\.pca.*X_umap", KeyError)
+    refused(tool, adata, "X_umap.*Add the coordinates", KeyError)
+    with_expression = AnnData(adata.obsm["X_umap"] ** 2, adata.obs, obsm=dict(adata.obsm))
+    refused(tool, with_expression, r"sc\.pp\.pca.*X_umap", KeyError)
 
 
 @pytest.mark.parametrize(

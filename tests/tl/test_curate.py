@@ -108,13 +108,7 @@ def test_a_split_and_a_second_round_outlast_the_first_column(adata, tmp_path):
     first = {name: name for name in ("01", "02", "03", "04")} | {"05,0": "pDC", "05,1": "cDC"}
     table = curated(adata, first)
     assert (table["label"]["05"], table["against_advice"]["05"]) == ("pDC + cDC", False)
-    assert pd.crosstab(adata.obs["type"], adata.obs["truth"]).loc["cDC"].tolist() == [
-        0,
-        0,
-        0,
-        0,
-        70,
-    ]
+    assert (adata.obs["type"] == "cDC").equals((adata.obs["truth"] == 4).rename("type"))
     assert len(set(adata.uns["type_colors"])) == 6
     del adata.obs["label"]
     second = {"01": "T", "02": "T", "03": "B", "04": "drop", "pDC": "pDC", "cDC": "cDC"}

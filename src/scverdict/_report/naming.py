@@ -35,7 +35,7 @@ def section(audit: StoredResult, advised: pd.DataFrame, map_of_cells: str) -> It
         badge = "" if "note" in advised else advice_badge(row["advice"])
         yield f"<p><b>{name}</b> {badge} {row['n_cells']:,} cells, "
         yield f'<a href="#{cluster_anchor(i)}">{row["verdict"].replace("_", " ")}</a>. '
-        yield f"<i>{escape(row['markers'])}</i> "
+        yield f"<em>{escape(row['markers'])}</em> "
         yield f'<span class="quiet">{escape(row["remark"])}</span></p>'
         for field, hint in (("label", "Name"), ("note", "Note: why?")):
             yield (

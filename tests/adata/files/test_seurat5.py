@@ -208,3 +208,4 @@ def test_the_r_code_in_the_docs_runs(tmp_path):
     )
     assert ran.returncode == 0, ran.stderr.decode()
     assert ran.stdout.count(b"Wrote cells.csv") == 7
+    assert ran.stdout.count(b"Wrote types.csv") == 2

@@ -102,9 +102,9 @@ def test_a_single_batch_and_missing_batches(counted):
     ("options", "message"),
     [
         ({"batch_key": "Batch"}, "Did you mean 'batch'"),
-        ({"batch_key": "total_counts"}, "divides the cells into groups"),
+        ({"batch_key": "pct_counts_mt"}, "divides the cells into groups"),
         ({"batch_key": "empty"}, "missing for every selected cell"),
-        ({"covariates": ["total_count"]}, "Did you mean 'total_counts'"),
+        ({"covariates": ["pct_count_mt"]}, "Did you mean 'pct_counts_mt'"),
         ({"covariates": "empty"}, "missing for every selected cell"),
         ({"covariates": "barcode"}, "as barcodes"),
         ({"n_genes": 0}, "`n_genes`"),

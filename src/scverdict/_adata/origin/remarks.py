@@ -155,8 +155,8 @@ def on_no_embedding(adata: AnnData) -> str:
         )
     return (
         f"There is no PCA to work on: `adata.obsm` has {keys}. Add the coordinates that were "
-        "clustered, such as the columns PC_1, PC_2 and so on, or name others with `use_rep`. In a "
-        "UMAP or t-SNE, clusters look more distinct than they are."
+        "clustered (in a table, the columns PC_1, PC_2 and so on), or name others with `use_rep`. "
+        "In a UMAP or t-SNE, clusters look more distinct than they are."
     )
 
 

@@ -75,7 +75,7 @@ def _advice(table: pd.DataFrame, flags: pd.Series, trusts_embedding: bool) -> pd
     doubted = table.get("conflict", no) | (is_small & (table.get("fine_doubts", "") != ""))
     rules = [
         (has_flag["doublet"], "drop"),
-        (table.get("hides_two", no), "split"),
+        (table.get("hides_two", no), "split" if trusts_embedding else "check"),
         (has_flag["state"] | doubted, "check"),
         (is_merged, "merge" if trusts_embedding else "check"),
         (is_small | (flags != ""), "check"),

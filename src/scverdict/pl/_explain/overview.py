@@ -65,6 +65,8 @@ def draw_overview(
     if stored["covariates"] is not None:
         best = _text_panel("Best covariate", _covariate_texts(stored))
         parts["covariates"] = [(_draw_covariates, 1.3), best]
+    if panels is None and "markers" in parts:  # They take its room on the page.
+        del parts["lower"]
     has_short_names = max(map(len, stored.names)) <= SHORT_NAME
     chosen = choose_panels(
         panels,

@@ -50,8 +50,8 @@ def explain(
     {key}
     panels
         Without `clusters`, any of "nearest", "flags", "markers", "higher", "lower", "spread",
-        "batches", "replication" and "covariates". By default all that ran, or the flags and the
-        higher genes on a figure under 5 inches wide, where short names leave room for the nearest.
+        "batches", "replication" and "covariates". By default all that ran but "lower". A figure
+        under 5 inches wide has the flags, the higher genes and, if names are short, the nearest.
     palette
         The colours of the batches, or with `clusters` of those: a list, a colour map or a dict.
     {figsize, title, ax, show, save}
