@@ -9,6 +9,7 @@ from anndata import AnnData
 from ._adata import StoredResult, find_result, result_keys
 from ._adata.access import check_adata
 from ._adata.results.advice import decision_sheet
+from ._adata.results.explanations import find_explanation
 from ._adata.results.loading import load_by_key_or_column, owned_fields
 from ._adata.results.uns_values import from_stored
 from ._checks import missing_key
@@ -131,7 +132,11 @@ def table(adata: AnnData, key: str, name: str = "table") -> pd.DataFrame:
     >>> len(vd.get.table(adata, "phm_louvain", "merges"))
     10
     """
-    return _field(load_by_key_or_column(adata, key), name, pd.DataFrame, "tables")
+    stored = load_by_key_or_column(adata, key)
+    if stored["tool"] == "audit" and name not in stored.entry:  # Such as "markers".
+        explained = find_explanation(stored)
+        stored = explained.stored if explained and name in explained.stored.entry else stored
+    return _field(stored, name, pd.DataFrame, "tables")
 
 
 @documented

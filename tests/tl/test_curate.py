@@ -8,6 +8,7 @@ import anndata as ad
 import numpy as np
 import pandas as pd
 import pytest
+import scanpy as sc
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -99,7 +100,7 @@ def test_decided_is_decided(adata, tmp_path):
         assert "S100A4 is higher" in text
         assert not re.search("labels merge:|labels merge the ind|Merging leaves|Advice: ", text)
     assert "<b>memory" in page
-    assert "For 3 of them, the decision differed" in page
+    assert "For 3 of the clusters, the decision differed" in page
     assert vd.get.decisions(adata, "type")["label"].is_unique
 
 
@@ -234,3 +235,35 @@ def test_a_saved_result_keeps_opening(tmp_path):
     adata = ad.read_h5ad(OWN_DATA / "curate_format1_anndata_0.13.h5ad")
     assert vd.get.clusters(adata, "type")["label"].tolist() == ["T", "T", "=B cell", "NA", "drop"]
     assert "160 cells were left out" in page_text(adata, "type", tmp_path)
+
+
+def test_a_gap_that_the_user_merged_across_is_no_news(adata, tmp_path):
+    with pytest.warns(vd.ScverdictWarning, match="distinct are merged"):
+        curated(adata, {"01": "T", "02": "T", "03": "Both", "04": "Both", "05": "DC"})
+    assert vd.get.clusters(adata, "audit_type")["hides_two"].tolist() == [False, True, True]
+    remarks = vd.get.summary(adata, "audit_type")["remark"]
+    assert remarks.str.contains("hides two").tolist() == [False, False, True]
+
+
+def test_a_part_may_keep_the_count_of_the_row_that_it_was_copied_from(adata):
+    vd.tl.split_test(adata, "label", use_rep="model")
+    sheet = vd.get.decisions(adata, "label")
+    parts = sheet.loc[["05", "05"]].set_axis(["05,0", "05,1"]).assign(label=["pDC", "cDC"])
+    assert curated(adata, pd.concat([sheet.drop("05"), parts]))["label"]["05"] == "pDC + cDC"
+
+
+def test_a_row_that_was_forgotten_is_pointed_out(adata):
+    curated(adata, {"01": "T", "02": "T", "03": "B", "04": "NK", "05": "05"})
+    assert adata.uns["type"]["notes"].tolist() == ["most labels are names, but not '05'"]
+
+
+def test_the_methods_name_the_first_clustering_after_a_split(tmp_path):
+    adata = make_adata(blobs((120, 120, 120), dims=6, gap=14)[0])
+    sc.pp.neighbors(adata, use_rep="X_pca", transformer="sklearn")
+    sc.tl.leiden(adata, resolution=0.1, flavor="igraph", n_iterations=2)
+    sc.tl.leiden(adata, 0.7, restrict_to=("leiden", ["0"]), flavor="igraph", n_iterations=2)
+    curated(adata, {name: f"T{name}" for name in adata.obs["leiden_R"].unique()}, "leiden")
+    curated(adata, {name: name[:2] for name in adata.obs["type"].unique()}, "type", "lineage")
+    page = page_text(adata, "lineage", tmp_path)
+    assert "clustered by Leiden at resolution 0.1 (leiden). The 3 clusters of leiden" in page
+    assert "resolution 0.7" not in page

@@ -11,6 +11,7 @@ from .._adata.results.advice import DROP
 from .._checks import listing
 from .._summary import curation_headline
 from .images import picture
+from .methods import made_by
 
 _HEADINGS = ("Cluster", "Cells", "Evidence", "Advice", "Decision", "Note")
 
@@ -28,7 +29,7 @@ def section(curation: StoredResult, map_of_cells: str) -> Iterator[str]:
             evidence = [row.verdict.replace("_", " "), row.flags.replace(",", ", "), row.markers]
             texts = (
                 f"{row.n_cells:,}",
-                "; ".join(filter(None, evidence)),
+                ("The whole cluster: " if row.part else "") + "; ".join(filter(None, evidence)),
                 f"{row.advice} (overruled)" if row.against_advice else row.advice,
                 "dropped" if row.label == DROP else row.label,
                 row.note,
@@ -42,8 +43,12 @@ def section(curation: StoredResult, map_of_cells: str) -> Iterator[str]:
 
 
 def method_sentences(curation: StoredResult) -> list[str]:
-    """What was decided in each step."""
-    return [_on_step(rows) for _, rows in curation["steps"].groupby("step")]
+    """How the first clusters were made, and what was decided in each step."""
+    sentences = [_on_step(rows) for _, rows in curation["steps"].groupby("step")]
+    first = curation.entry.get("first_origin") or {}
+    if first.get("resolution"):
+        sentences.insert(0, f"The cells were clustered by {made_by(first)} ({first['made_as']}).")
+    return sentences
 
 
 def _on_step(rows: pd.DataFrame) -> str:
@@ -57,12 +62,15 @@ def _on_step(rows: pd.DataFrame) -> str:
     if n_split:
         done.append(f"{n_split} {'was' if n_split == 1 else 'were'} split")
     if len(dropped):
-        done.append(f"{dropped['n_cells'].sum():,} cells were left out")
+        names = listing(dropped["part"].where(dropped["part"] != "", dropped["cluster"]))
+        done.append(f"{dropped['n_cells'].sum():,} cells were left out (those of {names})")
     text = (
         f"The {rows['cluster'].nunique()} clusters of {rows['groupby'].iloc[0]} were audited, and "
         f"then given {len(sources)} label{'s' if len(sources) > 1 else ''}"
     )
     text += f": {listing(done, quoted=False)}." if done else "."
     if n_against := rows["cluster"][rows["against_advice"]].nunique():
-        text += f" For {n_against} of them, the decision differed from the software's advice."
+        text += (
+            f" For {n_against} of the clusters, the decision differed from the software's advice."
+        )
     return text

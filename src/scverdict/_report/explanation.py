@@ -21,7 +21,7 @@ _CHECKS = {
     "doublet": "A cluster was called doublets if its mean counts were a sum of those of two larger "
     "clusters, and at least 80% of its cells had a part of both.",
     "state": "A cluster was called a state if, without its 25 top genes, its cells fell back into "
-    "unrelated clusters. Depth raised no flag where genes differed by more than it could explain.",
+    "distant clusters.",
 }
 
 
@@ -32,7 +32,8 @@ def section(explained: StoredResult, audit: StoredResult) -> Iterator[str]:
     yield image(
         "Genes, batches and covariates",
         "A full dot is a flag, and a ring means that the check found nothing. Dashed lines are the "
-        "limits for a flag. Each cluster's own genes are in the table of verdicts.",
+        "limits for a flag, which depth raises only where the genes do not differ beyond it. Each "
+        "cluster's own genes are in the table of verdicts.",
         pl.explain,
         explained,
     )
@@ -73,6 +74,11 @@ def method_sentences(explained: StoredResult) -> list[str]:
             f"{_VALUES[p['values']]}; a cluster was flagged if the effective number of genes "
             f"behind that difference was below {limits['effective_genes']:g}."
         )
+    if explained.entry.get("markers") is not None:
+        sentences.append(
+            "Markers were ranked by the sum of Cohen's d against all other cells and against the "
+            "other cluster in which the gene was highest."
+        )
     if explained["batches"] is not None:
         keys = ", ".join(np.ravel(p["batch_key"]))
         sentences.append(
@@ -84,6 +90,8 @@ def method_sentences(explained: StoredResult) -> list[str]:
             f"A cluster was flagged if one covariate ({', '.join(p['covariates'])}) separated it "
             f"from its nearest with an area under the ROC curve of at least {limits['auc']:g}."
         )
+        if "flagged" in explained["covariates"]:
+            sentences.append("Depth counted only if the genes differed no more than it explained.")
     sentences += [_CHECKS[flag] for flag in checked_flags(explained) if flag in _CHECKS]
     if "n_samples" in explained["clusters"]:
         sentences.append(

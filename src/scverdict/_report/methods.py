@@ -3,6 +3,7 @@
 from typing import Any
 
 from .._adata import StoredResult
+from .._adata.results.advice import find_curation
 from .._adata.results.loading import embedding_text
 from .._docs import REFERENCES
 from . import format1
@@ -38,11 +39,11 @@ def references(parts: PartParams) -> list[str]:
 
 def paragraph(audit: StoredResult, parts: PartParams, reproduction: float | None) -> str:
     """What was done, with the parameters that were used."""
-    p = audit.params
+    p, is_curated = audit.params, find_curation(audit) is not None
     sentences = [
-        f"The {len(audit.names)} clusters ({p['n_cells']:,} cells) were assessed with scverdict "
-        f"{p['version']} in {embedding_text(audit)}.",
-        *_origin_sentences(audit),
+        f"The {len(audit.names)} {'final labels' if is_curated else 'clusters'} ({p['n_cells']:,} "
+        f"cells) were assessed with scverdict {p['version']} in {embedding_text(audit)}.",
+        *([] if is_curated else _origin_sentences(audit)),
         *(format1.verdict_sentences(audit) if audit["format"] == 1 else _verdict_sentences(audit)),
     ]
     if "hides_two" in audit["clusters"]:
@@ -71,13 +72,15 @@ def _origin_sentences(audit: StoredResult) -> list[str]:
     origin = audit.entry.get("origin") or {}
     if not origin.get("made_as"):
         return []
-    how = ""
-    if origin["resolution"]:
-        name = "Seurat's FindClusters" if origin["clusterer"] == "seurat" else "Leiden"
-        how = f", recorded as {name} at resolution {origin['resolution']:g}"
+    how = f", recorded as {made_by(origin)}" if origin["resolution"] else ""
     if origin["n_clusters"] > len(audit.names):
         return [f"They merge {origin['n_clusters']} clusters of {origin['made_as']}{how}."]
     return [f"They are the clusters of {origin['made_as']}{how}."] if how else []
+
+
+def made_by(origin: dict[str, Any]) -> str:
+    name = "Seurat's FindClusters" if origin["clusterer"] == "seurat" else "Leiden"
+    return f"{name} at resolution {origin['resolution']:g}"
 
 
 def _verdict_sentences(audit: StoredResult) -> list[str]:

@@ -5,7 +5,7 @@ import pandas as pd
 
 from .._adata import StoredResult
 from .._adata.colors import VERDICT_COLORS
-from .._adata.results.advice import DROP, advise, apart_in, find_curation
+from .._adata.results.advice import DROP, advise, apart_in, find_curation, last_step
 from .._adata.results.explanations import FLAGS, find_explanation, top_genes, top_markers
 from .._adata.results.keys import default_key
 from .._adata.results.loading import embedding_text
@@ -99,13 +99,15 @@ def cut(stored: StoredResult) -> Summary:
 def curate(stored: StoredResult) -> Summary:
     table = stored["clusters"].set_index("cluster")
     table["advice"] += np.where(table["against_advice"], " (overruled)", "")
-    return summary_of(table[["n_cells", "label", "advice", "note"]], curation_headline(stored))
+    final = default_key(stored.adata, "audit", stored.key)
+    below = [f"The verdicts on the final labels are in the result {final!r}."]
+    table = table[["n_cells", "label", "advice", "note"]]
+    return summary_of(table, curation_headline(stored), below=below)
 
 
 def curation_headline(curation: StoredResult) -> str:
     """From how many clusters to how many labels, and what was dropped or overruled."""
-    steps, table = curation["steps"], curation["clusters"]
-    last = steps[steps["step"] == steps["step"].max()]
+    last, table = last_step(curation), curation["clusters"]
     dropped = last["label"] == DROP
     text = (
         f"The {len(table)} clusters of {curation.groupby} were curated into the "
@@ -114,7 +116,8 @@ def curation_headline(curation: StoredResult) -> str:
     if dropped.any():
         text += f" {last['n_cells'][dropped].sum():,} cells were dropped."
     if (against := table["cluster"][table["against_advice"]]).size:
-        text += f" Our advice was overruled for {listing(against, quoted=False)}."
+        noun = "cluster" if len(against) == 1 else "clusters"
+        text += f" Our advice was overruled for {noun} {listing(against, quoted=False)}."
     return text
 
 
@@ -146,7 +149,7 @@ def audit_headline(audit: StoredResult) -> str:
     return (
         f"{audit.groupby}: {len(table)} cluster{'s' if len(table) > 1 else ''} of "
         f"{params['n_cells']:,} cells, in {embedding_text(audit)}: "
-        f"{', '.join(tally)}.{'' if find_curation(audit) else merging}{hiding}"
+        f"{', '.join(tally)}.{'' if find_curation(audit) else merging + hiding}"
     )
 
 

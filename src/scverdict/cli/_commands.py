@@ -101,12 +101,13 @@ def _run_audit(adata: AnnData, arguments: Namespace, key_added: str | None) -> l
 
 
 def _show_summaries(adata: AnnData, keys: list[str]) -> None:
-    """A note that several of the results share is shown once."""
+    """A sentence that several of the results share is shown once."""
     said: set[str] = set()
     for key in keys:
         summary = get.summary(adata, key)
-        summary.below = [note for note in summary.below if note not in said]
-        said.update(summary.below)
+        summary.above = [text for text in summary.above if text not in said]
+        summary.below = [text for text in summary.below if text not in said]
+        said.update(summary.above, summary.below)
         show(str(summary))
 
 

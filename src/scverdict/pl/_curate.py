@@ -86,15 +86,10 @@ def _heights(steps: list[pd.DataFrame]) -> list[pd.Series]:
     for rows in reversed(steps):
         # What an earlier step dropped, or what was renamed since, is in no later step.
         orders[0] += [label for label in rows["label"].unique() if label not in orders[0]]
-        main = rows.sort_values("n_cells", ascending=False, kind="stable").drop_duplicates(
-            "cluster"
-        )
-        orders.insert(
-            0,
-            main["cluster"]
-            .iloc[main["label"].map(orders[0].index).argsort(kind="stable")]
-            .tolist(),
-        )
+        largest_first = rows.sort_values("n_cells", ascending=False, kind="stable")
+        main = largest_first.drop_duplicates("cluster")
+        by_label = main["label"].map(orders[0].index).argsort(kind="stable")
+        orders.insert(0, main["cluster"].iloc[by_label].tolist())
     return [pd.Series((np.arange(len(order)) + 0.5) / len(order), order) for order in orders]
 
 
@@ -102,11 +97,12 @@ def _draw_lines(ax: Axes, steps: list[pd.DataFrame], heights: list[pd.Series]) -
     along = np.linspace(0, 1, 40)
     rise, most = (1 - np.cos(np.pi * along)) / 2, max(rows["n_cells"].max() for rows in steps)
     for x, rows in enumerate(steps):
-        for row in rows.itertuples():
+        flows = rows.groupby(["cluster", "label", "color"], sort=False)["n_cells"].sum()
+        for row in flows.reset_index().itertuples():
             start, end = heights[x][row.cluster], heights[x + 1][row.label]
-            width = _THINNEST + (_THICKEST - _THINNEST) * np.sqrt(row.n_cells / most)
-            style = {"linewidth": width, "alpha": 0.6, "solid_capstyle": "butt"}
-            ax.plot(x + along, start + (end - start) * rise, color=row.color, **style)
+            width = _THINNEST + (_THICKEST - _THINNEST) * min(row.n_cells / most, 1)
+            y = start + (end - start) * rise
+            ax.plot(x + along, y, color=row.color, lw=width, alpha=0.6, solid_capstyle="butt")
 
 
 def _draw_names(

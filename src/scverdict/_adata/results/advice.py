@@ -35,9 +35,12 @@ def advise(audit: StoredResult, explained: Explanation | None) -> pd.DataFrame:
     table = audit["clusters"].set_index("cluster")
     flags = pd.Series("", table.index)
     curation, table["remark"] = find_curation(audit), table["reason"]
+    if curation is not None:  # A gap is no news in a label that the user made of several clusters.
+        table["hides_two"] &= ~table.index.isin(_merged_labels(curation))
     if has_facts(audit.entry):
-        table["reason"] = audit_reasons(audit.entry, with_merges=curation is None)
-        table["remark"] = audit_remarks(audit.entry, with_merges=curation is None)
+        facts = {**audit.entry, "clusters": table.reset_index()}
+        table["reason"] = audit_reasons(facts, with_merges=curation is None)
+        table["remark"] = audit_remarks(facts, with_merges=curation is None)
     if explained is not None:
         groups = explained.flags["group"]
         table["flags"] = flags = explained.flags["flags"]
@@ -61,10 +64,13 @@ def advise(audit: StoredResult, explained: Explanation | None) -> pd.DataFrame:
 
 
 def apart_in(explained: StoredResult) -> pd.Series:
-    """By cluster, such as "17 of 18": the samples in which it stays apart from its nearest."""
+    """By cluster, such as "17 of 18": the samples in which it stays apart from its nearest.
+
+    It is empty for a cluster that is not apart from its nearest in the first place.
+    """
     table = explained["clusters"].set_index("cluster")
     texts = table["n_replicating"].astype(str) + " of " + table["n_samples"].astype(str)
-    return texts.where(table["n_samples"] > 0, "")
+    return texts.where((table["n_samples"] > 0) & table["apart"], "")
 
 
 def _advice(table: pd.DataFrame, flags: pd.Series, trusts_embedding: bool) -> pd.Series:
@@ -113,6 +119,19 @@ def find_curation(audit: StoredResult) -> StoredResult | None:
 
 def notes_by_label(curation: StoredResult) -> pd.Series:
     """The user's notes on the clusters that went into each final label."""
+    noted = last_step(curation).loc[lambda rows: rows["note"] != ""]
+    return noted.groupby("label")["note"].agg(lambda notes: "; ".join(notes.unique()))
+
+
+def last_step(curation: StoredResult) -> pd.DataFrame:
     steps = curation["steps"]
-    last = steps[(steps["step"] == steps["step"].max()) & (steps["note"] != "")]
-    return last.groupby("label")["note"].agg(lambda notes: "; ".join(notes.unique()))
+    return steps[steps["step"] == steps["step"].max()]
+
+
+def _merged_labels(curation: StoredResult) -> set[str]:
+    """The final labels that any step has made of several clusters."""
+    merged: set[str] = set()
+    for _, rows in curation["steps"].groupby("step"):
+        is_merged = rows["label"].duplicated(keep=False) | rows["cluster"].isin(merged)
+        merged = set(rows["label"][is_merged])
+    return merged

@@ -16,7 +16,7 @@ FLAGS = {
     "covariate": "One measurement nearly separates it from its nearest. Depth counts only if the "
     "genes differ no more than depth would make them.",
     "doublet": "Each of its cells looks like the sum of two cells of other clusters.",
-    "state": "A few genes, as of stress or the cell cycle, hold together cells of unrelated types.",
+    "state": "A few genes, as of stress or the cell cycle, unite cells of distant clusters.",
 }
 """What each means, in the order in which they are listed."""
 

@@ -214,8 +214,8 @@ def _batch(row: Any, explained: Entry) -> str:
     here, overall = (_percent(each["n_cells"], each["batch"].isin(names)) for each in (own, table))
     numbers = f"({row.separation_within_batches:.1f} SD, against {row.separation:.1f} overall)"
     comparison = {
-        "not_comparable": "It cannot be compared with its nearest within a batch, as no batch has "
-        "enough cells of both: the difference may be that of the batches.",
+        "not_comparable": "It cannot be compared with its nearest within a batch, as too few of "
+        "their cells share one: the difference may be that of the batches.",
         "apart": f"Within batches it stays apart from its nearest {numbers}.",
         "not_apart": f"Within batches it is indistinct from its nearest {numbers}.",
     }[row.within_batches]

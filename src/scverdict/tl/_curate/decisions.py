@@ -71,7 +71,8 @@ def match_rows(
     if column is None:
         problems |= {"has no row for": missing, "has a row for the unknown": unknown}
     problems["has no label for"] = own[sheet["label"] == ""].tolist()
-    sizes = dict(zip(units.names, np.bincount(units.codes).tolist(), strict=True))
+    # A part's row is often a copy of its cluster's, so only whole clusters are counted.
+    sizes = dict(zip(clusters.names, np.bincount(clusters.codes).tolist(), strict=True))
     problems["seems made for another clustering, as it has other numbers of cells for"] = [
         name
         for name, text in zip(own, sheet["n_cells"], strict=True)

@@ -125,6 +125,7 @@ def curate(
     result.store(
         {"groupby": groupby, "parts": parts, "key": audited.key, "n_cells": int(mask.sum())},
         origin=audited.entry.get("origin"),
+        first_origin=audited.entry.get("origin") if earlier is None else earlier["first_origin"],
         clusters=_by_cluster(step),
         steps=pd.concat([None if earlier is None else earlier["steps"], step]),
     )
@@ -205,8 +206,11 @@ def _warn(result: NewResult, audited: StoredResult, step: pd.DataFrame, names: l
     if across:
         result.warn(
             f"Clusters that are distinct are merged in {listing(across, quoted=False)}. That is "
-            "recorded as you decided; a note on each can say why."
+            "recorded as it was decided."
         )
+    numbers = [name for name in names if name.isdigit() and name in audited.names]
+    if 0 < len(numbers) < len(names) / 2:
+        result.notice(f"most labels are names, but not {listing(numbers)}")
     plain = pd.Series([re.sub(r"\s", "", name).casefold() for name in names], names)
     if len(alike := plain.index[plain.duplicated(keep=False)]):
         result.warn(

@@ -73,6 +73,7 @@ def explain_replication(
             X = unit_scale(cells.X[rows])
             by_pair[pair] = separations_by_sample(X, in_second, compact(samples[rows]))
     separations = [by_pair[tuple(sorted(pair))] for pair in pairs]
+    found.columns["apart"] = are_apart
     found.columns["n_samples"] = list(map(len, separations))
     found.columns["n_replicating"] = are_apart * [(x > _LIMITS.fine).sum() for x in separations]
 

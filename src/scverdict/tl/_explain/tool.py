@@ -87,10 +87,10 @@ def explain(
     ``uns[key]["clusters"]``
         ``nearest``, ``flags`` (comma-separated), ``reason`` (a sentence or two for each flag) and
         ``effective_genes``; ``parent_1`` and ``parent_2`` of doublets; and ``state_genes``. With
-        batches, ``n_samples`` that have it and its nearest, ``n_replicating`` in which they stay
-        apart, and for its ``batch_key`` ``n_batches``, ``expected_batches``, ``within_batches``
-        ("apart", "not_apart" or "not_comparable") and ``separation_within_batches``. With
-        covariates, the ``covariate`` that best separates the two.
+        batches, whether it is ``apart`` from its nearest, the ``n_samples`` that have both, the
+        ``n_replicating`` in which they stay apart, and for its ``batch_key`` ``n_batches``,
+        ``expected_batches``, ``within_batches`` ("apart", "not_apart" or "not_comparable") and
+        ``separation_within_batches``. With covariates, the ``covariate`` that best separates them.
     ``uns[key]["markers"]``
         ``cluster``, ``gene``, ``effect_size`` (Cohen's d against all other cells), ``specificity``
         (against the cluster where it is highest otherwise), ``mean`` and ``mean_others``, and the
