@@ -28,7 +28,7 @@ _MAIN, _FURTHER = "Labelled", "Further"
 """The sets in the subfolder of --data that has the first name in lower case, and all others."""
 
 
-def _labelled(data: Path | None, labels: tuple[str, ...]) -> Iterator[tuple[str, str, ad.AnnData]]:
+def labelled(data: Path | None, labels: tuple[str, ...]) -> Iterator[tuple[str, str, ad.AnnData]]:
     """Each set with several labels, after the name of its collection and its own."""
     main = {path.stem for path in data.glob(f"{_MAIN.lower()}/*.h5ad")} if data else set()
     for name, adata in cell_datasets(Namespace(data=data, labels=labels), "**/*.h5ad"):
@@ -57,7 +57,7 @@ class _Run:
 @cache
 def _audited_runs(data: Path | None, labels: tuple[str, ...]) -> list[_Run]:
     runs = []
-    for collection, name, adata in _labelled(data, labels):
+    for collection, name, adata in labelled(data, labels):
         for resolution in (1, 2):
             leiden(adata, resolution)
             scores = dict(zip(("leiden", *_LEVELS), _merged_scores(adata, "leiden"), strict=True))
@@ -107,7 +107,7 @@ def audit(arguments: Namespace) -> Rows:
 
 def sweep(arguments: Namespace) -> Rows:
     scores: dict[tuple[str, str], list[tuple[float, ...]]] = {}
-    for collection, _, adata in _labelled(arguments.data, tuple(arguments.labels)):
+    for collection, _, adata in labelled(arguments.data, tuple(arguments.labels)):
         leiden(adata)
         vd.tl.sweep(adata)
         table, truth = adata.uns["sweep"]["table"].set_index("groupby"), adata.obs["truth"]
@@ -141,7 +141,7 @@ def sweep(arguments: Namespace) -> Rows:
 
 def held_out_pmc(arguments: Namespace) -> Rows:
     """What the default of `tl.phm` gives after Leiden, and which types its merges lose."""
-    for _, name, adata in _labelled(arguments.data, tuple(arguments.labels)):
+    for _, name, adata in labelled(arguments.data, tuple(arguments.labels)):
         leiden(adata)
         tree = result("phm", adata, "leiden")
         types = count_types(adata.obs["truth"], adata.obs["leiden"], adata.obs["result"])

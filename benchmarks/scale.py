@@ -3,6 +3,7 @@
 import io
 import multiprocessing
 import resource
+import tempfile
 import time
 from argparse import Namespace
 from concurrent.futures import ProcessPoolExecutor
@@ -10,11 +11,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import anndata as ad
 import matplotlib
 import numpy as np
+import scanpy as sc
 
 import scverdict as vd
-from baselines import pbmc
 from common import Rows, atlas, quiet, seconds
 
 LABEL = {"groupby": "label"}
@@ -86,27 +88,41 @@ def growth(arguments: Namespace) -> Rows:
         yield row
 
 
+def _beside_clustering(arguments: Namespace) -> dict[str, Any]:
+    found = list(arguments.data.glob("**/stephenson_pbmc.h5ad")) if arguments.data else []
+    name, adata = "10,000 simulated cells", atlas(10_000, 20)
+    if found:
+        name, adata = "stephenson_pbmc", ad.read_h5ad(found[0])
+
+    def cluster() -> None:
+        sc.pp.neighbors(adata, use_rep="X_pca", transformer="sklearn")
+        sc.tl.leiden(adata, flavor="igraph", n_iterations=2)
+
+    unit, taken = seconds(cluster), seconds(partial(vd.tl.audit, adata, "leiden"))
+    return _row(f"Default audit of {name}", taken, "scanpy's neighbours and Leiden", unit)
+
+
+def _row(task: str, taken: float, baseline: str, unit: float, gb: float | str = "") -> dict:
+    return {"Task": task, "Seconds": taken, "Baseline": baseline, "Times": taken / unit, "GB": gb}
+
+
 def audit(arguments: Namespace) -> Rows:
-    name, real = pbmc(arguments)
-    taken, unit = (
-        seconds(partial(tool, real, "cell_type"), 1) for tool in (vd.tl.audit, vd.tl.phm)
-    )
-    yield {
-        "Audit": f"{name}, with 100 Leiden replicates",
-        "Seconds": taken,
-        "In baselines": taken / unit,
-    }
-    case: Case = ("audit", {**LABEL, "stability": False}, ["audit", "pair", "confidence"])
-    for n, k in ((20_000, 10), (20_000, 40), (20_000, 100), (1_000_000, 40)):
-        taken, memory, plot = measure_apart(case, n, k)
-        unit, _, _ = measure_apart(("phm", LABEL, []), n, k)
-        yield {
-            "Audit": f"{n:,} cells in {k} clusters, `stability=False`",
-            "Seconds": taken,
-            "In baselines": taken / unit,
-            "GB": memory,
-            "Slowest plot": plot,
-        }
+    yield _beside_clustering(arguments)
+    quick: Case = ("audit", {**LABEL, "stability": False}, [])
+    for n, few, many in ((30_000, 20, 200), (200_000, 200, 2_000)):
+        (unit, _, _), (taken, gb, _) = (measure_apart(quick, n, k) for k in (few, many))
+        task = f"`stability=False`, {n:,} cells in {many:,} clusters"
+        yield _row(task, taken, f"in {few} clusters", unit, gb)
+    unit, gb, _ = measure_apart(quick, 1_000_000)
+    of_phm, _, _ = measure_apart(("phm", LABEL, []), 1_000_000)
+    yield _row("`stability=False`, a million cells in 40 clusters", unit, "`tl.phm`", of_phm, gb)
+    taken, gb, _ = measure_apart(("audit", LABEL, []), 1_000_000)
+    yield _row("Default audit of those, without a record", taken, "`stability=False`", unit, gb)
+    adata = atlas(30_000, 200)
+    unit = seconds(partial(vd.tl.audit, adata, "label", stability=False), 1, warm=False)
+    with tempfile.TemporaryDirectory() as folder:
+        taken = seconds(partial(vd.report, adata, "label", f"{folder}/a.html"), 1, warm=False)
+    yield _row("The report of 200 clusters", taken, "their audit, `stability=False`", unit)
 
 
 def split(arguments: Namespace) -> Rows:

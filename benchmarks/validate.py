@@ -9,6 +9,7 @@ import nulls
 import origins
 import published
 import seurat
+import shortcuts
 import survival
 from common import main
 
@@ -37,6 +38,8 @@ SECTIONS = {
     "replication": explanations.replication,
     "origin": origins.choices,
     "seurat": seurat.stability,
+    "unmeasured": shortcuts.unmeasured_pairs,
+    "early": shortcuts.early_tightness,
     "subsample": accuracy.subsample,
     "rare": accuracy.rare,
 }

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from anndata import AnnData
+from scipy import sparse
 
 from ._adata import StoredResult, find_result, result_keys
 from ._adata.access import check_adata
@@ -198,6 +199,9 @@ def cells(adata: AnnData, key: str) -> pd.DataFrame:
     stored = load_by_key_or_column(adata, key)
     key, owned = stored.key, owned_fields(stored.entry)
     columns = {name: stored.obs(name.removeprefix(key)).array for name in owned["obs"]}
+    if key in owned["obsm"] and sparse.issparse(stored.obsm()):
+        by_cluster = sparse.csc_matrix(stored.obsm())
+        return pd.DataFrame.sparse.from_spmatrix(by_cluster, adata.obs_names, stored.names)
     if key in owned["obsm"]:
         columns |= dict(zip(stored.names, stored.obsm().T, strict=True))
     if not columns:

@@ -9,7 +9,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _log
-from .._checks import listing
+from .._checks import MAX_CLUSTERS, listing
 from .._types import Codes, Columns, Ints, Mask, Names
 from .access import check_aligned, obs_column
 from .embedding import find_embedding, read_matrix
@@ -83,6 +83,7 @@ def select_cells(
     coordinates: bool = True,
     keep_sparse: bool = False,
     min_cells: int = 3,
+    max_clusters: int = MAX_CLUSTERS,
     if_one_cluster: str | None = None,
 ) -> Cells:
     """Resolve the arguments that every tool shares.
@@ -107,7 +108,7 @@ def select_cells(
     names = list(columns) or ([] if groupby is None else [groupby])
     labelings, notes = {}, []
     for column in names:
-        given = read_labels(adata, column)
+        given = read_labels(adata, column, max_clusters)
         if unlabelled is None:
             missing = _placeholders(adata, given, mask, use_rep, by_place=coordinates)
         else:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
-from .._checks import MAX_CLUSTERS, missing_key
+from .._checks import MAX_ATLAS_CLUSTERS, MAX_CLUSTERS, missing_key
 from .._types import Codes
 from .access import obs_column
 
@@ -43,15 +43,15 @@ class Labels:
         return Labels(np.where(dropped[self.codes], -1, self.codes), self.names).subset(slice(None))
 
 
-def read_labels(adata: AnnData, column: str) -> Labels:
+def read_labels(adata: AnnData, column: str, most: int = MAX_CLUSTERS) -> Labels:
     """The labels in ``obs[column]``, refusing a column that cannot be a clustering."""
-    return as_labels(obs_column(adata, column), f"`adata.obs[{column!r}]`")
+    return as_labels(obs_column(adata, column), f"`adata.obs[{column!r}]`", most)
 
 
-def as_labels(values: pd.Series, where: str) -> Labels:
+def as_labels(values: pd.Series, where: str, most: int = MAX_CLUSTERS) -> Labels:
     """:func:`encode`, refusing values that cannot be a clustering."""
     labels = encode(values)
-    _check_is_labeling(values, labels, where)
+    _check_is_labeling(values, labels, where, most)
     return labels
 
 
@@ -75,7 +75,7 @@ def encode(values: Any) -> Labels:
         codes, levels = pd.factorize(values)
         texts = [as_text(level) for level in levels]
         names = list(set(filter(None, texts)))
-        if len(names) <= MAX_CLUSTERS:  # More are about to be refused.
+        if len(names) <= MAX_ATLAS_CLUSTERS:  # More are about to be refused.
             names.sort(key=_natural_order)
     position = {name: i for i, name in enumerate(names)}
     recode = np.array([*(position.get(text, -1) for text in texts), -1], dtype=np.intp)
@@ -107,7 +107,7 @@ def _natural_order(name: str) -> tuple[Any, ...]:
     return (1, [int(part) if i % 2 else part for i, part in enumerate(parts)], name)
 
 
-def _check_is_labeling(values: pd.Series, labels: Labels, where: str) -> None:
+def _check_is_labeling(values: pd.Series, labels: Labels, where: str, most: int) -> None:
     sizes = np.bincount(labels.codes + 1)[1:]
     n_levels, n_cells = len(sizes), int(sizes.sum())
     remedy = "Pass a column of cluster labels."
@@ -125,9 +125,9 @@ def _check_is_labeling(values: pd.Series, labels: Labels, where: str) -> None:
             "Among singletons no two cells share a cluster, so every score is undefined. "
             f"{remedy}"
         )
-    if n_levels > MAX_CLUSTERS:
+    if n_levels > most:
         raise ValueError(
-            f"{where} has {n_levels:,} clusters, above the limit of {MAX_CLUSTERS}. Use a coarser "
+            f"{where} has {n_levels:,} clusters, above the limit of {most:,}. Use a coarser "
             "labeling, or subset the object to one lineage at a time."
         )
 

@@ -54,12 +54,13 @@ def run_replicates(
     func: Callable[[int, np.random.Generator], R],
     n: int,
     *,
+    first: int = 0,
     seed: int,
     name: str,
     n_jobs: int | None,
     thread_safe: bool = True,
 ) -> Iterator[R]:
-    """Yield ``func(i, rng)`` for i = 0..n-1, in order, the same for any `n_jobs` and backend.
+    """Yield ``func(i, rng)`` for n numbers i from `first`, the same for any `n_jobs` and backend.
 
     Parameters
     ----------
@@ -71,23 +72,23 @@ def run_replicates(
     thread_safe
         If not, `func` runs on the calling thread, unless the user has chosen processes.
     """
-    job = _Job(func, seed, name)
+    job, indices = _Job(func, seed, name), range(first, first + n)
     # Our kernels release the GIL, so threads serve unless the user has chosen a backend.
     backend = joblib.parallel.get_active_backend(prefer="threads")[0]
     n_jobs = joblib.parallel.get_active_backend()[1] if n_jobs is None else n_jobs
     n_workers = count_workers(n_jobs)
     if in_worker() or getattr(backend, "uses_threads", False):
         threads = n_workers if thread_safe and backend.effective_n_jobs(n_workers) > 1 else 1
-        yield from map_chunks(job, range(n), n_jobs=threads, desc=name)
+        yield from map_chunks(job, indices, n_jobs=threads, desc=name)
         return
 
     with progress(n, name) as bar:
-        for result in _on_processes(job, n, backend, n_jobs):
+        for result in _on_processes(job, indices, backend, n_jobs):
             bar.update()
             yield result
 
 
-def _on_processes(job: _Job[R], n: int, backend: Any, n_jobs: int | None) -> Iterable[R]:
+def _on_processes(job: _Job[R], indices: range, backend: Any, n_jobs: int | None) -> Iterable[R]:
     shared: Any = job
     n_workers, return_as = count_workers(n_jobs), "generator"
     if hasattr(backend, "client") and n_jobs != 1:
@@ -96,7 +97,7 @@ def _on_processes(job: _Job[R], n: int, backend: Any, n_jobs: int | None) -> Ite
         # The "multiprocessing" backend returns all results at once, and cannot pickle a lambda.
         shared, return_as = joblib.wrap_non_picklable_objects(job, keep_wrapper=False), "list"
     parallel = joblib.Parallel(n_jobs=n_workers, return_as=return_as)
-    return parallel(joblib.delayed(_run)(shared, i) for i in range(n))
+    return parallel(joblib.delayed(_run)(shared, i) for i in indices)
 
 
 def _send_to_cluster(client: Any, job: _Job[R]) -> Any:

@@ -146,7 +146,7 @@ def count_workers(n_jobs: int | None) -> int:
     return count if count > 0 else max(1, joblib.cpu_count() + 1 + count)
 
 
-def workers_for(n_cells: int, n_jobs: int | None) -> int | None:
+def workers_for(n_cells: float, n_jobs: int | None) -> int | None:
     """`n_jobs`, or 1 for work on so few cells that it is mostly Python, which threads only slow."""
     return n_jobs if n_cells > _FEWEST_CELLS_FOR_THREADS else 1
 

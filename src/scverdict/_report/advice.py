@@ -5,7 +5,7 @@ from html import escape
 
 import pandas as pd
 
-from .._adata.results.advice import ADVICE
+from .._adata.results.advice import ADVICE, advised_merges
 from .._adata.results.merges import doubt_sentences
 from .document import definitions
 from .verdicts import advice_badge, cluster_anchor
@@ -23,7 +23,7 @@ def advice(advised: pd.DataFrame) -> str:
             continue
         names = _clusters(chosen)
         if word == "merge":
-            names = _groups([rows for _, rows in chosen.groupby("label", sort=False)])
+            names = _groups(advised_merges(table))
         elif word == "check":
             by_cause = chosen.groupby(_causes(chosen), sort=False)
             names = "; ".join(f"{_clusters(rows)} ({cause})" for cause, rows in by_cause)

@@ -2,21 +2,27 @@
 
 from html import escape
 
+from .. import pl
 from .._adata import StoredResult
 from .._adata.results.advice import advise, find_curation
 from .._adata.results.explanations import find_explanation
+from .._checks import MAX_CLUSTERS
 from .._summary import audit_headline
+from .._types import Names
 from . import curation, explanation, format1, naming
 from .advice import advice
 from .document import CAVEAT, Section, items, note_sentences, page, parameters
 from .figures import figures
+from .images import picture
 from .maps import key, maps
 from .methods import paragraph, references
-from .tree import tree
+from .tree import top_branch_trees, tree
 from .verdicts import verdict_section
 
 
-def audit_page(audit: StoredResult, basis: str | None, source: str | None) -> str:
+def audit_page(
+    audit: StoredResult, basis: str | None, source: str | None, groups: Names | None
+) -> str:
     if audit["format"] == 1:
         results = format1.load_parts(audit)
         parts = {tool: stored.params for tool, stored in results.items()}
@@ -26,7 +32,7 @@ def audit_page(audit: StoredResult, basis: str | None, source: str | None) -> st
     else:
         parts = dict(sorted(audit.params["part_params"].items()))
         reproduction = audit["reproduction"]
-        notes, images = audit.notes, figures(audit, basis)
+        notes, images = audit.notes, figures(audit, basis, groups)
     methods, why = [paragraph(audit, parts, reproduction)], []
     if explained := find_explanation(audit):
         why = list(explanation.section(explained.stored, audit))
@@ -81,6 +87,13 @@ def _overview(audit: StoredResult, basis: str | None, *, is_curated: bool) -> tu
     *shown, naming_map = maps(audit, basis, leaders, merges) or [""]
     if is_curated:
         return "".join(shown[:1]), naming_map
+    if len(table) > MAX_CLUSTERS:
+        top = picture("The top of the tree", pl.audit, audit)
+        branches = "".join(top_branch_trees(audit, merged_colors))
+        return (
+            f'<div class="overview atlas"><figure>{top}</figure>{"".join(shown[:1])}</div>'
+            f'<h3>Open a branch</h3><div class="top-branches">{branches}</div>'
+        ), naming_map
     if audit["format"] > 1:
         shown += tree(audit, merged_colors, "" if shown else merges)
     return f'<div class="overview">{"".join(shown)}</div>', naming_map

@@ -9,6 +9,7 @@ from .. import pl
 from .._adata import StoredResult
 from .._adata.results.explanations import checked_flags
 from .._adata.results.merged_names import mention
+from .._checks import MANY_CLUSTERS
 from .._summary import as_sentence, explain_headline
 from .images import image
 
@@ -29,6 +30,9 @@ def section(explained: StoredResult, audit: StoredResult) -> Iterator[str]:
     notes = [as_sentence(note) for note in explained.notes if note not in audit.notes]
     yield f"<p>{escape(explain_headline(explained))} A flag changes no verdict.</p>"
     yield from (f'<p class="quiet">{escape(note)}</p>' for note in notes)
+    if len(explained.names) > MANY_CLUSTERS:
+        yield "<p>Each cluster's genes and flags are in the table of verdicts.</p>"
+        return
     yield image(
         "Genes, batches and covariates",
         "A full dot is a flag, and a ring means that the check found nothing. Dashed lines are the "

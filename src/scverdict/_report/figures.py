@@ -5,21 +5,30 @@ from collections.abc import Iterator
 from .. import pl
 from .._adata import StoredResult
 from .._adata.basis import default_basis
+from .._checks import MANY_CLUSTERS
+from .._types import Names
 from .images import image
 
 
-def figures(audit: StoredResult, basis: str | None) -> Iterator[str]:
+def figures(audit: StoredResult, basis: str | None, groups: Names | None) -> Iterator[str]:
     """The HTML of each figure that there is something to show in."""
+    is_long = len(audit.names) > MANY_CLUSTERS
+    rows = (
+        "Each row is a branch, named after its largest cluster."
+        if is_long and groups is None
+        else "A cluster's branch has the colour of its verdict, and the dot on it is its "
+        "separation from its nearest, which is named."
+    )
     yield image(
         "The tree, with the scores",
-        "The least separated clusters join first. A cluster's branch has the colour of its "
-        "verdict, and the dot on it is its separation from its nearest, which is named. The dashed "
-        "lines cut the tree into the fine and the coarse labels.",
+        f"The least separated clusters join first. {rows} The dashed lines cut the tree into the "
+        "fine and the coarse labels.",
         pl.audit,
         audit,
+        groups=groups,
     )
     yield from ambiguous_cells(audit, basis)
-    if len(audit.names) > 1:
+    if len(audit.names) > 1 and not is_long:
         yield image(
             "Every pair",
             "The separations behind the tree. Clusters that the fine labels merge are measured "

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._adata import StoredResult, read_basis
 from .._adata.basis import default_basis
+from .._checks import MANY_CLUSTERS
 from .._types import Codes, Floats
 from ..pl._shared.label_places import place_labels, start_of_leader
 from ..pl._shared.maps import label_sizes, map_labels, thin
@@ -38,20 +39,21 @@ def maps(audit: StoredResult, basis: str | None, leaders: Codes, merges: str) ->
     size = _LARGE_FONT if len(audit.names) <= _FEW_CLUSTERS else _SMALL_FONT
     numbers = [str(i + 1) for i in range(len(audit.names))]
     labels, numbered = map_labels(audit.names, numbers, _WIDTH * _HEIGHT, size)
-    placed = _place(points, codes, labels, size)
+    are_named = len(labels) <= MANY_CLUSTERS
+    placed = _place(points, codes, labels, size) if are_named else {}
     alone = np.arange(len(labels))
     dots = "".join(_dots(points, codes, len(audit.names)))
     drawn_on = escape(name.removeprefix("X_").upper())
 
     own_labels = _labels(placed, alone, size)
     by_cluster = _svg("cluster-map", audit, audit.colors, f"<defs>{dots}</defs>", own_labels)
-    if numbered:
+    if numbered and are_named:
         entries = zip(labels, audit.names, audit.colors, strict=True)
         by_cluster += key(
             [(f"{number}: {name}", color) for number, name, color in entries], "numbers"
         )
     groups = counted(audit["clusters"]["fine"].nunique(), "group")
-    merged_colors = [audit.colors[leader] for leader in leaders]
+    merged_colors = np.array(audit.colors)[leaders].tolist()
     merged = _svg("merged-map", audit, merged_colors, "", _labels(placed, leaders, size))
     return [
         f"<figure><h3>Your {counted(len(labels), 'cluster')}, on the {drawn_on}</h3>"
@@ -63,7 +65,7 @@ def maps(audit: StoredResult, basis: str | None, leaders: Codes, merges: str) ->
 
 
 def counted(n: int, noun: str) -> str:
-    return f"{n} {noun}{'s' if n > 1 else ''}"
+    return f"{n:,} {noun}{'s' if n > 1 else ''}"
 
 
 def key(entries: Sequence[tuple[str, str]], anchor: str) -> str:
@@ -86,7 +88,7 @@ def _dots(points: Floats, codes: Codes, k: int) -> Iterator[str]:
     width = np.clip(_WIDTH_OF_ALL_DOTS / np.sqrt(share * len(points)), _THINNEST_DOT, _WIDEST_DOT)
     for cluster in range(k):
         own = np.flatnonzero(codes == cluster)
-        rows = thin(own, max(_LEAST_PER_CLUSTER, int(share * len(own))))
+        rows = thin(own, max(min(_LEAST_PER_CLUSTER, _MOST_DOTS // k), int(share * len(own))))
         steps = "".join(
             f"M{x} {y}h0" for x, y in np.unique(points[rows].round().astype(int), axis=0)
         )

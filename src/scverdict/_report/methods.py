@@ -5,6 +5,7 @@ from typing import Any
 from .._adata import StoredResult
 from .._adata.results.advice import find_curation
 from .._adata.results.loading import embedding_text
+from .._core.cps.stopping import IN_FULL
 from .._docs import REFERENCES
 from . import format1
 
@@ -64,6 +65,11 @@ def paragraph(audit: StoredResult, parts: PartParams, reproduction: float | None
         )
     if "cps" in parts:
         sentences.append(_stability(parts["cps"], reproduction))
+        if p.get("n_replicates", 0) is None and parts["cps"]["n_replicates"] < IN_FULL:
+            sentences.append(
+                "Partitions were drawn until each tightness had a standard error of at most 0.08, "
+                f"and the growth of the covering sets was extrapolated to {IN_FULL} partitions."
+            )
     return " ".join(sentences)
 
 

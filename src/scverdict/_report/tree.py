@@ -8,7 +8,9 @@ import numpy as np
 
 from .._adata import StoredResult
 from .._adata.colors import VERDICT_COLORS
+from .._adata.results.merged_names import tree_leaves
 from .._types import Floats
+from ..pl._audit.branches import branch_table
 from ..pl._shared.colors import INK
 from ..pl._shared.tree_layout import (
     TreeLayout,
@@ -17,6 +19,7 @@ from ..pl._shared.tree_layout import (
     leaf_order,
     linkage_of,
     to_axis,
+    top_branches,
 )
 from .maps import counted
 from .verdicts import cluster_anchor
@@ -34,19 +37,11 @@ def tree(audit: StoredResult, merged_colors: Sequence[str], merges: str) -> Iter
         "colors": audit.colors,
         "separations": separations,
     }
-    style = f"--names: min(48%, {max(map(len, audit.names)) + 4}ch)"
-    yield f'<figure class="tree" style="{style}" data-tree="{escape(json.dumps(data))}">'
-    yield '<h3>Which clusters belong together</h3><div class="tree-rows"><div class="tree-grid">'
-    for cluster in leaf_order(audit):
-        yield (
-            f'<a class="leaf" data-cluster="{cluster}" href="#{cluster_anchor(cluster)}" '
-            f'style="border-color: {merged_colors[cluster]}">{escape(audit.names[cluster])}</a>'
-        )
-    yield f'<div class="branches" style="grid-row: 1 / span {len(table)}">{_branches(layout)}'
-    yield f'<div id="cut-line" style="left: {100 * step_of["fine"] / _STEPS:.1f}%"></div>'
-    yield "</div></div></div>"
-    ticks = (f'<span style="left: {_percent(x, layout):.1f}%">{x:g}</span>' for x in layout.ticks)
-    yield f'<div class="tree-axis"><div class="scale"><div class="ticks">{"".join(ticks)}</div>'
+    yield f'<figure class="tree" style="{_style(audit)}" data-tree="{escape(json.dumps(data))}">'
+    cut_line = f'<div id="cut-line" style="left: {100 * step_of["fine"] / _STEPS:.1f}%"></div>'
+    yield "<h3>Which clusters belong together</h3>"
+    yield from _rows(audit, leaf_order(audit), layout, merged_colors, cut_line)
+    yield f'<div class="tree-axis"><div class="scale">{_ticks(layout)}'
     yield (
         f'<input id="cut" class="needs-script" hidden type="range" min="0" max="{_STEPS}" '
         f'value="{step_of["fine"]}" aria-label="The separation up to which clusters merge">'
@@ -56,6 +51,40 @@ def tree(audit: StoredResult, merged_colors: Sequence[str], merges: str) -> Iter
         yield f'<p class="quiet scale-note">The axis has a {layout.scale_note}.</p>'
     yield from _controls(audit, separations[step_of["fine"]], step_of)
     yield f"{merges}</figure>"
+
+
+def top_branch_trees(audit: StoredResult, merged_colors: Sequence[str]) -> Iterator[str]:
+    """For each row at the top of a large tree, that branch in full, which opens on a click."""
+    nodes, leaves = top_branches(audit), tree_leaves(audit["linkage"])
+    for node, row in zip(nodes, branch_table(audit, nodes).to_dict("records"), strict=True):
+        tally = (f"{row[word]} {word.replace('_', ' ')}" for word in VERDICT_COLORS if row[word])
+        layout = lay_out_tree(audit, leaves[node])
+        yield f'<details class="tree" style="{_style(audit)}">'
+        yield f"<summary><b>{escape(row['cluster'])}</b>: {', '.join(tally)}</summary>"
+        yield from _rows(audit, leaves[node], layout, merged_colors, "")
+        yield f'<div class="tree-axis"><div class="scale">{_ticks(layout)}</div></div></details>'
+
+
+def _style(audit: StoredResult) -> str:
+    return f"--names: min(48%, {max(map(len, audit.names)) + 4}ch)"
+
+
+def _rows(
+    audit: StoredResult, clusters: list[int], layout: TreeLayout, colors: Sequence[str], on_top: str
+) -> Iterator[str]:
+    yield '<div class="tree-rows"><div class="tree-grid">'
+    for cluster, name in audit["clusters"]["cluster"][clusters].items():
+        yield (
+            f'<a class="leaf" data-cluster="{cluster}" href="#{cluster_anchor(cluster)}" '
+            f'style="border-color: {colors[cluster]}">{escape(name)}</a>'
+        )
+    yield f'<div class="branches" style="grid-row: 1 / span {len(clusters)}">{_branches(layout)}'
+    yield f"{on_top}</div></div></div>"
+
+
+def _ticks(layout: TreeLayout) -> str:
+    ticks = (f'<span style="left: {_percent(x, layout):.1f}%">{x:g}</span>' for x in layout.ticks)
+    return f'<div class="ticks">{"".join(ticks)}</div>'
 
 
 def _controls(audit: StoredResult, fine: float, step_of: dict[str, int]) -> Iterator[str]:
@@ -102,5 +131,5 @@ def _branches(layout: TreeLayout) -> str:
         color, width = (INK, 1) if line.verdict is None else (VERDICT_COLORS[line.verdict], 3)
         ends = f'x1="{x1:.2f}" x2="{x2:.2f}" y1="{y1:.3f}" y2="{y2:.3f}"'
         lines.append(f'<line {ends} stroke="{color}" stroke-width="{width}"/>')
-    view = f'viewBox="0 -0.5 100 {len(layout.row_of)}" preserveAspectRatio="none"'
+    view = f'viewBox="0 -0.5 100 {layout.n_rows}" preserveAspectRatio="none"'
     return f'<svg {view} role="img" aria-label="The tree of clusters">{"".join(lines)}</svg>'

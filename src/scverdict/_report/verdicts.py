@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import pl
 from .._adata import StoredResult
 from .._adata.results.explanations import FLAGS, Explanation
 from .._adata.results.merges import doubt_sentences, merged_members
+from ..pl._shared.evidence import deciding_pair, histograms
 from .document import definitions, items
 from .explanation import gene_table
-from .images import picture
+from .pairs import pair_figure
 from .tables import Score, score_help, table_opening
 
 _MEANINGS = {
@@ -51,11 +51,7 @@ _SCORES = {
         "not give that cluster back.",
     ),
 }
-_PAIR_CAPTION = (
-    "Two populations show two humps with a dip between them; one population cut in two shows one "
-    "hump. The strips below show where each side's cells lie."
-)
-_MOST_PAIR_PLOTS = 100
+_MOST_PAIR_PLOTS = 500
 
 
 def cluster_anchor(cluster: int) -> str:
@@ -73,7 +69,7 @@ def verdict_section(
     )
     yield score_help(scores)
     yield table_opening(["Cluster", "Note" if is_curated else "Advice", "Verdict"], scores)
-    with_plots = _clusters_to_plot(audit)
+    with_plots, colors = _clusters_to_plot(audit), audit.colors
     for cluster, row in enumerate(table.to_dict("records")):
         yield f'<tbody id="{cluster_anchor(cluster)}">'
         yield f'<tr><th scope="row">{escape(row["cluster"])}</th>'
@@ -85,9 +81,7 @@ def verdict_section(
         yield f'</tr><tr><td class="reason" colspan="{3 + len(scores)}"><details>'
         yield f'<summary>{escape(row["reason"])}</summary><div class="evidence">'
         if cluster in with_plots:
-            alt = f"The cells of {row['cluster']} and of its nearest cluster"
-            plot = picture(alt, pl.pair, audit, clusters=row["cluster"])
-            yield f"<figure>{plot}<figcaption>{_PAIR_CAPTION}</figcaption></figure>"
+            yield pair_figure(histograms(audit, deciding_pair(audit, cluster), colors))
         yield f"<div>{''.join(_genes_and_flags(row, explained))}</div>"
         yield "</div></details></td></tr></tbody>"
     yield "</table>"

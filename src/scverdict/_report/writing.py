@@ -7,6 +7,7 @@ from anndata import AnnData
 from .._adata import find_result
 from .._docs import documented
 from .._files import DATA_SUFFIXES, atomic, check_writable
+from .._types import Names
 from .audit_page import audit_page
 from .sweep_page import sweep_page
 
@@ -20,6 +21,7 @@ def report(
     key: str | None = None,
     basis: str | None = None,
     source: str | None = None,
+    groups: Names | None = None,
 ) -> None:
     """Write the result of :func:`~scverdict.tl.audit` as one HTML file that needs no network.
 
@@ -42,6 +44,8 @@ def report(
         A key of ``obsm`` to draw the cells on; by default the UMAP, else the t-SNE, else the PCA.
     source
         The name of the data, for the page's heading; by default that of a backed object's file.
+    groups
+        Clusters whose branches the figure of the tree opens, as in :func:`~scverdict.pl.audit`.
 
     References
     ----------
@@ -63,7 +67,7 @@ def report(
     page = (
         sweep_page(stored, source)
         if stored["tool"] == "sweep"
-        else audit_page(stored, basis, source)
+        else audit_page(stored, basis, source, groups)
     )
     with atomic(path) as scratch:
         scratch.write_text(page, encoding="utf-8")

@@ -5,12 +5,12 @@ import pandas as pd
 
 from .._adata import StoredResult
 from .._adata.colors import VERDICT_COLORS
-from .._adata.results.advice import DROP, advise, apart_in, find_curation, last_step
+from .._adata.results.advice import DROP, advise, advised_merges, apart_in, find_curation, last_step
 from .._adata.results.explanations import FLAGS, find_explanation, top_genes, top_markers
 from .._adata.results.keys import default_key
 from .._adata.results.loading import embedding_text
 from .._adata.results.merges import doubt_sentences, merged_members
-from .._checks import listing
+from .._checks import MANY_CLUSTERS, listing
 from .display import Summary, summary_of
 
 _SHOWN = [
@@ -18,7 +18,8 @@ _SHOWN = [
     *["tightness", "reproduced", "flags", "markers", "remark"],
 ]
 _ALSO_HELD = ["hides_two", "hplus", "reason", "flag_reason"]
-_MARKERS_IN_A_ROW = 3
+_MARKERS_IN_A_ROW, _ROWS_OF_MANY = 3, 30
+_BY_URGENCY = ("drop", "split", "merge", "check")
 _SWEEP_COLUMNS = [
     "n_clusters",
     "n_distinct",
@@ -36,7 +37,10 @@ _SWEEP_COLUMNS = [
 def audit(stored: StoredResult) -> Summary:
     table = advise(stored, find_explanation(stored))
     above = [audit_headline(stored), _advice_line(table)]
-    below = [*_scale(stored, table), *_merges(stored["clusters"])]
+    below = _scale(stored, table)
+    if len(table) <= MANY_CLUSTERS:
+        below += _merges(stored["clusters"])
+    by_urgency = pd.concat(table[table["advice"] == word] for word in _BY_URGENCY).index
     if curation := find_curation(stored):
         above, below = [above[0], curation_headline(curation)], _scale(stored, table)
         table = table.drop(columns="advice")
@@ -52,18 +56,32 @@ def audit(stored: StoredResult) -> Summary:
         shown.insert(shown.index("n_cells") + 1, "overlap")
     summary = summary_of(table.filter([*shown, *_ALSO_HELD]), *above, below=below)
     summary.hidden = _ALSO_HELD
+    return _shortened(summary, by_urgency, "need a decision")
+
+
+def _shortened(summary: Summary, notable: pd.Index, why: str) -> Summary:
+    """Of many clusters, it shows the first of those that are `notable`."""
+    if len(summary) > MANY_CLUSTERS:
+        summary.chosen = notable[:_ROWS_OF_MANY].tolist()
+        sentence = (
+            f"Shown are {len(summary.chosen)} of the {len(notable):,} clusters that {why}. "
+            "`pd.DataFrame(summary)` has every cluster."
+        )
+        summary.above = [*summary.above, sentence]
     return summary
 
 
 def _advice_line(table: pd.DataFrame) -> str:
-    """Such as "Advice: merge 0 + 3; check 7; keep the other 5."."""
+    """Such as "Advice: merge 0 + 3; check 7; keep the other 5."; of many clusters, the counts."""
+    if len(table) > MANY_CLUSTERS:
+        counts = table["advice"].value_counts()
+        tally = [f"{word} {counts[word]:,}" for word in (*_BY_URGENCY, "keep") if word in counts]
+        return f"Advice, in numbers of clusters: {'; '.join(tally)}."
     parts = []
     for word in ("merge", "split", "drop", "check"):
-        chosen = table[table["advice"] == word]
-        names = (
-            chosen.groupby("label", sort=False).groups.values() if word == "merge" else chosen.index
-        )
-        texts = [" + ".join(each) if word == "merge" else each for each in names]
+        texts = table.index[table["advice"] == word].tolist()
+        if word == "merge":
+            texts = [" + ".join(rows.index) for rows in advised_merges(table)]
         if texts:
             parts.append(f"{word} {listing(texts, quoted=False)}")
     if n_kept := (table["advice"] == "keep").sum():
@@ -101,8 +119,9 @@ def curate(stored: StoredResult) -> Summary:
     table["advice"] += np.where(table["against_advice"], " (overruled)", "")
     final = default_key(stored.adata, "audit", stored.key)
     below = [f"The verdicts on the final labels are in the result {final!r}."]
-    table = table[["n_cells", "label", "advice", "note"]]
-    return summary_of(table, curation_headline(stored), below=below)
+    shown = table[["n_cells", "label", "advice", "note"]]
+    summary = summary_of(shown, curation_headline(stored), below=below)
+    return _shortened(summary, table.index[table["against_advice"]], "went against our advice")
 
 
 def curation_headline(curation: StoredResult) -> str:
@@ -122,7 +141,9 @@ def curation_headline(curation: StoredResult) -> str:
 
 
 def explain(stored: StoredResult) -> Summary:
-    return summary_of(_explain_table(stored), explain_headline(stored))
+    table = _explain_table(stored)
+    summary = summary_of(table, explain_headline(stored))
+    return _shortened(summary, table.index[table["flags"] != ""], "have a flag")
 
 
 def sweep(stored: StoredResult) -> Summary:
@@ -138,16 +159,16 @@ def audit_headline(audit: StoredResult) -> str:
     table, params = audit["clusters"], audit.params
     counts = table["verdict"].value_counts()
     tally = [
-        f"{counts[name]} {name.replace('_', ' ')}" for name in VERDICT_COLORS if name in counts
+        f"{counts[name]:,} {name.replace('_', ' ')}" for name in VERDICT_COLORS if name in counts
     ]
     n_hiding = table["hides_two"].sum() if "hides_two" in table else 0
     hiding = f" Two groups are hidden in {n_hiding} of the clusters." if n_hiding else ""
     merging = (
-        f" Merging leaves {table['fine'].nunique()} in the fine labels, and "
-        f"{table['coarse'].nunique()} in the coarse."
+        f" Merging leaves {table['fine'].nunique():,} in the fine labels, and "
+        f"{table['coarse'].nunique():,} in the coarse."
     )
     return (
-        f"{audit.groupby}: {len(table)} cluster{'s' if len(table) > 1 else ''} of "
+        f"{audit.groupby}: {len(table):,} cluster{'s' if len(table) > 1 else ''} of "
         f"{params['n_cells']:,} cells, in {embedding_text(audit)}: "
         f"{', '.join(tally)}.{'' if find_curation(audit) else merging + hiding}"
     )

@@ -7,6 +7,7 @@ from typing import ClassVar
 import pandas as pd
 
 from .._adata.colors import VERDICT_COLORS
+from .._checks import MANY_CLUSTERS
 from .._text import cell_text, table_lines, wrapped
 
 _WRAPS = "white-space: normal; overflow-wrap: break-word"
@@ -17,13 +18,15 @@ _SENTENCES = ["remark", "reason"]
 class Summary(pd.DataFrame):
     """A DataFrame that shows every row in full, between the sentences `above` and `below` it.
 
-    It holds the columns that are `hidden` without showing them.
+    It holds the columns that are `hidden` without showing them. Of a long table it shows only the
+    rows that are named in `chosen`.
     """
 
-    _metadata: ClassVar[list[str]] = ["above", "below", "hidden"]
+    _metadata: ClassVar[list[str]] = ["above", "below", "hidden", "chosen"]
     above: Sequence[str] = ()
     below: Sequence[str] = ()
     hidden: Sequence[str] = ()
+    chosen: Sequence[str] | None = None
 
     def __repr__(self) -> str:
         table, paragraphs = self._for_display()
@@ -56,7 +59,10 @@ class Summary(pd.DataFrame):
         )
 
     def _for_display(self) -> tuple[pd.DataFrame, list[str]]:
-        table = pd.DataFrame(self).reset_index().drop(columns=list(self.hidden), errors="ignore")
+        table = pd.DataFrame(self)
+        if self.chosen is not None and len(table) > MANY_CLUSTERS:
+            table = table.loc[[name for name in self.chosen if name in table.index]]
+        table = table.reset_index().drop(columns=list(self.hidden), errors="ignore")
         if "verdict" in table and "borderline" in table:
             table["verdict"] = table["verdict"].astype(str)
             table.loc[table.pop("borderline"), "verdict"] += " (borderline)"

@@ -137,7 +137,12 @@ def _add_stability(parser: argparse.ArgumentParser) -> None:
         metavar="NAME",
         help="what made the labels: auto (default), leiden, seurat, kmeans, gmm, ward or knn",
     )
-    add("--n-replicates", type=int, metavar="N", help="the number of re-clusterings (default: 100)")
+    add(
+        "--n-replicates",
+        type=int,
+        metavar="N",
+        help="the number of re-clusterings (default: as needed)",
+    )
     add("--max-cells", type=int, metavar="N", help="the most cells to re-cluster (default: 20000)")
 
 

@@ -23,7 +23,7 @@ from .._adata.results.advice import advise
 from .._adata.results.explanations import explanation_key, find_explanation
 from .._adata.results.keys import default_key
 from .._adata.results.loading import load_result
-from .._checks import listing
+from .._checks import MAX_ATLAS_CLUSTERS, listing
 from .._files import check_writable
 from .._text import table_lines
 from ._files import check_barcodes, check_outputs, write_figure, write_outputs, write_report
@@ -86,7 +86,7 @@ def _run_audit(adata: AnnData, arguments: Namespace, key_added: str | None) -> l
     groupby = arguments.groupby
     if groupby is None:
         _list_candidates(adata)
-    read_labels(adata, groupby)
+    read_labels(adata, groupby, MAX_ATLAS_CLUSTERS)
 
     from .. import tl
 

@@ -12,6 +12,7 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.patches import Patch
 
 from .._adata import StoredResult, find_result, read_basis
+from .._checks import MANY_CLUSTERS
 from .._types import Codes, Floats
 from ._shared.colors import ColorMap, Palette, cluster_palette, color_map, verdict_palette
 from ._shared.decorator import figure
@@ -107,7 +108,8 @@ def confidence(
             continue
         groups, labels = maps[each].group_of[codes], maps[each].labels
         _scatter(panel, points[rows], c=to_rgba_array(maps[each].colors)[groups[rows]])
-        name_clusters(panel, points, groups, labels, font_size(len(labels)))
+        if len(labels) <= MANY_CLUSTERS:
+            name_clusters(panel, points, groups, labels, font_size(len(labels)))
         if each == "verdict":
             verdicts = stored["clusters"]["verdict"]
             legend_above(panel, *verdict_entries(verdicts, verdict_palette(palette)))
@@ -135,7 +137,7 @@ def _plan_map(stored: StoredResult, panel: str, palette: Palette) -> _Map:
     area = 0.8 * (72 * inches) ** 2  # In points, without the margins.
     labels, numbered = map_labels(names.tolist(), numbers, area, size=9)
     key = {f"{x}: {name}": color for x, name, color in zip(numbers, names, colors, strict=True)}
-    return _Map(group_of, colors, labels, key if numbered else {})
+    return _Map(group_of, colors, labels, key if numbered and len(key) <= MANY_CLUSTERS else {})
 
 
 def _key_height(entries: list[str], inches: float) -> float:

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from .._adata import StoredResult, cluster_colors, find_result, result_keys
 from .._adata.results.advice import DROP
+from .._checks import MANY_CLUSTERS
 from ._shared.colors import FAINT, INK
 from ._shared.decorator import figure
 from ._shared.layout import Where, make_axes
@@ -34,7 +35,7 @@ def curate(
     """Draw how :func:`~scverdict.tl.curate` took the clusters to the final labels, in every step.
 
     A line has the colour of its cluster, and is wider for more cells. A star marks a cluster on
-    which our advice was overruled.
+    which our advice was overruled. A column of over 100 clusters has no names.
 
     Parameters
     ----------
@@ -63,7 +64,7 @@ def curate(
     stored = find_result(adata, "curate", groupby=groupby, key=key)
     steps = [rows for _, rows in stored["steps"].groupby("step")]
     heights = _heights(steps)
-    longest = max(heights, key=len).index.tolist()
+    longest = max(heights, key=len).index.tolist()[:MANY_CLUSTERS]
     ends = name_room(heights[0].index.tolist()) + name_room(heights[-1].index.tolist())
     size = ends + 0.9 + _INCHES_PER_STEP * len(steps), 0.9 + room_for(longest)
     (axes,) = make_axes(ax, size)
@@ -110,6 +111,8 @@ def _draw_names(
 ) -> None:
     """The first column's stand to its left, and all others' to their right."""
     for x, by_name in enumerate(heights):
+        if len(by_name) > MANY_CLUSTERS:
+            continue
         names, marks = by_name.index.tolist(), {}
         if x < len(steps):
             rows = steps[x].drop_duplicates("cluster").set_index("cluster")

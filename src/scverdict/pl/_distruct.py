@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from matplotlib.patches import Patch
 from matplotlib.transforms import offset_copy
+from scipy import sparse
 
 from .._adata import Labels, StoredResult, find_result, read_groups, result_keys
 from .._adata.results.scores import pmc_text
@@ -100,6 +101,11 @@ def distruct(
     own = stored.groupby or str(stored.obs("_components").name)
     if by is None:
         by = groupby if groupby is not None and groupby in adata.obs.columns else own
+    if sparse.issparse(stored.obsm()):
+        raise ValueError(
+            f"The result {stored.key!r} has only each cell's likeliest clusters. Run `vd.tl.pmc` "
+            "on one lineage, with `mask_obs`."
+        )
     order, blocks = leaf_order(stored), _blocks(stored, by, is_own=by == own)
     colors = cluster_palette(stored, palette)
     leaf_places, block_places, block_width = _side_by_side(len(order), len(blocks))

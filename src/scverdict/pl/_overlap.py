@@ -12,7 +12,7 @@ from scipy.spatial.distance import squareform
 
 from .._adata import StoredResult, find_result
 from .._adata.results.scores import pmc_text
-from .._checks import check_choice
+from .._checks import MAX_CLUSTERS, check_choice
 from .._types import Floats
 from ._shared.colors import FAINT, ColorMap, Palette, color_map, ink_on, verdict_palette
 from ._shared.decorator import figure
@@ -30,7 +30,7 @@ _TOOLS = {
     "cap": ("cps",),
 }
 _MOST_ANNOTATED = 16
-_INCHES_FOR_A_NUMBER = 0.4
+_INCHES_FOR_A_NUMBER, _INCHES_WITHOUT_NAMES = 0.4, 7.0
 _LONGEST_IN_A_COLUMN = 12
 """Characters. Longer names are written once, and numbered."""
 _PALE = 0.25
@@ -88,11 +88,11 @@ def overlap(
     stored = find_result(adata, *_TOOLS[values], groupby=groupby, key=key)
     order = _order(stored)
     names, k = [stored.names[i] for i in order], len(order)
-    rows = columns = names
-    if is_narrow() and max(map(len, names)) > _LONGEST_IN_A_COLUMN:
+    rows = columns = names if k <= MAX_CLUSTERS else []
+    if rows and is_narrow() and max(map(len, names)) > _LONGEST_IN_A_COLUMN:
         columns = [str(i + 1) for i in range(k)]
         rows = [f"{name} ({number})" for name, number in zip(names, columns, strict=True)]
-    side = max(2.5, room_for(rows))
+    side = max(2.5, room_for(rows)) if rows else _INCHES_WITHOUT_NAMES
     if k <= _MOST_ANNOTATED and not is_narrow():
         side = max(side, _INCHES_FOR_A_NUMBER * k)
     is_audit = stored["tool"] == "audit"
@@ -194,10 +194,10 @@ def _draw_separations(
     ax.imshow(image, interpolation="nearest")
     numbers = {
         (i, j): (f"{matrix[i, j]:.{1 if matrix[i, j] < 10 else 0}f}", image[i, j])
-        for i, j in np.argwhere(bands != "")
+        for i, j in np.argwhere((bands != "") & (k <= _MOST_ANNOTATED))
     }
     _write_numbers(ax, numbers, k)
-    legend_above(ax, *verdict_entries(bands.ravel(), colors))
+    legend_above(ax, *verdict_entries([band for band in colors if band in bands], colors))
     ax.xaxis.label.set_text("Separation (SD), with merged clusters as one group")
 
 

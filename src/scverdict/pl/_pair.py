@@ -11,10 +11,10 @@ from matplotlib.ticker import MaxNLocator
 
 from .._adata import StoredResult, find_result
 from .._adata.labels import find_clusters
-from .._adata.results.merged_names import mention, tree_leaves
 from .._types import Floats
 from ._shared.colors import FAINT, MUTED, Palette, cluster_palette
 from ._shared.decorator import figure
+from ._shared.evidence import Histograms, Nodes, deciding_pair, histograms
 from ._shared.layout import Where, grid
 from ._shared.legends import legend_above
 from ._shared.request import FigSize, pt
@@ -23,12 +23,6 @@ from ._shared.saving import Save
 _MOST_PANELS = 60
 _CHARACTERS_IN_A_LINE = 45
 """Of a legend. Each further line makes the panels taller."""
-_LONGEST_GROUP_NAME = 32
-_FEW_CELLS = 600
-"""Fewer get bars of twice the width."""
-
-Nodes = tuple[int, int]
-"""Two nodes of the audit's tree, numbered as in SciPy."""
 
 
 @figure
@@ -77,13 +71,14 @@ def pair(
     stored = find_result(adata, "audit", groupby=groupby, key=key)
     stored.require_tree()
     pairs = _every_deciding_pair(stored) if clusters is None else [_named_pair(stored, clusters)]
-    longest = max(len(_label(stored, _members(stored, node))) for nodes in pairs for node in nodes)
+    colors = cluster_palette(stored, palette)
+    shown = [histograms(stored, nodes, colors) for nodes in pairs]
+    longest = max(len(label) for each in shown for label in each.labels)
     width = 4.2 if len(pairs) == 1 else 3.5
     height = 2.9 + 0.3 * (longest // _CHARACTERS_IN_A_LINE)
     axes = grid(ax, len(pairs), (width, height), columns=3 if len(pairs) <= 12 else 4)
-    colors = cluster_palette(stored, palette)
-    for panel, nodes in zip(axes, pairs, strict=True):
-        _draw(panel, stored, nodes, colors)
+    for panel, each in zip(axes, shown, strict=True):
+        _draw(panel, each)
     return axes if len(axes) > 1 else axes[0]
 
 
@@ -97,7 +92,7 @@ def _every_deciding_pair(stored: StoredResult) -> list[Nodes]:
         )
     pairs: dict[frozenset[int], Nodes] = {}
     for cluster in decided.sort_values("separation", kind="stable").index:
-        nodes = _deciding_pair(stored, cluster)
+        nodes = deciding_pair(stored, cluster)
         pairs.setdefault(frozenset(nodes), nodes)
     return list(pairs.values())[:_MOST_PANELS]
 
@@ -113,51 +108,29 @@ def _named_pair(stored: StoredResult, clusters: object) -> Nodes:
             f"No other cluster is large enough to judge {stored.names[chosen[0]]!r} against. Name "
             "two as `clusters`, or audit a labeling with more."
         )
-    return _deciding_pair(stored, chosen[0])
+    return deciding_pair(stored, chosen[0])
 
 
-def _deciding_pair(stored: StoredResult, cluster: int) -> Nodes:
-    own, partner = stored["evidence"]["deciding_nodes"][cluster]
-    return int(own), int(partner)
-
-
-def _draw(ax: Axes, stored: StoredResult, nodes: Nodes, palette: list[str]) -> None:
+def _draw(ax: Axes, shown: Histograms) -> None:
     """Stacked histograms, whose outline is that of all the cells together."""
-    evidence = stored["evidence"]
-    forwards = (evidence["nodes"] == nodes).all(axis=1)
-    row = np.flatnonzero(forwards | (evidence["nodes"] == nodes[::-1]).all(axis=1))[0]
-    counts = evidence["counts"][row]
-    start, stop = evidence["span"][row]
-    edges = np.linspace(start, stop, counts.shape[1] + 1)
-    if not forwards[row]:
-        counts, edges = counts[::-1, ::-1], -edges[::-1]
-    if counts.sum() < _FEW_CELLS:
-        counts, edges = counts[:, ::2] + counts[:, 1::2], edges[::2]
-
-    groups = [_members(stored, node) for node in nodes]
-    colors = [palette[group[0]] for group in groups]
-    if to_rgba(colors[0]) == to_rgba(colors[1]):
-        colors[1] = MUTED
+    counts, edges, colors, labels = shown.counts, shown.edges, shown.colors, list(shown.labels)
     first, between, second = counts
     shapes = _stack(ax, [first, second], edges, colors)
-    labels = [_label(stored, group) for group in groups]
     if between.any():
         total = counts.sum(axis=0)
         shapes.append(ax.stairs(total, edges, baseline=first + second, fill=True, color=FAINT))
         labels.append(f"clusters between: {between.sum():,.0f} cells")
     legend_above(ax, shapes, labels)
-    peak = counts.sum(axis=0).max()
+    peak = float(counts.sum(axis=0).max())
     _draw_strips(ax, counts[[0, 2]], edges, colors, height=0.06 * peak)
-    ticks = MaxNLocator(4, integer=True).tick_values(0, peak)
+    ticks = np.array(MaxNLocator(4, integer=True).tick_values(0, peak))
     ax.set_yticks(ticks[ticks <= peak])
     ax.set_yticks([-0.095 * peak], ["each alone"], minor=True, fontsize=pt(7), color=MUTED)
     ax.tick_params(axis="y", which="minor", length=0)
     ax.set(xlabel="Position on the axis between them (SD)", ylabel="Cells (stacked)")
     ax.set(xlim=(edges[0], edges[-1]), ylim=(-0.17 * peak, 1.05 * peak))
     ax.xaxis.label.set_fontsize(pt(9))
-    title = _title(stored, groups, evidence["separation"][row])
-    verdict = _verdict_decided_by(stored, nodes)
-    ax.title.set_text(title if verdict is None else f"{title}: {verdict}")
+    ax.title.set_text(shown.title)
 
 
 def _stack(ax: Axes, counts: list[Floats], edges: Floats, colors: list[str]) -> list[Artist]:
@@ -177,38 +150,3 @@ def _draw_strips(ax: Axes, counts: Floats, edges: Floats, colors: list[str], hei
         shades[0, :, 3] = np.sqrt(own / own.max())
         top = -height * (0.3 + 1.2 * place)
         ax.pcolormesh(edges, [top - height, top], shades)
-
-
-def _members(stored: StoredResult, node: int) -> list[int]:
-    """The clusters under a node, the largest first."""
-    sizes = stored["clusters"]["n_cells"]
-    return sorted(tree_leaves(stored["linkage"])[node], key=lambda cluster: -sizes[cluster])
-
-
-def _label(stored: StoredResult, group: list[int]) -> str:
-    names = [stored.names[cluster] for cluster in group]
-    text = " + ".join(names)
-    if len(text) > _LONGEST_GROUP_NAME and len(names) > 1:
-        text = f"{names[0]} (+{len(names) - 1} merged)"
-    return f"{mention(text)}: {stored['clusters']['n_cells'][group].sum():,} cells"
-
-
-def _title(stored: StoredResult, groups: list[list[int]], separation: float) -> str:
-    """The separation, and that of the fine groups if the verdicts rest on those instead."""
-    title = f"{separation:.1f} SD apart"
-    first, second = groups[0][0], groups[1][0]
-    in_tree, fine = stored["separation"][first, second], stored["clusters"]["fine"]
-    if fine[first] != fine[second] and in_tree != separation:
-        title += (
-            f" as drawn here; the verdict rests on\n{in_tree:.1f} SD, between their merged groups"
-        )
-    return title
-
-
-def _verdict_decided_by(stored: StoredResult, nodes: Nodes) -> str | None:
-    """That of the clusters which were judged by measuring these two nodes, if there are any."""
-    deciding = stored["evidence"]["deciding_nodes"]
-    for pair, verdict in zip(deciding, stored["clusters"]["verdict"], strict=True):
-        if set(pair) == set(nodes) and verdict != "too_small":
-            return verdict
-    return None

@@ -113,7 +113,7 @@ def compare_embeddings(
     for rep, width in widths.items():
         X = read(rep)
         ensemble = NearestLabel(X[rows], cells.codes[rows], noise, held_out)
-        partitions = draw_partitions(ensemble, n_replicates, seed=seed, n_jobs=n_jobs)
+        partitions = draw_partitions(ensemble, range(n_replicates), seed=seed, n_jobs=n_jobs)
         tightness = cover(cells.codes[rows], partitions, ALPHA, ZETA, n_jobs).tightness
         hplus = discordance(
             Points(X, "euclidean"), cells.codes, Options(), seed=seed, n_jobs=n_jobs

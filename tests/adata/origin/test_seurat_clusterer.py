@@ -1,10 +1,12 @@
 """Repeating Seurat's clustering."""
 
+import random
 from types import SimpleNamespace
 
 import igraph
 import numpy as np
 import pytest
+import scanpy as sc
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
@@ -92,3 +94,20 @@ def test_seurats_clusters_of_pbmc3k_come_back_better_than_by_leiden(pbmc3k):
     result = stability(pbmc3k, "seurat_clusters", n_pcs=10)
     assert result["params"]["clusterer"] == "seurat"
     assert result["reproduction"] > max(by_leiden, 0.9)
+
+
+@pytest.mark.parametrize("resolution", [0.5, 2.0])
+def test_leiden_does_as_well_as_igraphs_and_its_clusters_are_connected(resolution):
+    edges = sc.datasets.pbmc68k_reduced().obsp["connectivities"]
+    graph = igraph.Graph.Weighted_Adjacency(2 * edges.toarray(), "undirected")
+    ours = [Graph(edges).leiden(resolution, 2, np.random.default_rng(i)) for i in range(30)]
+    random.seed(0)
+    theirs = [
+        graph.community_leiden("modularity", "weight", resolution, n_iterations=2).membership
+        for _ in range(30)
+    ]
+    for score in (max, lambda labels: graph.modularity(labels, "weight", resolution)):
+        first, second = ([score(labels) for labels in runs] for runs in (ours, theirs))
+        error = np.sqrt((np.var(first) + np.var(second)) / 30)
+        assert np.mean(first) == pytest.approx(np.mean(second), abs=4 * error + 1e-9)
+    assert all(part.is_connected() for part in igraph.VertexClustering(graph, ours[0]).subgraphs())

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from anndata import AnnData
 
+from ..._checks import MAX_ATLAS_CLUSTERS
 from ..._types import Codes, Mask
 from ..embedding import Embedding, find_embedding
 from ..labels import Labels, read_labels
@@ -69,7 +70,7 @@ def _labels_of_all(adata: AnnData, column: str, mask: Mask) -> Labels | None:
     """Those of the cells in `mask`; None if any is missing, or the column holds no labels."""
     with suppress(ValueError):
         if adata.obs[column].dtype.kind != "f":
-            labels = read_labels(adata, column).subset(mask)
+            labels = read_labels(adata, column, MAX_ATLAS_CLUSTERS).subset(mask)
             return labels if labels.codes.min() >= 0 else None
     return None
 

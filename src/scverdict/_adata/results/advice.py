@@ -58,9 +58,18 @@ def advise(audit: StoredResult, explained: Explanation | None) -> pd.DataFrame:
     groups = _groups(audit, table)
     is_left_alone = (table["advice"] == "merge") & (np.bincount(groups)[groups] == 1)
     table.loc[is_left_alone, "advice"] = "check"
+    # A cluster that only takes in some which are too small to judge stands as it is.
+    is_host = (table["advice"] == "merge") & table["verdict"].isin(["distinct", "adjacent"])
+    table.loc[is_host, "advice"] = np.where(flags[is_host] == "", "keep", "check")
     names = group_names(groups, table.index.tolist(), table["n_cells"].to_numpy())
     table["label"] = np.where(table["advice"] == "drop", DROP, np.array(names, object)[groups])
     return table
+
+
+def advised_merges(advised: pd.DataFrame) -> list[pd.DataFrame]:
+    """The rows of each group that is to be merged."""
+    labels = advised["label"][advised["advice"] == "merge"]
+    return [rows for _, rows in advised[advised["label"].isin(labels)].groupby("label", sort=False)]
 
 
 def apart_in(explained: StoredResult) -> pd.Series:

@@ -6,6 +6,7 @@ from .merged_names import mention
 
 NOT_CONFUSED, GAP = "not_confused", "gap"
 """The words in the columns ``fine_doubts`` and ``coarse_doubts``."""
+_MOST_NAMED = 12
 
 
 def merged_members(table: pd.DataFrame, level: str) -> list[str]:
@@ -23,6 +24,9 @@ def has_doubt(table: pd.DataFrame, level: str, word: str) -> pd.Series:
 def doubt_sentences(table: pd.DataFrame, level: str) -> list[str]:
     """What speaks against the merges of a level, to stand wherever those are proposed."""
     sentences = []
+    in_doubt = table[has_doubt(table, level, NOT_CONFUSED) | has_doubt(table, level, GAP)]
+    if (n_groups := in_doubt[level].nunique()) > _MOST_NAMED:
+        return [f"Other evidence speaks against {n_groups:,} merges; see each cluster's reason."]
     not_confused = table[has_doubt(table, level, NOT_CONFUSED)]
     for group, members in not_confused.groupby(level, sort=False)["cluster"]:
         sentences.append(

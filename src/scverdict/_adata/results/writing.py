@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from anndata import AnnData, ImplicitModificationWarning
+from scipy import sparse
 
 from ... import _log
 from ..._checks import check_memory
@@ -251,6 +252,8 @@ def _spread(values: AnyArray, mask: Mask, missing: float) -> AnyArray:
     """Values for every cell of the object from those of the cells used."""
     if mask.all():
         return values
+    if sparse.issparse(values):
+        return sparse.identity(len(mask), values.dtype, "csr")[:, mask] @ values
     dtype = np.result_type(values.dtype, np.min_scalar_type(missing))
     full = np.full((len(mask), *values.shape[1:]), missing, dtype=dtype)
     full[mask] = values

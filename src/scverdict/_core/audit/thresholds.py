@@ -5,6 +5,7 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline
 from scipy.optimize import brentq
 
 from ..._checks import check_float, check_int
@@ -20,14 +21,18 @@ _NO_OVERLAP = 80.0
 def overlap_at(separation: ArrayLike) -> Floats:
     """The overlap of two equal Gaussians that are D standard deviations apart.
 
-    It is exp(-D^2 / 8) times the mean of 1 / cosh(D t / 2) over a standard normal t, which is
-    summed here on an even grid.
+    It is exp(-D^2 / 8) times the mean of 1 / cosh(D t / 2) over a standard normal t.
     """
     distance = np.minimum(separation, _NO_OVERLAP)
-    grid = np.linspace(-7, 7, 281)
-    weights = np.exp(-(grid**2) / 2)
-    total = sum(weight / np.cosh(distance * t / 2) for t, weight in zip(grid, weights, strict=True))
-    return np.exp(-(distance**2) / 8) * total / weights.sum()
+    return np.exp(-(distance**2) / 8) * _mean_of_sech()(distance)
+
+
+@lru_cache
+def _mean_of_sech() -> CubicSpline:
+    """As a function of D, so that millions of pairs take no time."""
+    distances, t = np.linspace(0, _NO_OVERLAP, 8001), np.linspace(-7, 7, 281)
+    means = np.average(1 / np.cosh(np.outer(distances, t) / 2), 1, np.exp(-(t**2) / 2))
+    return CubicSpline(distances, means)
 
 
 @lru_cache

@@ -1,7 +1,6 @@
 """The audit on arrays: separations, the tree, the two levels and the verdicts."""
 
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
 
@@ -11,7 +10,8 @@ from ..mixture.merging import cut_at
 from ..partition import canonical, members
 from ..threads import map_chunks
 from .clouds import Clouds
-from .fine import FineMerges, Pair, merge_indistinct
+from .fine import FineMerges, Pair
+from .merging import merge_indistinct
 from .separation import Contrast
 from .thresholds import Thresholds
 from .tree import complete_tree
@@ -61,7 +61,8 @@ class Audit:
     pair_separations
         (K, K), of each two clusters on their own.
     contrasts
-        By pair of nodes: the evidence for every two clusters, and for every verdict.
+        By pair of nodes: the evidence for the pairs of clusters that were measured, and
+        for every verdict.
     """
 
     verdicts: list[Verdict]
@@ -91,10 +92,10 @@ def audit_clusters(
     n_different = [clusters[i].n_different for i in back]
     judged = np.array([limits.can_judge(n) for n in n_different])
 
-    cluster_pairs = list(combinations(range(k), 2))
-    pair_separations = np.zeros((k, k))
+    cluster_pairs = sorted((min(pair), max(pair)) for pair in fine.contrasts if max(pair) < k)
+    pair_separations = fine.of_clusters
     for a, b in cluster_pairs:
-        pair_separations[a, b] = pair_separations[b, a] = fine.separation(a, b)
+        pair_separations[a, b] = pair_separations[b, a] = fine.contrast(a, b).separation
     verdicts = [
         _verdict(cluster, fine, pair_separations[cluster], n_different[cluster], judged, limits)
         for cluster in range(k)
@@ -146,7 +147,7 @@ def _deciding_pair(cluster: int, fine: FineMerges, judged: Mask) -> Pair | None:
             if is_judged(other):
                 return own, other
             own = union
-    others = [group for group in fine.groups if group != own and is_judged(group)]
-    if not others:
+    others = np.flatnonzero(judged & (fine.group_of != own))
+    if not len(others):
         return None
-    return own, min(others, key=lambda group: fine.separation(own, group))
+    return own, int(fine.group_of[others[fine.of_groups[cluster, others].argmin()]])

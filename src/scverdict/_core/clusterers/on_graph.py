@@ -52,7 +52,7 @@ class GraphClusterer(Clusterer):
         raise NotImplementedError
 
     def rough(self) -> Self:
-        """The same clusterer with less effort, for a first look at many resolutions."""
+        """The same clusterer with less effort, for a look at many resolutions."""
         return self
 
     def partition(self, X: Floats, k: int, rng: np.random.Generator) -> Codes:

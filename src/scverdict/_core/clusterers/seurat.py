@@ -6,12 +6,11 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from ..._types import Codes, Floats
-from ..threads import row_chunks
+from ..._types import Codes, Floats, Ints
+from ..jit import kernel
 from .graph import Graph
 from .on_graph import GraphClusterer
 
-_CELLS_AT_A_TIME = 2_048
 _LEIDEN_ITERATIONS = 2
 
 
@@ -52,12 +51,34 @@ class Seurat(GraphClusterer):
         n, k = neighbors.shape
         starts = np.arange(0, neighbors.size + 1, k)
         is_neighbor = sparse.csr_array((np.ones(n * k), neighbors.ravel(), starts), (n, n))
-        is_neighbor_of = is_neighbor.T.tocsr()
-        blocks = []
-        for part in row_chunks(n, _CELLS_AT_A_TIME):  # Most pairs are pruned: hold few at once.
-            shared = is_neighbor[part] @ is_neighbor_of
-            jaccard = shared.data / (2 * k - shared.data)
-            shared.data = np.where(jaccard < self.prune, 0.0, jaccard)
-            shared.eliminate_zeros()
-            blocks.append(shared.copy())
-        return sparse.vstack(blocks, format="csr")
+        of_cells = is_neighbor.tocsc()
+        rows, ends, shared = _count_shared(neighbors, of_cells.indptr, of_cells.indices, self.prune)
+        return sparse.csr_array((shared / (2 * k - shared), ends, rows), (n, n))
+
+
+@kernel()
+def _count_shared(
+    neighbors: Ints, starts: Ints, chosen_by: Ints, prune: float
+) -> tuple[Ints, Ints, Ints]:
+    """In CSR, how many `neighbors` (n, k) two cells share, unless their Jaccard index is pruned.
+
+    The cells that have j as a neighbour are ``chosen_by[starts[j] : starts[j + 1]]``. A sparse
+    product would hold all the pairs, most of which are pruned, and take several times as long.
+    """
+    n, k = neighbors.shape
+    counts, met = np.zeros(n, np.int64), np.empty(n + 1, np.int64)
+    new_starts, ends, shared = np.zeros(n + 1, np.int64), [], []
+    for cell in range(n):
+        n_met = 0
+        for neighbor in neighbors[cell]:
+            for other in chosen_by[starts[neighbor] : starts[neighbor + 1]]:
+                met[n_met] = other
+                n_met += counts[other] == 0
+                counts[other] += 1
+        for other in met[:n_met]:
+            if counts[other] / (2 * k - counts[other]) >= prune:
+                ends.append(other)
+                shared.append(counts[other])
+            counts[other] = 0
+        new_starts[cell + 1] = len(ends)
+    return new_starts, np.array(ends), np.array(shared)

@@ -25,6 +25,8 @@ class Coverage:
     ----------
     distances
         (m,), from each partition to the reference.
+    matches
+        (m, K), the label that matches each cluster in each partition, or -1.
     relations
         (K, 4), how many partitions match, split, merge or lose each cluster.
     merged
@@ -38,6 +40,7 @@ class Coverage:
     """
 
     distances: Floats
+    matches: Codes
     relations: Ints
     merged: Ints
     jaccard: Floats
@@ -61,7 +64,6 @@ def cover(
 ) -> Coverage:
     """Analyse (m, n) partitions, each numbered by first appearance, against the reference (n,)."""
     ordered, back = canonical(reference)  # Where several plans are optimal, the order picks one.
-    (m, n), k = partitions.shape, len(back)
 
     def relate(labels: Codes) -> tuple[float, Floats, Codes, Codes]:
         alignment = align(labels, ordered)
@@ -69,10 +71,22 @@ def cover(
         best_jaccard = alignment.jaccard.max(axis=0)
         return alignment.distance, best_jaccard[back], relation[back], partner[back]
 
-    threads = workers_for(n, n_jobs)
+    threads = workers_for(len(reference), n_jobs)
     aligned = map_chunks(relate, list(partitions), n_jobs=threads, desc="aligning")
     distances, jaccard, relation, partner = map(np.array, zip(*aligned, strict=True))
     matches = np.where(relation == MATCH, partner, -1)
+    tightness, frequencies, sets = covering_sets(reference, partitions, matches, alpha)
+    relations = count_votes(relation.T, len(RELATIONS))
+    merged = _count_merges(np.where(relation == MERGE, partner, -1))
+    jaccard = jaccard.mean(axis=0)
+    return Coverage(distances, matches, relations, merged, jaccard, tightness, frequencies, sets)
+
+
+def covering_sets(
+    reference: Codes, partitions: Codes, matches: Codes, alpha: float
+) -> tuple[Floats, Floats, Mask]:
+    """The `tightness`, `frequencies` and `sets` of a :class:`Coverage`, from its `matches`."""
+    (m, n), k = partitions.shape, matches.shape[1]
     counts = _count_memberships(partitions, matches)
     sets, tightness = np.empty((n, k), dtype=bool), np.empty(k)
     cluster_sizes = [np.bincount(labels) for labels in partitions]
@@ -82,16 +96,11 @@ def cover(
         sizes = np.array([own.sum(), *(cluster_sizes[run][matches[run, j]] for run in runs)])
         tightness[j] = len(runs) / m * sizes[kept].mean() / sets[:, j].sum()
     counts /= m
-    relations = count_votes(relation.T, len(RELATIONS))
-    merged = _count_merges(np.where(relation == MERGE, partner, -1))
-    return Coverage(distances, relations, merged, jaccard.mean(axis=0), tightness, counts, sets)
+    return tightness, counts, sets
 
 
 def _count_memberships(partitions: Codes, matches: Codes) -> Floats:
-    """(n, K) float32: in how many partitions (m, n) each cell is in each cluster's match.
-
-    `matches` (m, K) has the label that matches each cluster in each partition, or -1.
-    """
+    """(n, K) float32: in how many partitions (m, n) each cell is in each cluster's match."""
     (m, n), k = partitions.shape, matches.shape[1]
     matched_by = np.full((m, int(partitions.max()) + 1), k)  # K stands for no cluster.
     runs, clusters = np.nonzero(matches >= 0)

@@ -203,11 +203,12 @@ class NearestLabel(Ensemble):
         return commonest(classes[several_nearest(queries, points, min(self.n_voters, len(points)))])
 
 
-def draw_partitions(ensemble: Ensemble, m: int, *, seed: int, n_jobs: int | None) -> Codes:
-    """(m, n) partitions, each numbered by first appearance."""
+def draw_partitions(ensemble: Ensemble, which: range, *, seed: int, n_jobs: int | None) -> Codes:
+    """(m, n): these of the `seed`'s endless series, each numbered by first appearance."""
     draws = run_replicates(
         partial(_draw, ensemble),
-        m,
+        len(which),
+        first=which.start,
         seed=seed,
         name="partitions",
         n_jobs=n_jobs,

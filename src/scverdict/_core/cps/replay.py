@@ -61,8 +61,9 @@ def best_resolution(
     It goes over a wide grid, and then over a fine one around the best. Its seeds are not those of
     :func:`replay`, which therefore does not flatter the choice.
     """
+    method = clusterer.rough()
 
-    def jaccards(method: GraphClusterer, resolutions: Floats, use: str, n_runs: int) -> Floats:
+    def jaccards(resolutions: Floats, use: str, n_runs: int) -> Floats:
         """(resolutions, K): how well each cluster comes back, as a mean over the runs."""
 
         def score(resolution: float) -> Floats:
@@ -72,10 +73,10 @@ def best_resolution(
 
         return np.array(list(map_chunks(score, resolutions.tolist(), n_jobs=n_jobs)))
 
-    scores = jaccards(clusterer.rough(), _RESOLUTIONS, "search", 1)
+    scores = jaccards(_RESOLUTIONS, "search", 1)
     best = _middle(_RESOLUTIONS, _tie_for_best(scores))
     nearby = best * (_RESOLUTIONS[1] / _RESOLUTIONS[0]) ** _NEARBY_STEPS
-    scores = jaccards(clusterer, nearby, "refine", 2)
+    scores = jaccards(nearby, "refine", 2)
     # Any resolution that gives every cluster back could be the one that made them.
     plausible = (scores.min(axis=1) >= SAME_CLUSTER) | _tie_for_best(scores)
     return float(f"{_middle(nearby, plausible):.3g}")

@@ -12,6 +12,8 @@ from ..partition import members
 _FEWEST_CELLS, _FIRST_PARENTS = 5, 5
 _MOST_RESIDUAL = 0.3
 """Of what the better parent alone leaves unexplained."""
+_CLEARLY = 5.0
+"""In standard errors. Among many clusters, some pair would explain the noise of a few cells."""
 _SOME, _OF_THE_CLUSTER, _OF_A_PARENT = 0.1, 0.8, 0.6
 """An amount of a parent in a cell; and the shares of cells that must, and may, have both."""
 _TWO_CELLS = 1.6
@@ -99,6 +101,9 @@ def _are_doublets(profiles: _Profiles, trio: list[int], counts: list[Any]) -> bo
         return False
 
     to_amounts = np.linalg.solve(of_parents, profiles.means[trio[:2]] * weights).T
+    errors = np.sqrt(np.append(amounts**2, 1) @ profiles.noise[trio] @ to_amounts**2)
+    if (amounts < _CLEARLY * errors).any():
+        return False
     *in_parents, in_cluster = (((x @ to_amounts).min(axis=1) >= _SOME).mean() for x in counts)
     if in_cluster < _OF_THE_CLUSTER or max(in_parents) > _OF_A_PARENT:
         return False

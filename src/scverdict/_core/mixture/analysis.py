@@ -16,7 +16,7 @@ from .gaussians import Mixture
 from .integrate import Integration, integrate, total_pmc
 from .merging import Tree, build_tree, optimal_losses
 from .nodes import Batch
-from .posteriors import held_out, in_sample, own_posteriors
+from .posteriors import held_out, in_sample, nearest_rivals, own_posteriors
 
 _CELLS_AT_A_TIME = 8192
 _TOLERATED_RATIO, _TOLERATED_EXCESS = 1.5, 0.02
@@ -42,7 +42,7 @@ class Analysis:
     Attributes
     ----------
     posteriors
-        (n, K) float32; out of fold for the held-out estimate.
+        (n, K) float32; out of fold for the held-out estimate, and sparse for an atlas.
     n_components, degenerate
         (K,): the Gaussians in each cluster, and whether it was too degenerate for the model.
     second
@@ -92,7 +92,6 @@ class FittedClusters:
             coordinates.X, self._clusters, model, seed=seed, n_jobs=n_jobs
         )
         self._n_components = np.bincount(self._mixture.owners)
-        self._held_out_pmc: dict[str, float] = {}
 
     def pmc(self, how: Integration) -> Analysis:
         return self._in_callers_order(self._estimate(how))
@@ -102,31 +101,42 @@ class FittedClusters:
         analysis = _with_tree(analysis, self._mixture, how, scaling, self._seed, self._n_jobs)
         return self._in_callers_order(analysis)
 
-    def _estimate(self, how: Integration) -> Analysis:
-        """With "auto", held-out cells replace fitted densities that fail their check."""
+    def held_out_pmc_and_tree(self, how: Integration) -> tuple[Analysis, Analysis]:
+        """The held-out :meth:`pmc`, and :meth:`pmc_and_tree`, from one scoring of the cells."""
+        held = self._on_held_out_cells(how.rule)
+        default = self._estimate(how, held)
+        if default.posteriors is held.posteriors:
+            default = replace(default, posteriors=held.posteriors.copy())
+        default = _with_tree(default, self._mixture, how, None, self._seed, self._n_jobs)
+        return self._in_callers_order(held), self._in_callers_order(default)
+
+    def held_out_among_rivals(self) -> Analysis:
+        """For an atlas: only its nearest clusters score a cell, and only the likeliest are kept."""
+        rivals = nearest_rivals(self._coordinates.X, self._ordered, self._mixture)
+        return self._in_callers_order(self._on_held_out_cells("randomized", rivals))
+
+    def _estimate(self, how: Integration, held: Analysis | None = None) -> Analysis:
+        """With "auto", `held`-out cells replace fitted densities that fail their check."""
         if how.method == "held_out":
             return self._on_held_out_cells(how.rule)
         fitted = integrate(self._mixture, how, seed=self._seed, n_jobs=self._n_jobs)
-        held = None if how.rule in self._held_out_pmc else self._on_held_out_cells(how.rule)
-        check = Check(fitted.pmc, self._held_out_pmc[how.rule])
+        held = held or self._on_held_out_cells(how.rule)
+        check = Check(fitted.pmc, held.estimate.pmc)
         if how.method == "auto" and check.fails:
-            return replace(held or self._on_held_out_cells(how.rule), check=check)
+            return replace(held, check=check)
         del held  # Its posteriors are as large as those that come next.
         posteriors = in_sample(self._coordinates.X, self._clusters, self._mixture, self._n_jobs)
         return Analysis(
             self._ordered, fitted, posteriors, self._n_components, self._degenerate, check=check
         )
 
-    def _on_held_out_cells(self, rule: str) -> Analysis:
-        held = held_out(
-            self._coordinates, self._ordered, self._model, seed=self._seed, n_jobs=self._n_jobs
-        )
-        estimate = held.estimate(rule)
-        self._held_out_pmc[rule] = estimate.pmc
+    def _on_held_out_cells(self, rule: str, rivals: Codes | None = None) -> Analysis:
+        cells, seed, n_jobs = self._coordinates, self._seed, self._n_jobs
+        held = held_out(cells, self._ordered, self._model, seed=seed, n_jobs=n_jobs, rivals=rivals)
         return Analysis(
             self._ordered,
-            estimate,
-            held.posteriors,
+            held.estimate(rule),
+            held.posteriors if rivals is None else held.likeliest(),
             self._n_components,
             held.degenerate,
             held.second,
@@ -139,11 +149,15 @@ class FittedClusters:
         def rearrange(part: slice) -> None:
             posteriors[part] = posteriors[part].take(order, axis=1)
 
-        parts = row_chunks(len(posteriors), _CELLS_AT_A_TIME)
-        list(map_chunks(rearrange, parts, n_jobs=self._n_jobs))
+        if isinstance(posteriors, np.ndarray):
+            parts = row_chunks(len(posteriors), _CELLS_AT_A_TIME)
+            list(map_chunks(rearrange, parts, n_jobs=self._n_jobs))
+        else:
+            posteriors = posteriors[:, order].sorted_indices()
         return replace(
             analysis,
             codes=self._codes,
+            posteriors=posteriors,
             estimate=analysis.estimate.reordered(order),
             n_components=analysis.n_components[order],
             degenerate=analysis.degenerate[order],

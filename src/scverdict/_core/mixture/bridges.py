@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.cluster.hierarchy import cophenet, linkage
+from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import squareform
 
 from ..._types import Floats, Ints, Mask
@@ -21,6 +22,8 @@ _SHARE_OF_DRAWS = 0.25
 """Of `n_samples`, for each of the two rounds."""
 _FEWEST_DRAWS, _MOST_IN_SURVEY, _MOST_DRAWS = 64, 1024, 8192
 """For one pair."""
+MOST_BRIDGED, _FEWEST_BRIDGES = 32, 5
+"""Among more components than the first, each gets fewer bridges, down to the second."""
 _DECISIVE = np.log(20.0)
 _MOST_PAIRS_AT_A_TIME, _MOST_VALUES_AT_A_TIME = 32, 2_000_000
 
@@ -53,6 +56,39 @@ def fill_rare_pairs(
     if n_draws > n_in_survey:
         _fill(overlaps, mixture, pairs, n_draws, (seed, "decisive"), n_jobs)
     return overlaps
+
+
+def log_ceilings(mixture: Mixture, n_jobs: int | None) -> Floats:
+    """(M, M), which log C cannot exceed: C is at most half the integral of sqrt(p q)."""
+    covariances = mixture.factors @ mixture.factors.transpose(0, 2, 1)
+    own = np.log(mixture.weights) + _log_determinants(mixture.factors)
+
+    def row(i: int) -> Floats:
+        factors = np.linalg.cholesky((covariances[i] + covariances[:i]) / 2)
+        gaps = mixture.means[:i] - mixture.means[i]
+        for j in range(mixture.n_dims):  # Forward substitution, for all pairs at once.
+            gaps[:, j] -= np.einsum("pk,pk->p", factors[:, j, :j], gaps[:, :j])
+            gaps[:, j] /= factors[:, j, j]
+        of_shapes = (own[i] + own[:i]) / 2 - _log_determinants(factors)
+        return of_shapes - (gaps**2).sum(axis=1) / 8 - np.log(2)
+
+    ceilings = np.zeros((len(covariances),) * 2)
+    for i, values in enumerate(map_chunks(row, range(len(ceilings)), n_jobs=n_jobs)):
+        ceilings[i, :i] = ceilings[:i, i] = values
+    return ceilings
+
+
+def _log_determinants(factors: Floats) -> Floats:
+    return np.log(np.einsum("pii->pi", factors)).sum(axis=1)
+
+
+def worth_a_bridge(ceilings: Floats, apart: Mask) -> Mask:
+    """(M, M): of the pairs that are `apart`, each one's nearest, and a tree that joins all."""
+    distances = np.where(apart, -ceilings, np.inf)
+    n_nearest = max(_FEWEST_BRIDGES, MOST_BRIDGED**2 // len(apart))
+    chosen = distances <= np.sort(distances, axis=1)[:, :n_nearest][:, -1:]
+    chosen |= minimum_spanning_tree(np.where(apart, distances, 0)).toarray() > 0
+    return apart & (chosen | chosen.T)
 
 
 def _can_decide_a_merge(mixture: Mixture, log_c: Floats) -> Mask:

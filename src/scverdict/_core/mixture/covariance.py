@@ -20,6 +20,8 @@ _SINGULAR = 1e-9
 """A covariance is singular if it has less than this share of the pooled variance in a direction."""
 _MOST_CELLS_FOR_INTENSITY = 5_000
 _CELLS_AT_A_TIME = 1024
+_FEW_GROUPS = 20
+"""More of them need more cells each to gain from threads."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ def fit_gaussians(
 
     Those get the "shrunk" covariance. The other models are maximum-likelihood fits, as the paper's.
     """
-    threads = workers_for(len(X), n_jobs)
+    threads = workers_for(len(X) * min(1, _FEW_GROUPS / len(groups)), n_jobs)
     sizes = np.array([group.size for group in groups])
     summaries = list(map_chunks(partial(moments, X), groups, n_jobs=threads))
     means = np.array([mean for mean, _ in summaries])

@@ -49,7 +49,8 @@ class Estimate:
     def nearest(self) -> Codes:
         """The cluster that each overlaps most; itself if it is alone."""
         is_another = ~np.eye(len(self.weights), dtype=bool)
-        return np.lexsort((self.log_overlap, is_another))[:, -1]
+        lowest = np.maximum(self.log_overlap, -np.finfo(float).max)
+        return np.where(is_another, lowest, -np.inf).argmax(axis=1)
 
     def maximum(self, rule: str) -> float:
         """The Pmc of clusters of these sizes that coincide (the paper's section 4.3)."""

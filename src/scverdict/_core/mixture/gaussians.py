@@ -98,6 +98,16 @@ class Mixture:
         order = np.argsort(-self.weights, kind="stable")
         return Mixture(self.weights[order], self.means[order], self.factors[order], self.owners)
 
+    def among(self, clusters: Codes) -> "Mixture":
+        """Only some clusters, in rising order, with the weights that they have here."""
+        if len(clusters) == self.n_clusters:
+            return self
+        kept = np.flatnonzero(np.isin(self.owners, clusters))
+        owners = np.searchsorted(clusters, self.owners[kept])
+        part = Mixture(self.weights[kept], self.means[kept], self.factors[kept], owners)
+        vars(part)["whiteners"] = self.whiteners[kept]  # So that they are not worked out again.
+        return part
+
     def by_cluster(self, values: Floats, axis: int = 0) -> Floats:
         """Sum values by component to values by cluster."""
         alone = len(self._starts) == len(self.owners)

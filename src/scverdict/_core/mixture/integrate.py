@@ -8,7 +8,7 @@ import numpy as np
 from ..._checks import check_choice, check_int
 from ..._types import Floats, Mask
 from ..seeds import draw_seed, stream
-from .bridges import fill_rare_pairs
+from .bridges import MOST_BRIDGED, fill_rare_pairs, log_ceilings, worth_a_bridge
 from .estimate import RULES, Estimate
 from .gaussians import Mixture
 from .nodes import GRIDS, Batch, Nodes
@@ -112,14 +112,20 @@ def total_pmc(mixture: Mixture, how: Integration, *, seed: int, n_jobs: int | No
 def integrate(mixture: Mixture, how: Integration, *, seed: int, n_jobs: int | None) -> Estimate:
     """Pmc, with every pair's share of it to a relative error.
 
-    The overlap of a pair comes from the nodes if they resolve it, and else from a bridge.
+    The overlap of a pair comes from the nodes if they resolve it, and else from a bridge. Among
+    many components only near pairs get one. The draws then give the others' sum without bias, but
+    often far too little for each.
     """
     nodes, apart = how.nodes(mixture, seed), _in_different_clusters(mixture)
+    ceilings: Floats = np.zeros(apart.shape)
     if nodes.grid is None:
         # Chosen on draws of their own: choosing on the estimates themselves would bias them.
         pilot_seed = draw_seed(stream(seed, "pilot"))
         pilot = Nodes.random(mixture, how.n_samples // _PILOT_SHARE, pilot_seed)
         resolved = apart & _well_sampled(pilot, n_jobs)
+        if len(apart) > MOST_BRIDGED:
+            ceilings = log_ceilings(mixture, n_jobs)
+            resolved |= apart & ~worth_a_bridge(ceilings, apart)
         totals = _totals(nodes, how.rule, resolved, n_jobs)
         se = float(np.sqrt(totals.variance))
     else:
@@ -134,6 +140,7 @@ def integrate(mixture: Mixture, how: Integration, *, seed: int, n_jobs: int | No
         se = abs(risk - _totals(Nodes.regular(mixture, _COARSER), how.rule, resolved, n_jobs).risk)
 
     log_c = np.log(totals.products, out=np.full(apart.shape, -np.inf), where=resolved)
+    log_c = np.minimum(log_c, ceilings)  # The posteriors at the nodes have a floor.
     overlaps = fill_rare_pairs(
         mixture, log_c, apart & ~resolved, n_samples=how.n_samples, seed=seed, n_jobs=n_jobs
     )

@@ -49,26 +49,29 @@ def best_view(X: Floats, rng: np.random.Generator) -> View:
     # Fisher's axis between any two sides is this matrix times the difference of their means.
     precision = np.linalg.inv(covariance)
     halves, quarters = (KMeans(n_init=1).partition(Z, k, rng) for k in (2, 4))
-    starts = [halves == halves[0], *(quarters == label for label in np.unique(quarters))]
+    starts = np.vstack([halves == halves[0], quarters == np.unique(quarters)[:, None]])
     # A central quarter can have the mean of the rest, and then no axis leads from one to the other.
-    least_offset = _NEGLIGIBLE * abs(Z).max()
-    starts = [side for side in starts if abs(_mean_of(Z, side)).max() > least_offset]
-    scored = [pair for side in starts for pair in _views(X, *_refine(X, precision, side))]
+    starts = starts[abs(_means_of(Z, starts)).max(axis=1) > _NEGLIGIBLE * abs(Z).max()]
+    axes, cuts = _refine(X, precision, starts)
+    scored = [pair for axis, cut in zip(axes, cuts, strict=True) for pair in _views(X, axis, cut)]
     return max(scored, key=lambda pair: pair[0])[1]
 
 
-def _refine(X: Floats, precision: Floats, side: Mask) -> tuple[Floats, float]:
-    """In turns, fit Fisher's axis to two sides, and cut it midway between their means."""
+def _refine(X: Floats, precision: Floats, sides: Mask) -> tuple[Floats, Floats]:
+    """In turns, fit Fisher's axis to two sides, and cut it midway between their means.
+
+    It returns an axis (m, d) and a cut (m,) for each of the first `sides` (m, n).
+    """
     for _ in range(_REFINEMENTS):
-        first, second = _mean_of(X, side), _mean_of(X, ~side)
-        axis = precision @ (first - second)
-        cut = float(axis @ (first + second) / 2)
-        side = X @ axis > cut
-    return axis, cut
+        first, second = _means_of(X, sides), _means_of(X, ~sides)
+        axes = (first - second) @ precision
+        cuts = (axes * (first + second)).sum(axis=1) / 2
+        sides = axes @ X.T > cuts[:, None]
+    return axes, cuts
 
 
-def _mean_of(X: Floats, side: Mask) -> Floats:
-    return side @ X / np.count_nonzero(side)
+def _means_of(X: Floats, sides: Mask) -> Floats:
+    return sides @ X / sides.sum(axis=1, keepdims=True)
 
 
 def _views(X: Floats, axis: Floats, cut: float) -> Iterator[tuple[float, View]]:

@@ -8,7 +8,10 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
 from ..._adata import StoredResult, find_result
+from ..._adata.labels import find_clusters
 from ..._adata.results.merges import stays_apart
+from ..._checks import MANY_CLUSTERS
+from ..._types import Names
 from .._shared.colors import FAINT, INK, MUTED, Palette, cluster_palette, verdict_palette
 from .._shared.decorator import figure
 from .._shared.layout import Panels, Where, choose_panels, make_axes
@@ -34,9 +37,12 @@ from .._shared.tree_layout import (
     from_axis,
     lay_out_tree,
     leaf_order,
+    opened_branches,
     to_axis,
+    top_branches,
 )
 from . import format1
+from .branches import branch_table, draw_verdict_counts
 
 _LOG_SHADE = "#f2f2f2"
 _SCORES = {
@@ -51,6 +57,7 @@ def audit(
     groupby: str | None = None,
     *,
     key: str | None = None,
+    groups: Names | None = None,
     panels: Panels = None,
     palette: Palette = None,
     figsize: FigSize | None = None,
@@ -66,12 +73,17 @@ def audit(
     coarse labels keep an adjacent cluster apart from its nearest, and where other evidence speaks
     against a fine merge. Above 8 standard deviations the axis is logarithmic.
 
+    Of over 100 clusters it draws the top of the tree. A row is then a branch, named after its
+    largest cluster, with a count of its verdicts and its median scores.
+
     Parameters
     ----------
     {adata, groupby, key}
+    groups
+        One cluster or several, to open their branches and draw only those.
     panels
-        Any of "tree", "cells", "hplus" and "tightness". By default all that there are, or the tree
-        alone on a figure under 5 inches wide.
+        Any of "tree", "cells", "hplus" and "tightness", and for branches "verdicts". By default all
+        that there are, or the tree alone on a figure under 5 inches wide.
     {palette, figsize, title, ax, show, save}
 
     Returns
@@ -91,22 +103,32 @@ def audit(
     stored = find_result(adata, "audit", groupby=groupby, key=key)
     table = stored["clusters"].assign(color=cluster_palette(stored, palette))
     colors, scores = verdict_palette(palette), [score for score in _SCORES if score in table]
-    if stored["format"] == 1:
+    if stored["format"] == 1 and groups is None:
         table, available = table.iloc[format1.row_order(table)], ["overlap", *scores, "levels"]
+    elif groups is None and len(table) > MANY_CLUSTERS:
+        rows = top_branches(stored)
+        table, available = branch_table(stored, rows), ["tree", "verdicts", "cells", *scores]
     else:
-        table, available = table.iloc[leaf_order(stored)], ["tree", "cells", *scores]
+        stored.require_tree()
+        rows = leaf_order(stored)
+        if groups is not None:
+            rows = opened_branches(stored, find_clusters(groups, stored.names, stored.key))
+        table = table.assign(stays_apart=stays_apart(table)).iloc[rows]
+        available = ["tree", "cells", *scores]
     chosen, names = choose_panels(panels, available, available[:1]), table["cluster"].tolist()
-    partners = _partners(table) if "tree" in chosen else {}
+    partners = _partners(table) if "tree" in chosen and "verdict" in table else {}
     ratios = [4.2 if name == available[0] else 1.25 for name in chosen]
     partner_room = max((text_width(text, 8) for text in partners.values()), default=0) / 72
     width = sum(ratios) + 0.6 + name_room(names) + partner_room
     axes = make_axes(ax, (width, 1.8 + room_for(names, list(partners.values()))), ratios)
     for panel, name in zip(axes, chosen, strict=True):
         if name == "tree":
-            _draw_tree(panel, stored, colors)
+            _draw_tree(panel, lay_out_tree(stored, rows), table, colors)
             _draw_thresholds(panel, stored)
             note_rows(panel, partners, len(names), x=1.01, color=INK)
-            _add_legend(panel, table, colors)
+            _add_legend(panel, stored, table, colors)
+        elif name == "verdicts":
+            draw_verdict_counts(panel, table, colors)
         elif name == "cells":
             _draw_sizes(panel, table)
         elif name == "overlap":
@@ -119,18 +141,22 @@ def audit(
     return axes
 
 
-def _draw_tree(ax: Axes, stored: StoredResult, colors: dict[str, str]) -> None:
-    table, tree = stored["clusters"], lay_out_tree(stored)
+def _draw_tree(ax: Axes, tree: TreeLayout, table: pd.DataFrame, colors: dict[str, str]) -> None:
     thick = font_size(len(table)) / 4
     for line in tree.lines:
         color = INK if line.verdict is None else colors[line.verdict]
         width = thick / 2 if line.verdict in (None, "too_small") else thick
         ax.plot(line.separations, line.rows, color=color, linewidth=width, solid_capstyle="butt")
+    _separation_axis(ax, tree)
+    if "verdict" not in table:  # The rows are branches, whose lines start far from their names.
+        ax.hlines(range(len(table)), 0, tree.right, FAINT, ":", linewidth=0.6, zorder=0)
+        return
+    table = table.reset_index(drop=True)
     dotted = table[(table["verdict"] != "too_small") & np.isfinite(table["separation"])]
     edges = dotted["verdict"].map(colors)
     ax.scatter(
         dotted["separation"],
-        tree.row_of[dotted.index],
+        dotted.index,
         s=font_size(len(table)) ** 2 / 2,
         facecolors=edges.mask(dotted["borderline"], "white").tolist(),
         edgecolors=edges.tolist(),
@@ -138,7 +164,6 @@ def _draw_tree(ax: Axes, stored: StoredResult, colors: dict[str, str]) -> None:
         zorder=3,
         clip_on=False,
     )
-    _separation_axis(ax, tree)
 
 
 def _separation_axis(ax: Axes, tree: TreeLayout) -> None:
@@ -161,7 +186,7 @@ def _draw_thresholds(ax: Axes, stored: StoredResult) -> None:
         where = f" {limit:.1f}" if is_narrow() else f": {limit:.1f} SD"
         ax.axvline(limit, color=MUTED, linestyle="--", linewidth=1, zorder=0)
         ax.annotate(
-            f"{level}{where}\n{n_groups} group{'s' if n_groups > 1 else ''}",
+            f"{level}{where}\n{n_groups:,} group{'s' if n_groups > 1 else ''}",
             (limit, 1),
             xycoords=ax.get_xaxis_transform(),
             xytext=(offset, 0),
@@ -174,7 +199,7 @@ def _draw_thresholds(ax: Axes, stored: StoredResult) -> None:
 
 def _partners(table: pd.DataFrame) -> dict[int, str]:
     """For each row, the number that decided, and if there is room against which cluster."""
-    notes, apart = {}, stays_apart(table).tolist()
+    notes = {}
     with_names = not is_narrow() or table["cluster"].str.len().max() <= SHORT_NAME
     for row, cluster in enumerate(table.itertuples()):
         if cluster.verdict == "too_small" or not cluster.nearest:
@@ -184,7 +209,7 @@ def _partners(table: pd.DataFrame) -> dict[int, str]:
             text += f" from {cluster.nearest}"
             if cluster.n_partners > 1:
                 text += "+" if is_narrow() else f" (+{cluster.n_partners - 1} merged)"
-        if apart[row]:
+        if cluster.stays_apart:
             text += ", kept apart"
         elif getattr(cluster, "fine_doubts", ""):
             text += ", in doubt"
@@ -192,11 +217,14 @@ def _partners(table: pd.DataFrame) -> dict[int, str]:
     return notes
 
 
-def _add_legend(ax: Axes, table: pd.DataFrame, colors: dict[str, str]) -> None:
-    handles, names = verdict_entries(table["verdict"], colors)
-    handles.append(Line2D([], [], marker="o", color=INK, linestyle=""))
-    names.append("to its nearest")
-    if table["borderline"].any():
+def _add_legend(
+    ax: Axes, stored: StoredResult, table: pd.DataFrame, colors: dict[str, str]
+) -> None:
+    handles, names = verdict_entries(table.get("verdict", stored["clusters"]["verdict"]), colors)
+    if "verdict" in table:
+        handles.append(Line2D([], [], marker="o", color=INK, linestyle=""))
+        names.append("to its nearest")
+    if "verdict" in table and table["borderline"].any():
         handles.append(Line2D([], [], marker="o", color=INK, markerfacecolor="white", linestyle=""))
         names.append("borderline")
     legend_above(ax, handles, names, lift=2 * LINE_HEIGHT * pt(8))  # Over the thresholds' labels.

@@ -13,6 +13,7 @@ from matplotlib.container import BarContainer
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
+from ..._checks import MAX_CLUSTERS
 from ..._types import Floats
 from .colors import MUTED
 from .request import is_narrow, later, pt
@@ -92,6 +93,11 @@ def note_size(n_names: int) -> float:
 
 def room_for(names: Sequence[str], beside: Sequence[str] = ()) -> float:
     """The inches that the names take along an axis, in rows that also fit the texts `beside`."""
+    if len(names) > MAX_CLUSTERS:
+        raise ValueError(
+            f"This figure cannot name {len(names):,} clusters. Choose some, or run the tool on one "
+            "lineage with `mask_obs`."
+        )
     lines = max(map(n_lines, [*as_labels(names), *beside]), default=1)
     spacing = max(2.1 if len(names) <= _FEW_NAMES else 1.5, (LINE_HEIGHT + 0.2) * lines)
     return len(names) * _design_size(len(names)) * spacing / 72
@@ -111,7 +117,7 @@ def name_ticks(
     labels, size = as_labels(names), font_size(len(names))
     style: dict[str, Any] = {"fontsize": size, "parse_math": False}
     most_upright_characters = 3 if len(names) <= _FEW_NAMES else 1
-    if axis == "x" and max(map(len, labels)) > most_upright_characters:
+    if axis == "x" and max(map(len, labels), default=0) > most_upright_characters:
         style |= {"rotation": 90, "multialignment": "right"}
     target = ax.xaxis if axis == "x" else ax.yaxis
     target.set_ticks(ticks, labels, **style)

@@ -6,13 +6,14 @@ from anndata import AnnData
 
 from ..._adata import Cells, NewResult
 from ..._adata.results.uns_values import from_stored
-from ..._checks import listing
+from ..._checks import MANY_CLUSTERS, MAX_BYTES, MAX_CLUSTERS, listing
 from ..._core.hplus.analysis import Options, discordance
 from ..._core.hplus.spaces import Points
 from ..._core.mixture.analysis import Analysis, FittedClusters
 from ..._core.mixture.estimate import Estimate
 from ..._core.mixture.fitting import Coordinates, Model
 from ..._core.mixture.integrate import Integration
+from ..._core.mixture.posteriors import N_LIKELIEST, N_RIVALS
 from ..._types import Codes, Floats
 from .._cps.reclustering import Recipe
 from .._cps.tool import Covering, Stability, recluster, store_cps
@@ -20,6 +21,8 @@ from .._hplus import store_hplus
 from .._phm import store_phm
 from .._pmc import store_pmc
 from .._shared.gaps import HiddenGroups, find_hidden_groups
+
+_DRAWS_FOR_MANY = 20_000
 
 
 @dataclass(frozen=True)
@@ -59,8 +62,15 @@ def plan_parts(
     adata: AnnData, audit: NewResult, cells: Cells, *, stability: bool, key_added: str | None
 ) -> dict[str, NewResult]:
     """An empty result for each tool that will run, so that an unusable key fails early."""
-    tools = ["pmc", "phm"]
-    if len(cells.names) == 1 or cells.sizes.max() == 1:
+    tools, k = ["pmc", "phm"], len(cells.names)
+    if k > MAX_CLUSTERS or 4 * adata.n_obs * k > MAX_BYTES:
+        tools = ["pmc"]
+        audit.notice(
+            f"for {len(cells.codes):,} cells in {k:,} clusters, PHM, H+ and stability are left "
+            f"out; audit one lineage for those. Each cell is scored by {N_RIVALS} nearby clusters, "
+            f"and `obsm` has only its own and the {N_LIKELIEST - 1} likeliest others"
+        )
+    elif k == 1 or cells.sizes.max() == 1:
         audit.notice("H+ and stability are left out: they need two clusters, one of several cells")
     else:
         tools.append("hplus")
@@ -102,7 +112,8 @@ def run_parts(
     assert scored.second is not None
     hplus = stability = None
     if "hplus" in parts:
-        distances = discordance(Points(X, "euclidean"), codes, Options(), seed=seed, n_jobs=n_jobs)
+        options = Options(method="pairs") if _are_many(cells) else Options()
+        distances = discordance(Points(X, "euclidean"), codes, options, seed=seed, n_jobs=n_jobs)
         store_hplus(parts["hplus"], cells, distances, seed, metric="euclidean")
         hplus = distances.clusters.hplus
     if "cps" in parts:
@@ -116,6 +127,11 @@ def run_parts(
     )
 
 
+def _are_many(cells: Cells) -> bool:
+    """Among many clusters, the parts on which no verdict rests take samples, or smaller ones."""
+    return len(cells.names) > MANY_CLUSTERS
+
+
 def _run_pmc_and_phm(
     adata: AnnData,
     parts: dict[str, NewResult],
@@ -125,10 +141,14 @@ def _run_pmc_and_phm(
     seed: int,
     n_jobs: int | None,
 ) -> Analysis:
-    """Store Pmc on held-out cells, and PHM at its defaults; return the first."""
+    """Store Pmc on held-out cells, and any PHM; return the first."""
     fitted = FittedClusters(coordinates, cells.codes, model, seed, n_jobs)
-    held_out, default = Integration(method="held_out"), Integration()
-    scored = fitted.pmc(held_out)
-    store_pmc(parts["pmc"], cells, scored, model, held_out, seed)
-    store_phm(adata, parts["phm"], cells, fitted.pmc_and_tree(default), model, default, seed)
+    how = Integration(n_samples=_DRAWS_FOR_MANY) if _are_many(cells) else Integration()
+    if "phm" in parts:
+        scored, with_tree = fitted.held_out_pmc_and_tree(how)
+    else:
+        scored = fitted.held_out_among_rivals()
+    store_pmc(parts["pmc"], cells, scored, model, Integration(method="held_out"), seed)
+    if "phm" in parts:
+        store_phm(adata, parts["phm"], cells, with_tree, model, how, seed)
     return scored

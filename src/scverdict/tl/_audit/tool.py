@@ -13,7 +13,7 @@ from ..._adata import Cells, NewResult, cluster_colors, select_cells
 from ..._adata.colors import VERDICT_COLORS
 from ..._adata.results.loading import settings_digest
 from ..._adata.results.reasons import audit_reasons
-from ..._checks import check_int
+from ..._checks import MAX_ATLAS_CLUSTERS, check_int
 from ..._core.audit.thresholds import VERDICTS, Thresholds, overlap_at
 from ..._core.audit.verdicts import Audit, audit_clusters
 from ..._core.cps.alignment import MATCH, MERGE, SPLIT
@@ -45,7 +45,7 @@ def audit(
     min_cells: int = 10,
     n_components: int | Literal["bic"] = 1,
     clusterer: str | Callable[..., Any] = "auto",
-    n_replicates: int = 100,
+    n_replicates: int | None = None,
     max_cells: int = 20_000,
     use_rep: str | None = None,
     n_pcs: Columns | None = None,
@@ -70,8 +70,11 @@ def audit(
     stability
         Re-cluster noisy copies with :func:`cps`, which takes most of the time.
     {adjacent, indistinct, max_loss, min_cells, n_components}
-    clusterer, n_replicates, max_cells
+    clusterer, max_cells
         For :func:`cps`.
+    n_replicates
+        The number of re-clusterings. By default from 20 to 100: until each tightness has a standard
+        error of at most 0.08. The tightness then estimates what 100 would give.
     {use_rep, n_pcs, neighbors_key, mask_obs, unlabelled, random_state, n_jobs, key_added, copy}
 
     Returns
@@ -85,7 +88,8 @@ def audit(
         ``hides_two`` (whether :func:`split_test` finds a gap within it), ``misclassification``,
         ``hplus``, ``fine``, ``coarse``, ``conflict``, and a ``reason`` that is written from the
         :doc:`other columns </stored>`. With `stability` also
-        ``tightness``, and whether the clusterer ``reproduced`` the cluster. ``fine_doubts`` and
+        ``tightness``, ``tightness_se``, and whether the clusterer ``reproduced`` the cluster.
+        ``fine_doubts`` and
         ``coarse_doubts`` say what speaks against its merged group: "gap" if the split test finds
         one in it, and "not_confused" if held-out cells tell the cluster from the rest of it.
     ``uns[key]["linkage"]``, ``["thresholds"]``
@@ -126,10 +130,10 @@ def audit(
         neighbors_key=neighbors_key,
         mask_obs=mask_obs,
         unlabelled=unlabelled,
+        max_clusters=MAX_ATLAS_CLUSTERS,
     )
     check_int("max_cells", max_cells, fewest_to_sample(cells))
     result = NewResult(adata, "audit", cells, key_added=key_added)
-    result.check_obsm_fits(len(cells.names))
     parts = plan_parts(adata, result, cells, stability=stability, key_added=key_added)
 
     coordinates = Coordinates.of(cells.X)
@@ -155,6 +159,7 @@ def audit(
         **asdict(limits),
         "n_components": n_components,
         "stability": "cps" in parts,
+        "n_replicates": n_replicates,
         "random_state": seed,
         "part_params": {name: part.params for name, part in parts.items()},
         "part_settings": {name: settings_digest(part.params) for name, part in parts.items()},
@@ -206,7 +211,7 @@ def _table(cells: Cells, judged: Audit, other: OtherEvidence) -> pd.DataFrame:
         table["hplus"] = other.hplus
     if other.stability is not None:
         coverage = other.stability.coverage
-        table["tightness"] = coverage.tightness
+        table["tightness"], table["tightness_se"] = coverage.tightness, other.stability.tightness_se
         table[["n_match", "n_split", "n_merge"]] = coverage.relations[:, [MATCH, SPLIT, MERGE]]
         table["n_merge_nearest"] = [
             coverage.merged[i, verdict.partner[0]] if verdict.partner else 0

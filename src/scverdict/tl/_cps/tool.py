@@ -16,9 +16,10 @@ from ..._core.cps.alignment import MATCH, MERGE, NONE, RELATIONS, SPLIT
 from ..._core.cps.covering import ALPHA, ZETA, Coverage, cover
 from ..._core.cps.ensembles import draw_partitions
 from ..._core.cps.reproduction import Reproduction
+from ..._core.cps.stopping import IN_FULL, cover_until_readable, errors_and_decline
 from ..._core.scales.indices import cluster_silhouettes
 from ..._core.seeds import resolve_seed, stream
-from ..._types import AnyArray, Columns, Ints, Mask, Names, RandomState
+from ..._types import AnyArray, Columns, Floats, Ints, Mask, Names, RandomState
 from .._shared.decorator import tool
 from .._shared.sampling import sample_by_cluster, stand_ins
 from .reclustering import Recipe, plan_reclustering
@@ -31,14 +32,18 @@ _MOSTLY_THE_SAME = 0.5
 
 @dataclass(frozen=True)
 class Covering:
-    """How many partitions to draw, and how to align them; making one checks the arguments."""
+    """How many partitions to draw, and how to align them; making one checks the arguments.
 
-    n_replicates: int
+    Without `n_replicates`, they are drawn until each cluster's tightness can be read.
+    """
+
+    n_replicates: int | None
     alpha: float = ALPHA
     zeta: float = ZETA
 
     def __post_init__(self) -> None:
-        check_int("n_replicates", self.n_replicates, 1)
+        if self.n_replicates is not None:
+            check_int("n_replicates", self.n_replicates, 1)
         check_float("alpha", self.alpha, 0, 1, ends="[)")
         check_float("zeta", self.zeta, 0.5, 1, ends="(]")
 
@@ -50,6 +55,7 @@ class Stability:
     coverage: Coverage
     reproduction: Reproduction | None
     params: dict[str, Any]
+    tightness_se: Floats | None = None
 
     @property
     def reproduced(self) -> Mask:
@@ -142,7 +148,8 @@ def cps(
         ``fate`` ("stays", "splits", "merges" or "reshuffles") and ``merges_with``. With a
         clusterer also ``reproduced``: whether it gives back that cluster without noise. If not,
         "not_reproduced" takes the place of "splits" and "merges". With an embedding and several
-        clusters also the ``silhouette``, of at most 5,000 cells.
+        clusters also the ``silhouette``, of at most 5,000 cells. Unless the partitions are given,
+        ``tightness_se`` is the standard error of the tightness.
     ``uns[key]["merged"]``
         K x K: how many partitions merge each pair.
     ``uns[key]["cap"]``
@@ -164,6 +171,7 @@ def cps(
     'stays'
     """
     recipe = Recipe(clusterer, perturb, noise, fraction, resolution, n_neighbors, n_init, held_out)
+    check_int("n_replicates", n_replicates, 1)
     covering, seed = Covering(n_replicates, alpha, zeta), resolve_seed(random_state)
     if partitions is not None and recipe != Recipe():
         raise ValueError(
@@ -206,24 +214,34 @@ def recluster(
 ) -> Stability:
     """Cluster perturbed copies of at most `max_cells` cells, and align them with the labels."""
     rows = sample_by_cluster(result, cells, max_cells, seed)
-    check_memory(4.0 * covering.n_replicates * len(rows), "The partitions", "Lower `n_replicates`.")
+    most, alpha, zeta = covering.n_replicates or IN_FULL, covering.alpha, covering.zeta
+    check_memory(4.0 * most * len(rows), "The partitions", "Lower `n_replicates`.")
     ensemble, params, reproduction = plan_reclustering(
         adata, result, cells, rows, recipe, seed, n_jobs
     )
-    labelings = draw_partitions(ensemble, covering.n_replicates, seed=seed, n_jobs=n_jobs)
-    coverage = cover(cells.codes[rows], labelings, covering.alpha, covering.zeta, n_jobs)
+    codes = cells.codes[rows]
+    if covering.n_replicates is None:
+        shown = np.ones(len(cells.names), bool) if reproduction is None else reproduction.clusters
+        coverage, errors = cover_until_readable(codes, ensemble, shown, alpha, zeta, seed, n_jobs)
+    else:
+        partitions = draw_partitions(ensemble, range(most), seed=seed, n_jobs=n_jobs)
+        coverage = cover(codes, partitions, alpha, zeta, n_jobs)
+        errors, _ = errors_and_decline(codes, partitions, coverage, alpha)
     params |= {**asdict(covering), "max_cells": max_cells, "n_sampled": len(rows)}
+    params["n_replicates"] = len(coverage.distances)
     places = stand_ins(cells.X, rows, n_jobs, within=cells.codes)
     coverage = replace(
         coverage, frequencies=coverage.frequencies[places], sets=coverage.sets[places]
     )
-    return Stability(coverage, reproduction, params)
+    return Stability(coverage, reproduction, params, errors)
 
 
 def store_cps(result: NewResult, cells: Cells, stability: Stability, seed: int) -> None:
     """Store as :func:`cps` does."""
     coverage, reproduction = stability.coverage, stability.reproduction
     table = _cluster_table(cells, coverage)
+    if stability.tightness_se is not None:
+        table["tightness_se"] = stability.tightness_se
     if cells.X is not None and len(cells.names) > 1:
         table["silhouette"] = cluster_silhouettes(cells.X, cells.codes, stream(seed, "silhouette"))
     if reproduction is not None:

@@ -15,7 +15,7 @@ from ..._adata.files.sheet import read_sheet
 from ..._adata.files.table.numbers import as_number
 from ..._adata.labels import as_text
 from ..._adata.results.advice import DROP
-from ..._checks import listing
+from ..._checks import MAX_ATLAS_CLUSTERS, listing
 from ..._types import Mask
 
 Decisions: TypeAlias = Mapping[Any, Any] | pd.DataFrame | pd.Series | str | Path
@@ -112,7 +112,7 @@ def _with_parts(
     found = {}
     for column in adata.obs.columns if parts is None else [parts]:
         with suppress(*([ValueError] if parts is None else [])):
-            labels = read_labels(adata, column).subset(mask).subset(replaced)
+            labels = read_labels(adata, column, MAX_ATLAS_CLUSTERS).subset(mask).subset(replaced)
             if labels.codes.min() >= 0 and set(labels.names) == set(unknown):
                 codes = clusters.codes.copy()
                 codes[replaced] = len(clusters.names) + labels.codes

@@ -185,7 +185,7 @@ def _against_advice(step: pd.DataFrame, advised: pd.DataFrame) -> dict[str, bool
         partners = set().union(*(sources[label] for label in own - {DROP}))
         group = set(advised.index[advised["label"] == row["label"]])
         against[cluster] = not {
-            "keep": len(own) == 1 and partners == {cluster},
+            "keep": len(own) == 1 and cluster in partners and partners <= group,
             "merge": len(own) == 1 and partners >= group,
             "split": len(own) > 1,
             "drop": own == {DROP},
@@ -254,7 +254,8 @@ def _judge_again(
     options: dict[str, Any] = {name: params[name] for name in _OF_THE_AUDIT}
     if params["stability"]:
         of_cps = params["part_params"]["cps"]
-        options |= {name: of_cps[name] for name in ("n_replicates", "max_cells")}
+        options["n_replicates"] = params.get("n_replicates", of_cps["n_replicates"])
+        options["max_cells"] = of_cps["max_cells"]
         if not of_cps["clusterer"].startswith(_FOUND_AGAIN):
             options["clusterer"] = of_cps["clusterer"]
     audit(adata, column, **options, **shared)

@@ -12,7 +12,7 @@ from ..._adata.expression import find_expression
 from ..._adata.results.explanations import FLAGS
 from ..._adata.results.fingerprint import selection_digests
 from ..._adata.results.reasons import flag_reasons
-from ..._checks import check_choice, check_int, check_names
+from ..._checks import MAX_ATLAS_CLUSTERS, check_choice, check_int, check_names
 from ..._core.explain.covariates import NEARLY_SEPARATES
 from ..._core.explain.genes import FEW_GENES
 from ..._core.explain.nearest import nearest_clusters
@@ -135,6 +135,7 @@ def explain(
         neighbors_key=neighbors_key,
         mask_obs=mask_obs,
         unlabelled=unlabelled,
+        max_clusters=MAX_ATLAS_CLUSTERS,
     )
     batch_keys = [] if batch_key is None else check_names("batch_key", batch_key)
     batches = {key: read_levels(adata, key, cells.mask, "batch_key") for key in batch_keys}

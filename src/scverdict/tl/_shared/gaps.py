@@ -36,7 +36,9 @@ def find_gaps(
     n_draws = max(n_draws, LEAST_NULL_DRAWS, draws_needed(len(tested), alpha / MEDIAN_FACTOR))
     samples = [(cells.X[subject.sampled], subject.seed) for subject in tested.values()]
     run = partial(_test_one, samples, n_draws)
-    tests = run_replicates(run, len(samples), seed=0, name="split tests", n_jobs=n_jobs)
+    tests = run_replicates(  # A test is mostly Python, which threads only slow.
+        run, len(samples), seed=0, name="split tests", n_jobs=n_jobs, thread_safe=False
+    )
     return dict(zip(tested, list(tests), strict=True))
 
 

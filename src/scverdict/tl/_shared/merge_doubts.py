@@ -49,10 +49,10 @@ def _not_confused(group: Ints, branches: list[list[int]], held_out: Estimate) ->
 
     Each branch within the group is compared with the rest, and the smaller side is named.
     """
-    delta, weights = held_out.delta[np.ix_(group, group)], held_out.weights[group]
+    delta, weights = np.exp(held_out.log_delta[np.ix_(group, group)]), held_out.weights[group]
     apart = np.zeros(len(group), dtype=bool)
     in_group = set(group.tolist())
-    for branch in (each for each in branches if set(each) < in_group):
+    for branch in (each for each in branches if len(each) < len(group) and each[0] in in_group):
         inside: Mask = np.isin(group, branch)
         own, rest = weights[inside].sum(), weights[~inside].sum()
         overlap = delta[np.ix_(inside, ~inside)].sum() / 2 * (1 / own + 1 / rest)

@@ -8,6 +8,7 @@ from scipy.cluster import hierarchy
 
 from ..._adata import NewResult
 from ..._adata.results.merged_names import group_names
+from ..._checks import MAX_CLUSTERS
 from ..._core.partition import members
 from ..._types import Codes, Floats
 
@@ -34,6 +35,8 @@ def add_merged_labels(
 
 def dendrogram_fields(linkage: Floats, names: list[str], column: str) -> dict[str, Any]:
     """What scanpy's plots read, beside ``linkage``, from a tree over the labels in `column`."""
+    if len(names) > MAX_CLUSTERS:  # SciPy draws by recursion, which so deep a tree could exhaust.
+        return {"categories_idx_ordered": hierarchy.leaves_list(linkage)}
     drawing = hierarchy.dendrogram(linkage, labels=names, no_plot=True)
     return {
         "groupby": [column],

@@ -55,8 +55,9 @@ def sample_subjects(
     cells: Cells, groups: Sequence[str] | None, *, min_cells: int, max_cells: int, seed: int
 ) -> list[Subject]:
     """Each cluster, or the union of `groups`."""
-    sets, names, order = members(cells.codes), cells.names, canonical(cells.codes)[1]
-    if groups is not None:
+    if groups is None:
+        sets, names, order = members(cells.codes), cells.names, canonical(cells.codes)[1]
+    else:
         chosen = _positions(cells, groups)
         sets, order = [np.flatnonzero(np.isin(cells.codes, chosen))], np.zeros(1, dtype=int)
         names = [merged_name(chosen, cells.names, cells.sizes)]

@@ -8,12 +8,16 @@ from anndata import AnnData
 
 from ..._adata.access import in_memory
 from ..._adata.origin import GraphRecord
-from ..._core.clusterers.graph import igraph_lock
+from ..._core.threads import Lock
 from ..._types import Codes, Mask
 
 ITERATIONS = 2
 _SEEDS = 2**32
 """Scanpy takes only seeds below this."""
+
+
+_igraph_lock = Lock()
+"""igraph has one random generator for the whole process."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,7 @@ class ScanpyGraph:
         import scanpy as sc
 
         cells = AnnData(shape=(self.edges.shape[0], 0))
-        with igraph_lock.current:
+        with _igraph_lock.current:
             sc.tl.leiden(cells, adjacency=self.edges, **_arguments(resolution, seed))
         return cells.obs["leiden"].cat.codes.to_numpy(np.intp)
 
