@@ -78,8 +78,9 @@ def test_a_missing_column(tool):
 
 @pytest.mark.parametrize("tool", LABELLED)
 def test_thousands_of_clusters(tool):
-    codes = np.arange(6000) // 3
-    refused(tool, make_adata(codes[:, None], codes, rough=0, other=0), "limit of 500")
+    codes = np.arange(18_000) // 3
+    limit = "limit of 5,000" if tool in ("audit", "explain") else "limit of 500"
+    refused(tool, make_adata(codes[:, None], codes, rough=0, other=0), limit)
 
 
 @pytest.mark.parametrize("tool", takes("mask_obs"))

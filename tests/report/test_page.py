@@ -79,7 +79,7 @@ def test_it_is_one_file_that_reads_without_scripts(adata, page):
     stamp = date.fromisoformat(re.search(r"\d{4}-\d\d-\d\d", text)[0])
     assert abs((date.today() - stamp).days) <= 1
     assert f"Merge{NAMES[0]} + 10. " in text
-    assert html.count('alt="The cells of') == len(NAMES)
+    assert html.count('<figure class="pair">') == len(NAMES)
 
 
 def test_a_flagged_cluster_is_to_check_and_not_to_keep(tmp_path):

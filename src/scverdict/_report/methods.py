@@ -5,7 +5,6 @@ from typing import Any
 from .._adata import StoredResult
 from .._adata.results.advice import find_curation
 from .._adata.results.loading import embedding_text
-from .._core.cps.stopping import IN_FULL
 from .._docs import REFERENCES
 from . import format1
 
@@ -32,6 +31,9 @@ _EARLIER_RULES = (
     "branches joined by complete linkage.",
 )
 """Those of a stored audit that has no doubts among its columns."""
+_ON_ESTIMATES = (
+    "The separations of distant pairs were estimated from their means and covariances alone."
+)
 
 
 def references(parts: PartParams) -> list[str]:
@@ -65,10 +67,10 @@ def paragraph(audit: StoredResult, parts: PartParams, reproduction: float | None
         )
     if "cps" in parts:
         sentences.append(_stability(parts["cps"], reproduction))
-        if p.get("n_replicates", 0) is None and parts["cps"]["n_replicates"] < IN_FULL:
+        if p.get("n_replicates", 0) is None:
             sentences.append(
-                "Partitions were drawn until each tightness had a standard error of at most 0.08, "
-                f"and the growth of the covering sets was extrapolated to {IN_FULL} partitions."
+                "Up to 100 partitions were drawn, until each tightness had a standard error of at "
+                "most 0.08; the growth of the covering sets was extrapolated to 100."
             )
     return " ".join(sentences)
 
@@ -119,12 +121,18 @@ def _verdict_sentences(audit: StoredResult) -> list[str]:
         f"group was within {limits['coarse']:.2f} SD, and distinct otherwise. The two thresholds "
         f"are overlaps of {p['indistinct']:g} and {p['adjacent']:g} between equal Gaussians.",
         for_tree,
+        *([_ON_ESTIMATES] if _has_estimates(audit) else []),
         "A verdict was borderline if the 95% interval of its separation held a threshold. Clusters "
         f"of fewer than {p['min_cells']} different cells were not judged, and were merged by the "
         "lower end of that interval.",
         f"Each cell's confidence was its five-fold cross-validated posterior, with {density} per "
         "cluster (Turfah and Wen, 2024).",
     ]
+
+
+def _has_estimates(audit: StoredResult) -> bool:
+    k = len(audit.names)
+    return k > 1 and (audit["evidence"]["nodes"] < k).all(axis=1).sum() < k * (k - 1) // 2
 
 
 def _stability(q: dict[str, Any], reproduction: float | None) -> str:

@@ -11,10 +11,11 @@ from matplotlib.ticker import MaxNLocator
 
 from .._adata import StoredResult, find_result
 from .._adata.labels import find_clusters
+from .._adata.results.contrasts import Nodes
 from .._types import Floats
 from ._shared.colors import FAINT, MUTED, Palette, cluster_palette
 from ._shared.decorator import figure
-from ._shared.evidence import Histograms, Nodes, deciding_pair, histograms
+from ._shared.evidence import Histograms, deciding_pair, histograms
 from ._shared.layout import Where, grid
 from ._shared.legends import legend_above
 from ._shared.request import FigSize, pt

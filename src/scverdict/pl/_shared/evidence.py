@@ -6,21 +6,14 @@ import numpy as np
 from matplotlib.colors import to_rgba
 
 from ..._adata import StoredResult
-from ..._adata.embedding import find_embedding, read_matrix
+from ..._adata.results.contrasts import Nodes, contrast_of
 from ..._adata.results.merged_names import mention
-from ..._core.audit.clouds import Clouds
-from ..._core.audit.separation import Contrast, contrast
-from ..._core.mixture.fitting import Coordinates, Model
-from ..._core.threads import single_threaded
 from ..._types import Floats
 from .colors import MUTED
 
 _LONGEST_GROUP_NAME = 32
 _FEW_CELLS = 600
 """Fewer get bars of twice the width."""
-
-Nodes = tuple[int, int]
-"""Two nodes of the audit's tree, numbered as in SciPy."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +36,7 @@ def deciding_pair(stored: StoredResult, cluster: int) -> Nodes:
 
 
 def histograms(stored: StoredResult, nodes: Nodes, palette: list[str]) -> Histograms:
-    measured = _stored_contrast(stored, nodes) or _measure_now(stored, nodes)
+    measured = contrast_of(stored, nodes)
     counts, edges = measured.counts, np.linspace(*measured.span, measured.counts.shape[1] + 1)
     if counts.sum() < _FEW_CELLS:
         counts, edges = counts[:, ::2] + counts[:, 1::2], edges[::2]
@@ -55,28 +48,6 @@ def histograms(stored: StoredResult, nodes: Nodes, palette: list[str]) -> Histog
     if verdict := _verdict_decided_by(stored, nodes):
         title += f": {verdict}"
     return Histograms(counts, edges, colors, [_label(stored, group) for group in groups], title)
-
-
-def _stored_contrast(stored: StoredResult, nodes: Nodes) -> Contrast | None:
-    evidence = stored["evidence"]
-    for order in (nodes, nodes[::-1]):
-        for row in np.flatnonzero((evidence["nodes"] == order).all(axis=1)):
-            span, counts = tuple(evidence["span"][row]), evidence["counts"][row]
-            found = Contrast(evidence["separation"][row], np.nan, span, counts)
-            return found if order == nodes else found.flipped()
-    return None
-
-
-def _measure_now(stored: StoredResult, clusters: Nodes) -> Contrast:
-    """For two clusters that were too far apart for the audit to measure."""
-    params, used = stored.params, stored.obs("_confidence").notna().to_numpy()
-    columns = range(params["n_skipped"], params["n_skipped"] + params["n_pcs"])
-    embedding = find_embedding(stored.adata, params["use_rep"], columns)
-    X, codes = read_matrix(stored.adata, embedding, rows=used), stored.labels().codes[used]
-    with single_threaded():
-        clouds = Clouds(Coordinates.of(X), Model(), params["min_cells"])
-        first, second = (clouds.of(np.flatnonzero(codes == cluster)) for cluster in clusters)
-        return contrast(first, second)
 
 
 def _members(stored: StoredResult, node: int) -> list[int]:

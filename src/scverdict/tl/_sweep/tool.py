@@ -140,10 +140,12 @@ def sweep(
         tried = _check_resolutions(resolutions)
         graph = choose_graph(result, cells, n_neighbors, max_cells, seed, n_jobs)
         clusterings, n_sampled = run_leiden(result, graph, tried, seed), graph.n_clustered
-    audited, coordinates = {}, Coordinates.of(cells.X)
+    audited: dict[str, Audited] = {}
+    coordinates = Coordinates.of(cells.X)
     with progress(len(clusterings), "audits") as bar:
         for column, labels in clusterings.items():
-            audited[column] = audit_clustering(
+            same = (each for each in audited.values() if np.array_equal(each.codes, labels.codes))
+            audited[column] = next(same, None) or audit_clustering(
                 coordinates, cells.X, labels.codes, limits, seed, n_jobs
             )
             bar.update()

@@ -1,0 +1,40 @@
+"""The audit's measurement of two groups of cells."""
+
+import numpy as np
+
+from ..._core.audit.clouds import Clouds
+from ..._core.audit.separation import Contrast, contrast
+from ..._core.mixture.fitting import Coordinates, Model
+from ..._core.threads import single_threaded
+from ..embedding import find_embedding, read_matrix
+from .loading import StoredResult
+
+Nodes = tuple[int, int]
+"""Two nodes of the audit's tree, numbered as in SciPy."""
+
+
+def contrast_of(stored: StoredResult, nodes: Nodes) -> Contrast:
+    """On the axis from the first to the second."""
+    return _stored_contrast(stored, nodes) or _measure_now(stored, nodes)
+
+
+def _stored_contrast(stored: StoredResult, nodes: Nodes) -> Contrast | None:
+    evidence = stored["evidence"]
+    for order in (nodes, nodes[::-1]):
+        for row in np.flatnonzero((evidence["nodes"] == order).all(axis=1)):
+            span, counts = tuple(evidence["span"][row]), evidence["counts"][row]
+            found = Contrast(evidence["separation"][row], np.nan, span, counts)
+            return found if order == nodes else found.flipped()
+    return None
+
+
+def _measure_now(stored: StoredResult, clusters: Nodes) -> Contrast:
+    """For two clusters that were too far apart for the audit to measure."""
+    params, used = stored.params, stored.obs("_confidence").notna().to_numpy()
+    columns = range(params["n_skipped"], params["n_skipped"] + params["n_pcs"])
+    embedding = find_embedding(stored.adata, params["use_rep"], columns)
+    X, codes = read_matrix(stored.adata, embedding, rows=used), stored.labels().codes[used]
+    with single_threaded():
+        clouds = Clouds(Coordinates.of(X), Model(), params["min_cells"])
+        first, second = (clouds.of(np.flatnonzero(codes == cluster)) for cluster in clusters)
+        return contrast(first, second)
