@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from .._adata import StoredResult, find_result
 from .._adata.labels import find_clusters
-from .._adata.results.contrasts import Nodes
+from .._contrasts import Nodes
 from .._types import Floats
 from ._shared.colors import FAINT, MUTED, Palette, cluster_palette
 from ._shared.decorator import figure

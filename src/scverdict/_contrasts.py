@@ -1,13 +1,13 @@
-"""The audit's measurement of two groups of cells."""
+"""The audit's measurement of two groups: as it was stored, or else made now."""
 
 import numpy as np
 
-from ..._core.audit.clouds import Clouds
-from ..._core.audit.separation import Contrast, contrast
-from ..._core.mixture.fitting import Coordinates, Model
-from ..._core.threads import single_threaded
-from ..embedding import find_embedding, read_matrix
-from .loading import StoredResult
+from ._adata.embedding import find_embedding, read_matrix
+from ._adata.results.loading import StoredResult
+from ._core.audit.clouds import Clouds
+from ._core.audit.separation import Contrast, contrast
+from ._core.mixture.fitting import Coordinates, Model
+from ._core.threads import single_threaded
 
 Nodes = tuple[int, int]
 """Two nodes of the audit's tree, numbered as in SciPy."""
