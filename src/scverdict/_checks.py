@@ -6,10 +6,9 @@ from difflib import get_close_matches
 from numbers import Integral, Real
 
 MAX_CLUSTERS, MAX_ATLAS_CLUSTERS = 500, 5_000
-"""The second is for the audit, and the tools that build on it."""
+"""The most clusters in a labeling. The second is for the audit, and the tools that build on it."""
 MANY_CLUSTERS = 100
 """Above this, a summary, a tree or a map no longer names every cluster."""
-"""The most clusters in a labeling."""
 
 MAX_BYTES = 8 * 2**30
 """The largest single array that a tool allocates."""

@@ -1,6 +1,5 @@
 """The scores as plain functions of arrays."""
 
-from dataclasses import asdict
 from typing import Any, Literal
 
 import pandas as pd
@@ -14,7 +13,7 @@ from ._core.hplus.comparison import compare_all
 from ._core.hplus.spaces import Points, resolve_metric
 from ._core.mixture import integrate
 from ._core.mixture.given import given_mixture
-from ._core.scales.elbow import find_elbows
+from ._core.scales.elbow import elbow_caveats, find_elbows
 from ._core.seeds import resolve_seed
 from ._core.threads import supervised
 from ._docs import documented
@@ -224,7 +223,7 @@ def elbow(
             f"of as many; their shapes are {curve.shape} and {nulls.shape}."
         )
     alpha = check_float("alpha", alpha, 0, 1, ends="()")
-    elbows = find_elbows(curve, nulls, alpha, resolve_seed(random_state))
-    for message in elbows.caveats:
+    table, threshold = find_elbows(curve, nulls, alpha, resolve_seed(random_state))
+    for message in elbow_caveats(table, len(nulls), threshold, alpha):
         warn(message)
-    return pd.DataFrame(asdict(elbows.table))
+    return table

@@ -15,7 +15,6 @@ from scverdict._core.clusterers.choice import choose_clusterer
 from scverdict._core.clusterers.kmeans import KMeans
 from scverdict._core.clusterers.leiden import Leiden
 from scverdict._core.neighbors import commonest, nearest, self_neighbors
-from scverdict._core.partition import adjusted_rand
 
 
 def rng():
@@ -86,12 +85,6 @@ def test_every_clusterer_finds_blobs_at_any_scale(name):
         assert (
             adjusted_rand_score(choose_clusterer(name, 3).partition(moved, 3, rng()), labels) == 1
         )
-
-
-@given(st.lists(st.tuples(st.integers(0, 4), st.integers(0, 3)), min_size=2))
-def test_adjusted_rand(pairs):
-    a, b = np.array(pairs).T
-    assert adjusted_rand(a, b) == pytest.approx(adjusted_rand_score(a, b))
 
 
 @given(st.lists(st.lists(st.integers(0, 4), min_size=5, max_size=5), min_size=1))

@@ -91,7 +91,7 @@ def test_structureless_data_is_flagged_no_more_than_stated():
 def test_the_family_wise_rule_has_its_level_on_a_curve_like_the_references():
     drops = np.random.default_rng(0).gamma(20, 1 / np.arange(1, 9), (2_000, 40, 8))
     curves = 100 - np.cumsum(drops, axis=2)
-    n_flagged = sum(find_elbows(x[0], x[1:], 0.05, 0).table.sig_fwer.any() for x in curves)
+    n_flagged = sum(find_elbows(x[0], x[1:], 0.05, 0)[0].sig_fwer.any() for x in curves)
     low, high = binom.interval(0.99, len(curves), 0.05)
     assert low <= n_flagged <= high
 

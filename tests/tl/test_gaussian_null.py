@@ -6,7 +6,7 @@ from sklearn.cluster import KMeans
 
 import scverdict as vd
 from helpers import blobs, leiden, make_adata
-from scverdict._core.modes.shape import departure_from_gaussian
+from scverdict._core.modes.misfit import departure_from_gaussian
 
 pytestmark = pytest.mark.filterwarnings("ignore::scverdict.ScverdictWarning")
 QUICK = {

@@ -98,20 +98,6 @@ def random_ranks(codes: Codes, rng: np.random.Generator) -> Ints:
     return ranks
 
 
-def adjusted_rand(a: Codes, b: Codes) -> float:
-    """The adjusted Rand index; scikit-learn's spends most of its time checking its input."""
-    shared = contingency(a, b).astype(np.float64)
-    both, pairs = _count_pairs(shared), _count_pairs(shared.sum(keepdims=True))
-    in_a, in_b = _count_pairs(shared.sum(axis=1)), _count_pairs(shared.sum(axis=0))
-    expected, most = in_a * in_b / pairs, (in_a + in_b) / 2
-    return 1.0 if most == expected else float((both - expected) / (most - expected))
-
-
-def _count_pairs(sizes: Floats) -> float:
-    """The ordered pairs of cells that share a group, for groups of these sizes."""
-    return (sizes * (sizes - 1)).sum()
-
-
 def first_copies(X: Floats) -> Ints:
     """For each row of `X` (n, d), the first row with exactly its values: itself, if none is."""
     first = np.arange(len(X))

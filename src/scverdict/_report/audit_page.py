@@ -12,8 +12,7 @@ from .._types import Names
 from . import curation, explanation, format1, naming
 from .advice import advice
 from .document import CAVEAT, Section, items, note_sentences, page, parameters
-from .figures import figures
-from .images import picture
+from .images import figures, picture
 from .maps import key, maps
 from .methods import paragraph, references
 from .tree import top_branch_trees, tree

@@ -1,4 +1,4 @@
-"""What every report has: the page around its sections, and the parameters at its end."""
+"""What every report has: the page around its sections, sortable tables, and the parameters."""
 
 import platform
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -8,6 +8,8 @@ from html import escape
 from importlib import metadata, resources
 from string import Template
 from typing import Any
+
+import numpy as np
 
 from .._adata import StoredResult
 from .._summary import as_sentence
@@ -100,3 +102,29 @@ def _details(summary: str, values: Mapping[str, Any]) -> str:
         if value is not None and not isinstance(value, dict)
     }
     return f"<details><summary>{escape(summary)}</summary>{definitions(rows, 'help')}</details>"
+
+
+@dataclass(frozen=True)
+class Score:
+    """A column of numbers: its heading, the format of a value, and a line that explains it."""
+
+    label: str
+    form: str
+    help: str
+
+    def cell(self, value: float) -> str:
+        text, exact = (self.form.format(value), value) if np.isfinite(value) else ("n/a", "")
+        return f'<td class="number" data-name="{self.label}" data-value="{exact}">{text}</td>'
+
+
+def table_opening(text_headings: Iterable[str], scores: Mapping[str, Score]) -> str:
+    headings = [f'<th scope="col">{heading}</th>' for heading in text_headings]
+    headings += [
+        f'<th scope="col" class="number" title="{escape(score.help)}">{score.label}</th>'
+        for score in scores.values()
+    ]
+    return f'<table class="sortable stacking"><thead><tr>{"".join(headings)}</tr></thead>'
+
+
+def score_help(scores: Mapping[str, Score]) -> str:
+    return definitions({score.label: score.help for score in scores.values()}, "help")

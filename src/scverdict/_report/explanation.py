@@ -8,7 +8,7 @@ import numpy as np
 from .. import pl
 from .._adata import StoredResult
 from .._adata.results.explanations import checked_flags
-from .._adata.results.merged_names import mention
+from .._adata.results.merges import mention
 from .._checks import MANY_CLUSTERS
 from .._summary import as_sentence, explain_headline
 from .images import image

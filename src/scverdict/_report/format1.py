@@ -6,8 +6,7 @@ from contextlib import suppress
 from .. import pl
 from .._adata import StoredResult, load_result
 from .._adata.basis import default_basis
-from .figures import ambiguous_cells
-from .images import image
+from .images import ambiguous_cells, image
 
 _MOST_MAPS = 8
 

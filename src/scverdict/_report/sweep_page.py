@@ -6,9 +6,18 @@ from html import escape
 from .. import pl
 from .._adata import StoredResult
 from .._adata.results.loading import embedding_text
-from .document import CAVEAT, Section, items, note_sentences, page, parameters
+from .document import (
+    CAVEAT,
+    Score,
+    Section,
+    items,
+    note_sentences,
+    page,
+    parameters,
+    score_help,
+    table_opening,
+)
 from .images import image
-from .tables import Score, score_help, table_opening
 
 _SCORES = {
     "n_clusters": Score("Clusters", "{}", "Before any are merged."),

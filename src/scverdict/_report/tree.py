@@ -8,9 +8,9 @@ import numpy as np
 
 from .._adata import StoredResult
 from .._adata.colors import VERDICT_COLORS
-from .._adata.results.merged_names import tree_leaves
+from .._adata.results.merges import tree_leaves
 from .._types import Floats
-from ..pl._audit.branches import branch_table
+from ..pl._audit.plot import branch_table
 from ..pl._shared.colors import INK
 from ..pl._shared.tree_layout import (
     TreeLayout,

@@ -11,10 +11,9 @@ from .._adata import StoredResult
 from .._adata.results.explanations import FLAGS, Explanation
 from .._adata.results.merges import doubt_sentences, merged_members
 from ..pl._shared.evidence import deciding_pair, histograms
-from .document import definitions, items
+from .document import Score, definitions, items, score_help, table_opening
 from .explanation import gene_table
 from .pairs import pair_figure
-from .tables import Score, score_help, table_opening
 
 _MEANINGS = {
     "distinct": "It stands apart from every other cluster.",

@@ -26,8 +26,7 @@ from .._adata.results.loading import load_result
 from .._checks import MAX_ATLAS_CLUSTERS, listing
 from .._files import check_writable
 from .._text import table_lines
-from ._files import check_barcodes, check_outputs, write_figure, write_outputs, write_report
-from ._output import show
+from ._output import check_barcodes, check_outputs, show, write_figure, write_outputs, write_report
 
 _MOST_EXAMPLES = 4
 _CELLS = ("use_rep", "n_pcs", "neighbors_key", "mask_obs", "unlabelled")

@@ -10,13 +10,12 @@ from matplotlib.axes import Axes
 from .._adata import StoredResult, find_result
 from .._types import Floats
 from ._shared.colors import BLUE, INK, MUTED, RED
-from ._shared.decorator import figure
+from ._shared.decorator import Save, figure
 from ._shared.layout import Panels, Where, choose_panels, k_axis, make_axes
 from ._shared.legends import legend_above
 from ._shared.names import cluster_rows, font_size, name_room, note_rows, room_for
 from ._shared.nulls import draw_histogram, draw_rows
 from ._shared.request import FigSize
-from ._shared.saving import Save
 
 
 @figure

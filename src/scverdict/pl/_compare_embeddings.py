@@ -6,12 +6,11 @@ from matplotlib.axes import Axes
 
 from .._adata import find_result
 from ._shared.colors import FAINT, MUTED, Palette, recolor
-from ._shared.decorator import figure
+from ._shared.decorator import Save, figure
 from ._shared.layout import Panels, Where, choose_panels, make_axes
 from ._shared.legends import legend_below
 from ._shared.names import cluster_rows, name_room, room_for
 from ._shared.request import FigSize
-from ._shared.saving import Save
 
 _SCORES = {
     "tightness": "Tightness\n(high is good)",

@@ -15,13 +15,12 @@ from .._adata import StoredResult, find_result, read_basis
 from .._checks import MANY_CLUSTERS
 from .._types import Codes, Floats
 from ._shared.colors import ColorMap, Palette, cluster_palette, color_map, verdict_palette
-from ._shared.decorator import figure
+from ._shared.decorator import Save, figure
 from ._shared.layout import Panels, Where, choose_panels, grid
 from ._shared.legends import color_bar, fit_entries, legend_above, legend_below, verdict_entries
 from ._shared.maps import label_basis, map_labels, map_size, name_clusters, point_area, thin
 from ._shared.names import font_size, n_lines
 from ._shared.request import FigSize, request
-from ._shared.saving import Save
 
 _MOST_POINTS, _RARE = 60_000, 200
 _DEFAULT_PANELS = ("verdict", "confidence")

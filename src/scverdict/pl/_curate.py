@@ -9,11 +9,10 @@ from .._adata import StoredResult, cluster_colors, find_result, result_keys
 from .._adata.results.advice import DROP
 from .._checks import MANY_CLUSTERS
 from ._shared.colors import FAINT, INK
-from ._shared.decorator import figure
+from ._shared.decorator import Save, figure
 from ._shared.layout import Where, make_axes
 from ._shared.names import as_labels, font_size, name_room, room_for
 from ._shared.request import FigSize
-from ._shared.saving import Save
 
 _THINNEST, _THICKEST = 1.0, 9.0
 """Points."""

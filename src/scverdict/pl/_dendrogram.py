@@ -11,12 +11,11 @@ from .._adata import StoredResult, find_result
 from .._adata.results.scores import pmc_after_cut, pmc_text
 from .._types import Floats
 from ._shared.colors import INK, MUTED, RED, Palette, cluster_palette
-from ._shared.decorator import figure
+from ._shared.decorator import Save, figure
 from ._shared.layout import make_axes
 from ._shared.legends import legend_above
 from ._shared.names import name_room, name_ticks, room_for
 from ._shared.request import FigSize, later, pt
-from ._shared.saving import Save
 from ._shared.tree_layout import leaf_order, linkage_of
 
 _LINEAR_UP_TO = 3.0

@@ -16,12 +16,11 @@ from .._adata.results.scores import pmc_text
 from .._types import Floats
 from ._dendrogram import draw_tree, tree_width
 from ._shared.colors import INK, Palette, cluster_palette, ink_on
-from ._shared.decorator import figure
+from ._shared.decorator import Save, figure
 from ._shared.layout import Where, extent, make_axes
 from ._shared.legends import legend_below
 from ._shared.names import name_room, name_ticks, note_size, room_for, text_width
 from ._shared.request import FigSize
-from ._shared.saving import Save
 from ._shared.tree_layout import leaf_order
 
 _COLUMNS, _ROWS = 1600, 200

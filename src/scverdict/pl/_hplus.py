@@ -8,12 +8,11 @@ from matplotlib.axes import Axes
 from .._adata import StoredResult, find_result
 from .._adata.results.scores import sets_few_apart
 from ._shared.colors import BLUE, FAINT, INK, MUTED, ORANGE, RED, Palette, cluster_palette, recolor
-from ._shared.decorator import figure
+from ._shared.decorator import Save, figure
 from ._shared.layout import Panels, Where, choose_panels, make_axes
 from ._shared.legends import legend_above
 from ._shared.names import cluster_rows, name_room, note_size, room_for, score_bars
 from ._shared.request import FigSize, is_narrow
-from ._shared.saving import Save
 
 _WIDTHS = {"distances": 3.6, "area": 3.0, "clusters": 3.5}
 """Inches."""

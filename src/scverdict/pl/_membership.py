@@ -15,13 +15,12 @@ from .._adata import StoredResult, find_result, read_basis
 from .._adata.labels import find_clusters
 from .._types import AnyArray, Floats, Mask
 from ._shared.colors import BLUE, FAINT, INK, MUTED, RED, ColorMap, Palette, color_map, recolor
-from ._shared.decorator import figure
+from ._shared.decorator import Save, figure
 from ._shared.layout import Where, grid
 from ._shared.legends import color_bar, legend_below
 from ._shared.maps import label_basis, map_size, point_area, thin
 from ._shared.names import n_lines, wrap
 from ._shared.request import FigSize, pt
-from ._shared.saving import Save
 
 _MOST_POINTS = 120_000
 """In all panels together."""

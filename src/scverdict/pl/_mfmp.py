@@ -5,11 +5,10 @@ from matplotlib.axes import Axes
 
 from .._adata import find_result
 from ._shared.colors import BLUE, INK, RED
-from ._shared.decorator import figure
+from ._shared.decorator import Save, figure
 from ._shared.layout import k_axis, make_axes
 from ._shared.legends import legend_above
 from ._shared.request import FigSize
-from ._shared.saving import Save
 
 
 @figure

@@ -15,12 +15,11 @@ from .._adata.results.scores import pmc_text
 from .._checks import MAX_CLUSTERS, check_choice
 from .._types import Floats
 from ._shared.colors import FAINT, ColorMap, Palette, color_map, ink_on, verdict_palette
-from ._shared.decorator import figure
+from ._shared.decorator import Save, figure
 from ._shared.layout import extent, make_axes
 from ._shared.legends import color_bar, legend_above, verdict_entries
 from ._shared.names import name_room, name_ticks, room_for, text_width
 from ._shared.request import FigSize, is_narrow, later, pt
-from ._shared.saving import Save
 from ._shared.tree_layout import leaf_order
 
 _TOOLS = {

@@ -14,12 +14,11 @@ from .._adata.labels import find_clusters
 from .._contrasts import Nodes
 from .._types import Floats
 from ._shared.colors import FAINT, MUTED, Palette, cluster_palette
-from ._shared.decorator import figure
+from ._shared.decorator import Save, figure
 from ._shared.evidence import Histograms, deciding_pair, histograms
 from ._shared.layout import Where, grid
 from ._shared.legends import legend_above
 from ._shared.request import FigSize, pt
-from ._shared.saving import Save
 
 _MOST_PANELS = 60
 _CHARACTERS_IN_A_LINE = 45

@@ -11,11 +11,10 @@ from matplotlib.ticker import NullFormatter, StrMethodFormatter
 from .._adata import StoredResult, find_result
 from .._checks import check_names, missing_key
 from ._shared.colors import BLUE, FAINT, INK, MUTED, RED
-from ._shared.decorator import figure
+from ._shared.decorator import Save, figure
 from ._shared.layout import Panels, Where, choose_panels, grid, k_axis
 from ._shared.legends import legend_above
 from ._shared.request import FigSize, is_narrow
-from ._shared.saving import Save
 
 _LABELS = {
     "gap": "Gap statistic",

@@ -14,13 +14,12 @@ from .._adata import StoredResult, find_result
 from .._adata.labels import find_clusters
 from .._types import Floats
 from ._shared.colors import BLUE, INK, MUTED, ORANGE
-from ._shared.decorator import figure
+from ._shared.decorator import Save, figure
 from ._shared.layout import Where, grid, make_axes
 from ._shared.legends import legend_above
 from ._shared.names import cluster_rows, name_room, note_rows, note_size, room_for
 from ._shared.nulls import draw_histogram, draw_rows
 from ._shared.request import FigSize, is_narrow, pt
-from ._shared.saving import Save
 
 _GREYS = "#bbbbbb", "#888888"
 

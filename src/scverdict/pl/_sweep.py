@@ -12,12 +12,11 @@ from .._adata import StoredResult, find_result
 from .._adata.colors import VERDICT_COLORS
 from .._types import Floats
 from ._shared.colors import BLUE, FAINT, INK, MUTED, ORANGE, Palette, ink_on, recolor
-from ._shared.decorator import figure
+from ._shared.decorator import Save, figure
 from ._shared.layout import Panels, Where, choose_panels, extent, make_axes
 from ._shared.legends import legend_above, verdict_entries
 from ._shared.names import LINE_HEIGHT, n_lines, name_room, name_ticks, text_width, wrap_to
 from ._shared.request import FigSize, later, pt
-from ._shared.saving import Save
 
 _SCORES = {
     "agreement": ("agreement with the others", "D", BLUE),

@@ -7,12 +7,11 @@ from matplotlib.axes import Axes
 
 from .._adata import StoredResult, find_result
 from ._shared.colors import BLUE, INK, ORANGE, RED, Palette, cluster_palette
-from ._shared.decorator import figure
+from ._shared.decorator import Save, figure
 from ._shared.layout import Panels, Where, choose_panels, make_axes
 from ._shared.legends import legend_above
 from ._shared.names import cluster_rows, font_size, name_room, note_rows, room_for, wrap
 from ._shared.request import FigSize, is_narrow
-from ._shared.saving import Save
 
 _FATES = {
     "n_match": ("comes back", BLUE),

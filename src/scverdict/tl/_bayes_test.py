@@ -10,7 +10,7 @@ from anndata import AnnData
 from scipy.special import expit
 
 from .. import _log
-from .._adata import Cells, NewResult, select_cells
+from .._adata import NewResult, select_cells
 from .._checks import check_float, check_int, check_some, listing
 from .._core.bayes.analysis import Outcome, Plan, weigh_evidence
 from .._core.bayes.estimator import Estimator
@@ -57,7 +57,7 @@ def bayes_test(
     n_jobs: int | None = None,
     key_added: str | None = None,
     copy: bool = False,
-) -> AnnData | None:
+) -> None:
     """Weigh k clusters against one by a Bayes factor over partitions (Fuentes and Casella, 2009).
 
     Decide by the p-values: the Bayes factor itself leans towards clusters even on Gaussian data.
@@ -152,12 +152,12 @@ def bayes_test(
     )
     result = NewResult(adata, "bayes_test", cells, key_added=key_added)
     subjects = choose_subjects(
-        result, cells, groups, min_cells=plan.min_cells, max_cells=max_cells, seed=seed
+        result, groups, min_cells=plan.min_cells, max_cells=max_cells, seed=seed
     )
-    n_null = _prepare(result, cells, subjects, plan, n_null, alpha)
-    warn_of_gaussian_null(result, cells, subjects, n_jobs)
+    n_null = _prepare(result, subjects, plan, n_null, alpha)
+    warn_of_gaussian_null(result, subjects, n_jobs)
     if not plan.rotate:
-        warn_of_correlation(result, cells, subjects, n_axes)
+        warn_of_correlation(result, subjects, n_axes)
     outcomes: dict[int, Outcome] = {}
     with progress(len(subjects), "clusters" if len(subjects) > 1 else None) as bar:
         for i, subject in enumerate(subjects):
@@ -172,7 +172,7 @@ def bayes_test(
     )
     clusters = _summary(subjects, outcomes, plan, alpha)
     _warn_of_estimates(result, table, plan)
-    _add_partitions(result, cells, subjects, outcomes, ks, clusters["k"].tolist())
+    _add_partitions(result, subjects, outcomes, ks, clusters["k"].tolist())
     params = {
         **asdict(priors),
         **asdict(estimator),
@@ -194,16 +194,10 @@ def bayes_test(
         null=_stored_nulls(outcomes, len(subjects), n_null),
     )
     _log.info(f"{(clusters['k'] > 1).sum()} of {len(outcomes)} tests find clusters")
-    return adata
 
 
 def _prepare(
-    result: NewResult,
-    cells: Cells,
-    subjects: list[Subject],
-    plan: Plan,
-    n_null: int | None,
-    alpha: float,
+    result: NewResult, subjects: list[Subject], plan: Plan, n_null: int | None, alpha: float
 ) -> int:
     """Refuse what cannot be done and say what will be; return the number of null datasets."""
     sizes = [len(subject.sampled) for subject in subjects if subject.sampled is not None]
@@ -217,8 +211,10 @@ def _prepare(
     if plan.calibration is not None:
         for message in too_few_draws("n_null", n_null, len(sizes), alpha):
             result.warn(message)
-    if cells.X.shape[1] > plan.n_axes:
-        result.notice(f"testing the {plan.n_axes} leading axes of {cells.X.shape[1]} (`n_axes`)")
+    if result.cells.X.shape[1] > plan.n_axes:
+        result.notice(
+            f"testing the {plan.n_axes} leading axes of {result.cells.X.shape[1]} (`n_axes`)"
+        )
     return n_null
 
 
@@ -264,7 +260,6 @@ def _summary(
 
 def _add_partitions(
     result: NewResult,
-    cells: Cells,
     subjects: list[Subject],
     outcomes: dict[int, Outcome],
     ks: Sequence[int],
@@ -273,9 +268,9 @@ def _add_partitions(
     """A column of labels for each of the `ks`, and one with each subject at its chosen k."""
     for place, k in enumerate(ks):
         parts = {i: outcome.labels[place] for i, outcome in outcomes.items()}
-        add_parts(result, f"_k{k}", cells, subjects, parts)
+        add_parts(result, f"_k{k}", subjects, parts)
     parts = {i: outcomes[i].labels[ks.index(k)] for i, k in enumerate(chosen_ks) if k > 1}
-    add_parts(result, "", cells, subjects, parts)
+    add_parts(result, "", subjects, parts)
 
 
 def _stored_nulls(outcomes: dict[int, Outcome], n_subjects: int, n_null: int) -> Floats:

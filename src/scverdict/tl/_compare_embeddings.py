@@ -38,7 +38,7 @@ def compare_embeddings(
     n_jobs: int | None = None,
     key_added: str | None = None,
     copy: bool = False,
-) -> AnnData | None:
+) -> None:
     """Score how well each of several embeddings keeps given classes apart.
 
     The scores are the tightness of :func:`cps` with ``clusterer="knn"`` (high is good), H+ and
@@ -108,7 +108,7 @@ def compare_embeddings(
     for rep, width in widths.items():  # A bad embedding shows before any of the work.
         check_dimensions(width)
         read(rep)
-    rows = sample_by_cluster(result, cells, max_cells, seed)
+    rows = sample_by_cluster(result, max_cells, seed)
     overall, by_cluster = [], []
     for rep, width in widths.items():
         X = read(rep)
@@ -133,4 +133,3 @@ def compare_embeddings(
         table=pd.DataFrame(overall, columns=["rep", "n_dims", "tightness", "hplus", "pmc"]),
         clusters=pd.concat(by_cluster),
     )
-    return adata

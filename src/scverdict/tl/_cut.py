@@ -11,7 +11,7 @@ from .._core.mixture.merging import cut_at, cut_tree
 from .._types import Mask
 from ._phm import COMPONENTS, store_cut
 from ._shared.decorator import tool
-from ._shared.merged_labels import add_merged_labels
+from ._shared.merges import add_merged_labels
 
 
 @tool
@@ -24,7 +24,7 @@ def cut(
     n_clusters: int | None = None,
     key_added: str | None = None,
     copy: bool = False,
-) -> AnnData | None:
+) -> None:
     """Cut the stored tree of :func:`audit` or :func:`phm` at another level, without refitting.
 
     Parameters
@@ -74,7 +74,6 @@ def cut(
         _cut_audit(stored, separation, n_clusters, key_added or f"{key}_cut")
     else:
         _cut_phm(stored, tau, n_clusters, key_added or key)
-    return adata
 
 
 def _cut_audit(

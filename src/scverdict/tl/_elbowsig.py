@@ -1,10 +1,9 @@
 """The scales at which the cells have significant structure."""
 
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any, Literal
 
-import pandas as pd
 from anndata import AnnData
 
 from .. import _log
@@ -13,8 +12,8 @@ from .._checks import check_choice, check_float, check_int
 from .._core.clusterers.choice import choose_clusterer, clusterer_name
 from .._core.clusterers.soft import FuzzyCMeans
 from .._core.partition import by_size
-from .._core.scales.elbow import find_elbows, null_curves
-from .._core.scales.references import Reference, check_reference
+from .._core.scales.elbow import elbow_caveats, find_elbows, null_curves
+from .._core.scales.references import REFERENCE_KINDS, Reference
 from .._core.seeds import resolve_seed, stream
 from .._core.significance import draws_needed
 from .._core.standardize import centred, z_scores
@@ -48,7 +47,7 @@ def elbowsig(
     n_jobs: int | None = None,
     key_added: str | None = None,
     copy: bool = False,
-) -> AnnData | None:
+) -> None:
     """Find the numbers of clusters at which the heterogeneity has an elbow (Pérez-Reche).
 
     Several scales can be significant, or none: "no structure" is a proper answer.
@@ -101,7 +100,7 @@ def elbowsig(
     n_refs = max(_USUAL_N_REFS, draws_needed(k_max - 1, alpha)) if n_refs is None else n_refs
     check_int("n_refs", n_refs, 2, 100_000)
     check_choice("rule", rule, ["fwer", "fdr", "per_k"])
-    check_reference(reference)
+    check_choice("reference", reference, REFERENCE_KINDS)
     method = choose_clusterer(clusterer, n_init)
     if isinstance(method, FuzzyCMeans):
         fuzzifier = method.fuzzifier if fuzzifier is None else fuzzifier
@@ -112,16 +111,16 @@ def elbowsig(
         adata, None, use_rep=use_rep, n_pcs=n_pcs, neighbors_key=neighbors_key, mask_obs=mask_obs
     )
     result = NewResult(adata, "elbowsig", cells, key_added=key_added)
-    rows = sample_unlabelled(adata, result, cells, max_cells, keep_rare, seed, k_max=k_max)
+    rows = sample_unlabelled(result, max_cells, keep_rare, seed, k_max=k_max)
     prepare = z_scores if scale else centred
     X = prepare(cells.X[rows])
     curve, partitions = method.scan(X, k_max + 1, stream(seed, "cells"))
     null = Reference.like(centred(cells.X[rows]), reference, scale=scale)
     nulls = null_curves(method, null, k_max + 1, n_refs, seed=seed, n_jobs=n_jobs)
-    elbows = find_elbows(curve, nulls, alpha, seed)
-    for message in elbows.caveats:
+    table, threshold = find_elbows(curve, nulls, alpha, seed)
+    for message in elbow_caveats(table, n_refs, threshold, alpha):
         result.warn(message)
-    ks = elbows.table.significant(rule)
+    ks = table["k"][table[f"sig_{rule}"]].to_numpy()
     if len(ks):
         places = stand_ins(prepare(cells.X), rows, n_jobs)
         for k in ks:
@@ -143,10 +142,9 @@ def elbowsig(
     }
     result.store(
         params,
-        table=pd.DataFrame(asdict(elbows.table)),
+        table=table,
         significant=ks,
         heterogeneity=curve,
-        p_threshold=elbows.p_threshold,
+        p_threshold=threshold,
     )
     _log.info(f"structure at k = {', '.join(map(str, ks))}" if len(ks) else "no structure")
-    return adata

@@ -9,7 +9,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _log
-from .._adata import Cells, NewResult, select_cells
+from .._adata import NewResult, select_cells
 from .._adata.distances import read_distances
 from .._adata.results.keys import default_key, plain_key
 from .._adata.results.scores import won_by_outliers
@@ -47,7 +47,7 @@ def hplus(
     n_jobs: int | None = None,
     key_added: str | None = None,
     copy: bool = False,
-) -> AnnData | None:
+) -> None:
     """Measure how well labels fit the distances between cells, by H+ (Dyjack et al., 2022).
 
     H+ is the share of (within-cluster, between-cluster) pairs of distances in which the within
@@ -145,9 +145,9 @@ def hplus(
             )
             measured = discordance(space, cells.codes, options, seed=seed, n_jobs=n_jobs)
             if obsp:
-                scores = store_hplus(result, cells, measured, seed, metric="precomputed", obsp=name)
+                scores = store_hplus(result, measured, seed, metric="precomputed", obsp=name)
             else:
-                scores = store_hplus(result, cells, measured, seed, metric=name)
+                scores = store_hplus(result, measured, seed, metric=name)
             rows.append({"groupby": column, "distance": name, "key": own, **scores})
     if not (one_labeling and one_distance):
         compared = selected.grouped_by(columns[0]) if one_labeling else selected
@@ -164,19 +164,13 @@ def hplus(
                 "as well; compare the other labelings, or leave those cells out with `mask_obs`."
             )
         result.store({**asdict(options), "random_state": seed}, table=table)
-    return adata
 
 
 def store_hplus(
-    result: NewResult,
-    cells: Cells,
-    measured: Discordance,
-    seed: int,
-    *,
-    metric: str,
-    obsp: str | None = None,
+    result: NewResult, measured: Discordance, seed: int, *, metric: str, obsp: str | None = None
 ) -> dict[str, Any]:
     """Store as :func:`hplus` does for one labeling and distance, and return the scalars."""
+    cells = result.cells
     if measured.method == "exact" and measured.error > MAX_ERROR:
         result.warn(
             f"So many distances nearly coincide that H+ is bounded only to {measured.error:.1g}."

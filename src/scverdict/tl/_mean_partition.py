@@ -26,7 +26,7 @@ def mean_partition(
     n_jobs: int | None = None,
     key_added: str | None = None,
     copy: bool = False,
-) -> AnnData | None:
+) -> None:
     """Average several partitions into consensus labels (Zhang, Lin and Li, 2020).
 
     The partition nearest to all others is the reference. The rest are translated to its clusters
@@ -83,7 +83,6 @@ def mean_partition(
         distances=distances,
         clusters=pd.DataFrame({"cluster": names, "n_cells": sizes, "agreement": agreement}),
     )
-    return adata
 
 
 def _most_central(partitions: Codes, n_jobs: int | None) -> int:

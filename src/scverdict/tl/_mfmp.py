@@ -37,7 +37,7 @@ def mfmp(
     n_jobs: int | None = None,
     key_added: str | None = None,
     copy: bool = False,
-) -> AnnData | None:
+) -> None:
     """Choose the number of clusters as the most frequent by mean partition (Zhang et al., 2020).
 
     Each repeat clusters the cells at every k, and counts the clusters of the mean partition.
@@ -87,15 +87,14 @@ def mfmp(
         adata, None, use_rep=use_rep, n_pcs=n_pcs, neighbors_key=neighbors_key, mask_obs=mask_obs
     )
     result = NewResult(adata, "mfmp", cells, key_added=key_added)
-    X = cells.X[sample_unlabelled(adata, result, cells, max_cells, keep_rare, seed, k_max=high)]
+    X = cells.X[sample_unlabelled(result, max_cells, keep_rare, seed, k_max=high)]
     ks = range(low, high + 1)
     counts = consensus.count_clusters(X, method, ks, n_repeats, limit, seed=seed, n_jobs=n_jobs)
-    joined = np.bincount(counts.joined, minlength=high + 1)
-    published = np.bincount(counts.published, minlength=high + 1)
+    joined, published = (np.bincount(each, minlength=high + 1) for each in counts)
     table = pd.DataFrame(
         {"k": range(high + 1), "frequency": joined, "frequency_published": published}
     )
-    lowest_shown = min(low, counts.joined.min())
+    lowest_shown = min(low, counts[0].min())
     params = {
         "k_range": [low, high],
         "n_repeats": n_repeats,
@@ -111,4 +110,3 @@ def mfmp(
         params, k=joined.argmax(), k_published=published.argmax(), table=table[lowest_shown:]
     )
     _log.info(f"{joined.argmax()} clusters, in {joined.max()} of {n_repeats} repeats")
-    return adata

@@ -8,8 +8,8 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _log
-from .._adata import Cells, NewResult, cluster_colors, select_cells
-from .._adata.results.merged_names import branch_names
+from .._adata import NewResult, cluster_colors, select_cells
+from .._adata.results.merges import branch_names
 from .._checks import check_choice, check_float, check_int
 from .._core.mixture.analysis import Analysis, FittedClusters, merge_components
 from .._core.mixture.fitting import MAX_CELLS_FOR_EM, Coordinates, Model
@@ -19,7 +19,7 @@ from .._core.seeds import resolve_seed
 from .._types import Codes, Columns, Mask, Names, RandomState
 from ._pmc import Covariance, Method, Rule, pmc_fields, pmc_params, warn_of_overfitting
 from ._shared.decorator import tool
-from ._shared.merged_labels import add_merged_labels, dendrogram_fields
+from ._shared.merges import add_merged_labels, dendrogram_fields
 
 TAU = 0.05
 COMPONENTS = "_components"
@@ -48,7 +48,7 @@ def phm(
     n_jobs: int | None = None,
     key_added: str | None = None,
     copy: bool = False,
-) -> AnnData | None:
+) -> None:
     """Merge clusters into a tree, most confusable first, by PHM (Turfah and Wen, 2024).
 
     The result also serves as a scanpy dendrogram:
@@ -120,30 +120,28 @@ def phm(
     if groupby is not None:
         fitted = FittedClusters(Coordinates.of(cells.X), cells.codes, model, seed, n_jobs)
         analysis = fitted.pmc_and_tree(how, scaling)
-        store_phm(adata, result, cells, analysis, model, how, seed, tau, n_clusters, scaling)
-        return adata
-    mixture = merge_components(cells.X, model, how, scaling=scaling, seed=seed, n_jobs=n_jobs)
-    analysis = mixture.analysis
+        store_phm(result, analysis, model, how, seed, tau, n_clusters, scaling)
+        return
+    analysis, chosen, tried = merge_components(
+        cells.X, model, how, scaling=scaling, seed=seed, n_jobs=n_jobs
+    )
     names = [str(i) for i in range(len(analysis.n_components))]
-    _explain_mixture(result, cells, mixture.model, len(names), max_components)
+    _explain_mixture(result, chosen, len(names), max_components)
     column = result.add_labels(COMPONENTS, analysis.codes, names, described=True)
     params = {
         **pmc_params(analysis, model, how, seed),
-        "covariance": mixture.model,
+        "covariance": chosen,
         "scaling": scaling,
     }
-    fields = {"bic": pd.DataFrame(mixture.tried)}
+    fields = {"bic": pd.DataFrame(tried)}
     fields |= pmc_fields(analysis, names, how) | _tree_fields(analysis, names, column)
     result.add_obsm("", analysis.posteriors)
     colors = cluster_colors(adata, None, names)
     store_cut(result, params, fields, analysis.codes, colors, tau, n_clusters)
-    return adata
 
 
 def store_phm(
-    adata: AnnData,
     result: NewResult,
-    cells: Cells,
     analysis: Analysis,
     model: Model,
     how: Integration,
@@ -153,11 +151,12 @@ def store_phm(
     scaling: str | None = None,
 ) -> None:
     """Store the tree over labelled clusters as :func:`phm` does."""
-    warn_of_overfitting(result, cells, analysis, model)
+    cells = result.cells
+    warn_of_overfitting(result, analysis, model)
     names = cells.names
     fields = pmc_fields(analysis, names, how) | _tree_fields(analysis, names, str(cells.groupby))
     result.add_obsm("", analysis.posteriors)
-    colors = cluster_colors(adata, cells.groupby, names)
+    colors = cluster_colors(result.adata, cells.groupby, names)
     params = {**pmc_params(analysis, model, how, seed), "scaling": scaling}
     store_cut(result, params, fields, analysis.codes, colors, tau, n_clusters)
 
@@ -215,9 +214,9 @@ def _tree_fields(analysis: Analysis, names: list[str], column: str) -> dict[str,
     }
 
 
-def _explain_mixture(result: NewResult, cells: Cells, model: str, size: int, most: int) -> None:
+def _explain_mixture(result: NewResult, model: str, size: int, most: int) -> None:
     _log.info(f"BIC chose {size} components with {model!r} covariances")
-    if len(cells.codes) > MAX_CELLS_FOR_EM:
+    if len(result.cells.codes) > MAX_CELLS_FOR_EM:
         result.notice(f"fitted the mixture to {MAX_CELLS_FOR_EM:,} random cells, and labelled all")
     if size == most > 1:
         result.notice(f"BIC chose the most components allowed, {most}; see `max_components`")

@@ -8,7 +8,7 @@ import pandas as pd
 from anndata import AnnData
 
 from .. import _log
-from .._adata import Cells, NewResult, select_cells
+from .._adata import NewResult, select_cells
 from .._checks import listing
 from .._core.mixture.analysis import Analysis, FittedClusters
 from .._core.mixture.fitting import Coordinates, Model
@@ -45,7 +45,7 @@ def pmc(
     n_jobs: int | None = None,
     key_added: str | None = None,
     copy: bool = False,
-) -> AnnData | None:
+) -> None:
     """Measure how distinguishable the clusters are, by Pmc (Turfah and Wen, 2024).
 
     Each cluster is modelled as a density. Pmc is the chance that a cell drawn from one is
@@ -101,17 +101,18 @@ def pmc(
     result = NewResult(adata, "pmc", cells, key_added=key_added)
     result.check_obsm_fits(len(cells.names))
     fitted = FittedClusters(Coordinates.of(cells.X), cells.codes, model, seed, n_jobs)
-    store_pmc(result, cells, fitted.pmc(how), model, how, seed)
-    return adata
+    store_pmc(result, fitted.pmc(how), model, how, seed)
 
 
 def store_pmc(
-    result: NewResult, cells: Cells, analysis: Analysis, model: Model, how: Integration, seed: int
+    result: NewResult, analysis: Analysis, model: Model, how: Integration, seed: int
 ) -> None:
     """Store an analysis as :func:`pmc` does."""
-    warn_of_overfitting(result, cells, analysis, model)
+    warn_of_overfitting(result, analysis, model)
     result.add_obsm("", analysis.posteriors)
-    result.store(pmc_params(analysis, model, how, seed), **pmc_fields(analysis, cells.names, how))
+    result.store(
+        pmc_params(analysis, model, how, seed), **pmc_fields(analysis, result.cells.names, how)
+    )
     _log.info(f"Pmc is {analysis.estimate.pmc:.3g} (standard error {analysis.estimate.se:.1g})")
 
 
@@ -149,9 +150,9 @@ def pmc_fields(analysis: Analysis, names: list[str], how: Integration) -> dict[s
     }
 
 
-def warn_of_overfitting(result: NewResult, cells: Cells, analysis: Analysis, model: Model) -> None:
+def warn_of_overfitting(result: NewResult, analysis: Analysis, model: Model) -> None:
     """Say where the covariance model asks more of the cells than they can give."""
-    names, n_dims = np.array(cells.names, dtype=object), cells.X.shape[1]
+    names, n_dims = np.array(result.cells.names, dtype=object), result.cells.X.shape[1]
     if analysis.degenerate.any():
         result.warn(
             f"The cells of {listing(names[analysis.degenerate])} are too few or too alike for a "

@@ -1,7 +1,6 @@
 """One number of clusters, by the gap statistic under a limit on Pmc."""
 
 from collections.abc import Callable
-from dataclasses import asdict
 from typing import Any, Literal
 
 import numpy as np
@@ -19,7 +18,7 @@ from .._core.mixture.fitting import Coordinates, Model, check_dimensions
 from .._core.partition import by_size, compact
 from .._core.scales import gap
 from .._core.scales.indices import classical_indices, split_half_indices
-from .._core.scales.references import Reference, check_reference
+from .._core.scales.references import REFERENCE_KINDS, Reference
 from .._core.seeds import resolve_seed, stream
 from .._core.standardize import centred, z_scores
 from .._core.threads import map_chunks
@@ -56,7 +55,7 @@ def select_k(
     n_jobs: int | None = None,
     key_added: str | None = None,
     copy: bool = False,
-) -> AnnData | None:
+) -> None:
     """Choose the k with the best gap statistic whose clusters are still distinguishable.
 
     This is the combined loss of Turfah and Wen (2024). One cluster is a possible answer.
@@ -113,7 +112,7 @@ def select_k(
     check_int("n_refs", n_refs, 2)
     check_int("n_replicates", n_replicates, 1)
     check_choice("rule", rule, gap.RULES)
-    check_reference(reference)
+    check_choice("reference", reference, REFERENCE_KINDS)
     weight = 0.0 if penalty is None else check_float("penalty", penalty, 0)
     tau = None if tau is None or penalty is not None else check_float("tau", tau, 0, 1)
     method, model = choose_clusterer(clusterer, n_init), Model(covariance)
@@ -124,7 +123,7 @@ def select_k(
     held_out = cells.X.shape[1] > MOST_DIMS_IN_SAMPLE if held_out is None else held_out
     result = NewResult(adata, "select_k", cells, key_added=key_added)
     most_parts = 2 * k_max if stability else k_max  # Each half is cut into k_max.
-    rows = sample_unlabelled(adata, result, cells, max_cells, keep_rare, seed, k_max=most_parts)
+    rows = sample_unlabelled(result, max_cells, keep_rare, seed, k_max=most_parts)
 
     prepare, ks = z_scores if scale else centred, range(1, k_max + 1)
     X = prepare(cells.X[rows])
@@ -133,10 +132,10 @@ def select_k(
     gaps, errors = gap.gap_statistic(X, partitions, method, null, n_refs, seed=seed, n_jobs=n_jobs)
     pmc, hplus = _pmc_and_hplus(X, partitions, model, held_out, seed, n_jobs)
     table = pd.DataFrame({"k": ks, "gap": gaps, "gap_se": errors, "pmc": pmc, "hplus": hplus})
-    table = table.assign(**asdict(classical_indices(X, partitions, n_jobs)))
+    table = table.assign(**classical_indices(X, partitions, n_jobs))
     if stability:
         halves = split_half_indices(X, method, ks[1:], n_replicates, seed=seed, n_jobs=n_jobs)
-        table = table.join(pd.DataFrame(asdict(halves), index=table.index[1:]))
+        table = table.join(pd.DataFrame(halves, index=table.index[1:]))
 
     k = gap.choose(gaps - weight * pmc, errors, rule, None if tau is None else pmc <= tau)
     if k == k_max:
@@ -169,7 +168,6 @@ def select_k(
         k_gap_first=gap.choose(gaps, errors, "first"),
     )
     _log.info(f"k = {k}, with Pmc {pmc[k - 1]:.2g}")
-    return adata
 
 
 def _pmc_and_hplus(

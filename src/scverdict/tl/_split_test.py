@@ -1,7 +1,6 @@
 """Whether cells are one cluster or two."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -45,7 +44,7 @@ def split_test(
     n_jobs: int | None = None,
     key_added: str | None = None,
     copy: bool = False,
-) -> AnnData | None:
+) -> None:
     """Test whether each cluster hides two, or whether all the cells are one cluster.
 
     With `groupby`, it looks for a gap. An axis is chosen on half of a cluster's cells, and the
@@ -119,9 +118,7 @@ def split_test(
         unlabelled=unlabelled,
     )
     result = NewResult(adata, "split_test", cells, key_added=key_added)
-    subjects = choose_subjects(
-        result, cells, groups, min_cells=MIN_CELLS, max_cells=max_cells, seed=seed
-    )
+    subjects = choose_subjects(result, groups, min_cells=MIN_CELLS, max_cells=max_cells, seed=seed)
     n_tests = sum(subject.sampled is not None for subject in subjects)
     n_null = max(_USUAL_N_NULL, draws_needed(n_tests, alpha)) if n_null is None else n_null
     check_int("n_null", n_null, 1, 1_000_000)
@@ -132,34 +129,29 @@ def split_test(
     else:
         for message in too_few_draws("n_null", n_null, n_tests, alpha):
             result.warn(message)
-        warn_of_gaussian_null(result, cells, subjects, n_jobs)
+        warn_of_gaussian_null(result, subjects, n_jobs)
         outcomes = _test_against_gaussians(cells, subjects, null, n_null, n_jobs)
 
     table, nulls = _table(subjects, outcomes, alpha), np.full((len(subjects), n_null), np.nan)
-    for i, outcome in outcomes.items():
-        nulls[i] = outcome.null
+    for i, (_, draws) in outcomes.items():
+        nulls[i] = draws
     fields = of_single_test(table, "pmc", "p_value")
     if gaps:
         divided = table.index[table["significant"]]
         sides: dict[int, Codes] = {
             i: split_off(cells, subjects[i], gaps[i]).astype(np.intp) for i in divided
         }
-        add_parts(result, "", cells, subjects, sides)
+        add_parts(result, "", subjects, sides)
         fields["histograms"] = pd.concat(_histogram(subjects[i], gap) for i, gap in gaps.items())
     params = {"null": null, "n_null": n_null, "alpha": alpha, "max_cells": max_cells}
     result.store(
         {**params, "groups": groups, "random_state": seed}, **fields, clusters=table, null=nulls
     )
     _log.info(f"{table['significant'].sum()} of {n_tests} tests find more than one cluster")
-    return adata
 
 
-@dataclass(frozen=True)
-class _Outcome:
-    """One test's `row` of the table, and the draws of its `null`."""
-
-    row: dict[str, Any]
-    null: Floats
+_Outcome = tuple[dict[str, Any], Floats]
+"""One test's row of the table, and the draws of its null."""
 
 
 def _test_against_gaussians(
@@ -172,7 +164,7 @@ def _test_against_gaussians(
                 X = cells.X[subject.sampled]
                 test = split.split_test(X, null, n_null, seed=subject.seed, n_jobs=n_jobs)
                 row = {"n_smaller": test.n_smaller, "pmc": test.pmc, "p_value": test.p_value}
-                outcomes[i] = _Outcome(row, test.null)
+                outcomes[i] = row, test.null
             bar.update()
     return outcomes
 
@@ -191,11 +183,11 @@ def _gap_outcome(cells: Cells, subject: Subject, test: GapTest, n_null: int) -> 
         "window_stop": stop,
         "p_value": test.p_value,
     }
-    return _Outcome(row, test.null[:n_null])
+    return row, test.null[:n_null]
 
 
 def _table(subjects: list[Subject], outcomes: dict[int, _Outcome], alpha: float) -> pd.DataFrame:
-    rows = pd.DataFrame([outcome.row for outcome in outcomes.values()], index=list(outcomes))
+    rows = pd.DataFrame([row for row, _ in outcomes.values()], index=list(outcomes))
     table = subject_table(subjects).join(rows)
     for count in table.filter(["n_smaller", "n_split_off"]):
         table[count] = table[count].fillna(0).astype(int)

@@ -11,7 +11,7 @@ import scverdict as vd
 from helpers import batch_balanced, blobs, neighbors, run_leiden, texts, with_embeddings
 from scverdict._adata.origin.graphs import has_modularity
 from scverdict._adata.origin.records import clustering_record, graph_records
-from scverdict._core.clusterers.graph import Graph
+from scverdict._core.clusterers.on_graph import Graph
 from scverdict._core.cps.reproduction import Reproduction
 
 

@@ -13,7 +13,7 @@ from scipy import sparse
 
 import scverdict as vd
 from helpers import OWN_DATA, blobs, make_adata, neighbors, run_leiden
-from scverdict._core.clusterers.graph import Graph
+from scverdict._core.clusterers.on_graph import Graph
 from scverdict._core.clusterers.seurat import Seurat
 from scverdict._core.cps.replay import is_clearly_better
 

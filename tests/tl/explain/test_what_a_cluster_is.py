@@ -10,7 +10,7 @@ from sklearn.covariance import shrunk_covariance
 
 import scverdict as vd
 from helpers import blobs, leiden, make_adata, real_h5ad
-from scverdict._core.explain.replication import separations_by_sample
+from scverdict._core.explain.batches import separations_by_sample
 
 pytestmark = pytest.mark.usefixtures("few_draws")
 

@@ -11,10 +11,9 @@ from anndata.io import read_elem
 
 from ..._docs import documented
 from ..results.uns_values import is_result, restore_none
-from .containers import is_legacy, open_root, reading
+from .containers import is_legacy, on_disk, open_root, reading
 from .formats import Format, format_of
 from .modalities import choose_part, with_joint_columns
-from .on_disk import on_disk
 from .table import read_table
 
 _OPTIONS_OF = {

@@ -1,4 +1,4 @@
-"""Writing a copy of a file with results added."""
+"""Writing a copy of a file with results added, perhaps so that anndata 0.10 can read it."""
 
 import re
 import shutil
@@ -10,6 +10,7 @@ from typing import Any
 
 import anndata as ad
 import h5py
+import numpy as np
 import pandas as pd
 import zarr
 from anndata.io import read_elem, write_elem
@@ -17,8 +18,8 @@ from anndata.io import read_elem, write_elem
 from ... import _log
 from ..._files import atomic
 from ..results.loading import owned_fields
+from ..results.uns_values import NONE_AS_TEXT, RESULT_MARKS
 from .containers import is_legacy, open_root
-from .portable import make_portable
 from .reading import OpenFile, read_whole
 
 
@@ -127,3 +128,34 @@ def _remove_earlier(slots: Any, entries: Sequence[Any]) -> None:
         for slot in ("obsm", "uns"):
             for name in set(owned_fields(entry)[slot]) & set(slots[slot]):
                 del slots[slot][name]
+
+
+def make_portable(group: Any, in_result: bool = False) -> None:
+    """Replace the encodings "null" and "nullable-string-array" everywhere below `group`.
+
+    In our results None becomes a text that we read as None. Elsewhere it is left out, as anndata
+    did before it could store one.
+    """
+    in_result = in_result or set(group.keys()) >= RESULT_MARKS
+    for name in list(group.keys()):
+        element = group[name]
+        encoding = element.attrs.get("encoding-type")
+        if encoding == "null":
+            del group[name]
+            if in_result:
+                write_elem(group, name, NONE_AS_TEXT)
+        elif encoding == "nullable-string-array":
+            _write_plain_strings(group, name, read_elem(element))
+        elif hasattr(element, "keys"):
+            make_portable(element, in_result)
+
+
+def _write_plain_strings(group: Any, name: str, strings: Any) -> None:
+    """As an array of text, or as a categorical if some is missing."""
+    values = np.asarray(strings, dtype=object)
+    if not pd.isna(values).any():
+        write_elem(group, name, values)
+        return
+    codes, categories = pd.factorize(values)
+    write_elem(group, name, pd.Categorical.from_codes(codes, pd.Index(categories, dtype=object)))
+    make_portable(group[name])

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 from ..._types import Codes
 from .explanations import Explanation, find_explanation, top_markers
 from .loading import StoredResult, load_result
-from .merged_names import group_names
+from .merges import group_names
 from .reasons import audit_reasons, audit_remarks, has_facts
 
 ADVICE = {

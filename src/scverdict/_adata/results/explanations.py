@@ -8,7 +8,7 @@ import pandas as pd
 
 from .fingerprint import selection_digests
 from .loading import StoredResult, embedding_text, find_result
-from .merged_names import mention
+from .merges import mention
 
 FLAGS = {
     "few_genes": "The difference from its nearest rests on fewer than about three genes.",

@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..._checks import listing
-from .merged_names import mention
-from .merges import GAP, NOT_CONFUSED, stays_apart
+from .merges import GAP, NOT_CONFUSED, mention, stays_apart
 
 Entry = Mapping[str, Any]
 """A result's fields, and its ``params``."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .merged_names import branch_names, group_names
+from .merges import branch_names, group_names
 from .reasons import audit_reasons, flag_reasons, has_facts
 from .uns_values import to_storable
 

@@ -44,6 +44,8 @@ class NewResult:
 
     Attributes
     ----------
+    adata, cells
+        As they were given, so that the steps of a tool need only the result.
     notes, params
         As they are stored; the latter once :meth:`store` has run.
     """
@@ -63,7 +65,7 @@ class NewResult:
         self.key = default_key(adata, tool, cells.groupby) if key_added is None else key_added
         if key_added is None and self.key != plain_key(tool, cells.groupby):
             _log.notice(f"storing under {self.key!r}, as the usual key is that of another column")
-        self._adata, self._tool, self._cells = adata, tool, cells
+        self.adata, self._tool, self.cells = adata, tool, cells
         self._inputs = list(inputs) if cells.groupby is None else [cells.groupby, *inputs]
         self._described = list(self._inputs)
         self._named_by_user = key_added is not None
@@ -101,7 +103,7 @@ class NewResult:
         """
         names = [str(i) for i in range(codes.max() + 1)] if names is None else list(names)
         color_of = dict(zip(names, colors or default_colors(len(names)), strict=True))
-        labels = Labels(_spread(codes, self._cells.mask, -1), names).subset(slice(None))
+        labels = Labels(_spread(codes, self.cells.mask, -1), names).subset(slice(None))
         column = self.key + suffix
         if described:
             self._described.append(column)
@@ -112,12 +114,12 @@ class NewResult:
 
     def add_obs(self, suffix: str, values: AnyArray) -> None:
         """Add one number per cell as ``obs[key + suffix]``."""
-        self._new["obs"][self.key + suffix] = _spread(values, self._cells.mask, np.nan)
+        self._new["obs"][self.key + suffix] = _spread(values, self.cells.mask, np.nan)
 
     def add_obsm(self, suffix: str, values: AnyArray) -> None:
         """Add a float or boolean row per cell as ``obsm[key + suffix]``."""
         missing = False if values.dtype == bool else np.nan
-        self._new["obsm"][self.key + suffix] = _spread(values, self._cells.mask, missing)
+        self._new["obsm"][self.key + suffix] = _spread(values, self.cells.mask, missing)
 
     def add_uns(self, key: str, entry: Mapping[str, Any]) -> None:
         """Add an entry beside the result's own, which running the tool again replaces too."""
@@ -125,15 +127,15 @@ class NewResult:
 
     def check_obsm_fits(self, n_columns: int) -> None:
         """Refuse a float32 matrix of cells x clusters that is too large, before it is computed."""
-        n_obs = self._adata.n_obs
+        n_obs = self.adata.n_obs
         what = f"A table of {n_obs:,} cells x {n_columns} clusters"
         check_memory(4.0 * n_obs * n_columns, what, "Subset the object, or use fewer clusters.")
 
     def store(self, params: Mapping[str, Any], /, **fields: Any) -> None:
         """Write ``uns[key]`` and the added fields, replacing all of an earlier run's."""
-        adata = self._adata
-        self.params = to_storable({**self._cells.params, **params, "version": __version__})
-        origin = self._cells.origin
+        adata = self.adata
+        self.params = to_storable({**self.cells.params, **params, "version": __version__})
+        origin = self.cells.origin
         entry = {
             "origin": None if origin is None else origin.record,
             **fields,
@@ -155,7 +157,7 @@ class NewResult:
             _leave_view(adata)
             for slot, values in self._new.items():
                 if slot == "uns":  # The last, when the new labels are there to be fingerprinted.
-                    entry["fingerprint"] = fingerprint(adata, self._described, self._cells.hashes)
+                    entry["fingerprint"] = fingerprint(adata, self._described, self.cells.hashes)
                     values = {**values, self.key: to_storable(entry)}
                 _update(adata, slot, values, remove=[n for n in old[slot] if n not in values])
 
@@ -165,12 +167,12 @@ class NewResult:
                 f"`key_added` must be text without slashes, which h5ad and zarr cannot store in a "
                 f"key, not {self.key!r}."
             )
-        if self.key in self._adata.uns and not is_result(self._adata.uns[self.key]):
+        if self.key in self.adata.uns and not is_result(self.adata.uns[self.key]):
             raise ValueError(
                 f"`adata.uns[{self.key!r}]` holds something that is not a scverdict result and "
                 "would be lost. Pass another `key_added`."
             )
-        if self._adata.is_view and self._adata.isbacked:
+        if self.adata.is_view and self.adata.isbacked:
             raise ValueError(
                 "A view of a backed AnnData cannot hold results. Pass the whole object with "
                 "`mask_obs`, or `copy=True`."
@@ -183,9 +185,9 @@ class NewResult:
 
         Return whether the name is taken all the same, as by a result whose ``uns`` was dropped.
         """
-        is_input = name in (self._inputs if slot == "obs" else [self._cells.params.get("use_rep")])
-        ours = name in owned_fields(self._adata.uns.get(self.key))[slot]
-        taken = slot != "uns" and name in _names(self._adata, slot) and not ours
+        is_input = name in (self._inputs if slot == "obs" else [self.cells.params.get("use_rep")])
+        ours = name in owned_fields(self.adata.uns.get(self.key))[slot]
+        taken = slot != "uns" and name in _names(self.adata, slot) and not ours
         if is_input or (taken and self._named_by_user):
             raise ValueError(
                 f"Storing under {self.key!r} would overwrite `adata.{slot}[{name!r}]`. Pass "
@@ -215,11 +217,6 @@ def transaction(adata: AnnData) -> Iterator[None]:
             if list(adata.obs.columns) != list(before["obs"]):
                 adata.obs = adata.obs[list(before["obs"])]
         raise
-
-
-def copy_of(adata: AnnData) -> AnnData:
-    """An independent AnnData to store into, for ``copy=True``."""
-    return adata.to_memory(copy=True) if adata.isbacked else adata.copy()
 
 
 def _leave_view(adata: AnnData) -> None:

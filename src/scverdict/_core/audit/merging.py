@@ -12,9 +12,9 @@ from ..._types import Floats, Ints
 from ..threads import checkpoint, map_chunks, row_chunks
 from .clouds import Cloud, Clouds
 from .estimates import Estimates
-from .fine import FineMerges, Pair
 from .separation import Contrast, contrast
 from .thresholds import Thresholds, interval
+from .tree import FineMerges, Pair
 
 _PAIRS_AT_A_TIME = 32
 _FEWEST_CELLS_FOR_THREADS = 2_000

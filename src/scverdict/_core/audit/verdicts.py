@@ -10,11 +10,10 @@ from ..mixture.merging import cut_at
 from ..partition import canonical, members
 from ..threads import map_chunks
 from .clouds import Clouds
-from .fine import FineMerges, Pair
 from .merging import merge_indistinct
 from .separation import Contrast
 from .thresholds import Thresholds
-from .tree import complete_tree
+from .tree import FineMerges, Pair, complete_tree
 
 
 @dataclass(frozen=True)
@@ -151,3 +150,19 @@ def _deciding_pair(cluster: int, fine: FineMerges, judged: Mask) -> Pair | None:
     if not len(others):
         return None
     return own, int(fine.group_of[others[fine.of_groups[cluster, others].argmin()]])
+
+
+def nearest_clusters(X: Floats, codes: Codes, n_jobs: int | None) -> tuple[list[int], Floats, Mask]:
+    """For each of two or more clusters, the one that the audit names at its defaults.
+
+    It also returns the separation of each from that one, as two clusters on their own, and whether
+    the fine labels keep them apart. The audit names none if all the others are too small to judge;
+    then it is the least separated.
+    """
+    audit = audit_clusters(Coordinates.of(X), codes, Thresholds(), Model(), n_jobs)
+    to_others = audit.pair_separations + np.diag(np.full(len(audit.verdicts), np.inf))
+    nearest = [
+        verdict.partner[0] if verdict.partner else int(separations.argmin())
+        for verdict, separations in zip(audit.verdicts, to_others, strict=True)
+    ]
+    return nearest, to_others[np.arange(len(nearest)), nearest], audit.fine != audit.fine[nearest]

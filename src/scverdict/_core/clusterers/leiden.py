@@ -7,8 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._types import Codes, Floats
-from .graph import Graph
-from .on_graph import GraphClusterer
+from .on_graph import Graph, GraphClusterer
 
 _HIGHEST_RATE, _TOLERANCE = 1e3, 1e-5
 """UMAP's limits: on a rate, per mean distance, and on the error in a cell's sum of weights."""
@@ -30,7 +29,7 @@ class Leiden(GraphClusterer):
         return graph.leiden(resolution, self.n_iterations, rng)
 
     def connectivities(self, X: Floats) -> Any:
-        """UMAP's fuzzy union of each cell's neighbours."""
+        """UMAP's fuzzy union of each cell's neighbours. Importing UMAP's own compiles for long."""
         rows, distances = self.other_neighbors(X)
         starts = np.arange(0, rows.size + 1, rows.shape[1])
         shape = (len(X), len(X))

@@ -8,8 +8,7 @@ from scipy import sparse
 
 from ..._types import Codes, Floats, Ints
 from ..jit import kernel
-from .graph import Graph
-from .on_graph import GraphClusterer
+from .on_graph import Graph, GraphClusterer
 
 _LEIDEN_ITERATIONS = 2
 

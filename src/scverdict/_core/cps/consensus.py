@@ -1,7 +1,6 @@
 """The mean partition, and the number of clusters by MF-MP (the paper's sections 2.1 and 2.3)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -15,14 +14,6 @@ from ..threads import checkpoint, map_chunks, row_chunks
 from .alignment import align
 
 _CELLS_AT_A_TIME = 2048
-
-
-@dataclass(frozen=True)
-class ClusterCounts:
-    """(n_repeats,): the clusters in each repeat's mean partition, `joined` and as `published`."""
-
-    joined: Ints
-    published: Ints
 
 
 def pairwise_distances(partitions: Sequence[Codes], n_jobs: int | None = 1) -> Floats:
@@ -61,19 +52,21 @@ def count_clusters(
     *,
     seed: int,
     n_jobs: int | None,
-) -> ClusterCounts:
+) -> Ints:
     """Count the clusters of a mean partition over all `ks`, again and again.
 
     The paper counts the clusters of the mean partition. Its reference, the most central partition,
     tends to have a k from the middle of the range, so three far blobs come out as about nine
     pieces. Finer partitions cut across the borders between such pieces, but never across a real
     gap; pieces that they mix by more than `max_overlap` are joined.
+
+    It returns (2, n_repeats): the counts after joining, and as published.
     """
     repeat = partial(_repeat, X, clusterer, ks, max_overlap)
     runs = run_replicates(
         repeat, n_repeats, seed=seed, name="MF-MP", n_jobs=n_jobs, thread_safe=clusterer.thread_safe
     )
-    return ClusterCounts(*np.array(list(runs)).T)
+    return np.array(list(runs)).T
 
 
 def _repeat(

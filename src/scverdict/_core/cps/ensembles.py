@@ -10,8 +10,7 @@ from sklearn.utils.extmath import randomized_svd
 
 from ..._types import Codes, Floats, Ints
 from ..clusterers.base import Clusterer, sums_of_squares
-from ..clusterers.graph import Graph
-from ..clusterers.on_graph import GraphClusterer
+from ..clusterers.on_graph import Graph, GraphClusterer
 from ..neighbors import commonest, nearest, several_nearest
 from ..partition import compact, first_copies, random_halves, subsample
 from ..replicates import run_replicates

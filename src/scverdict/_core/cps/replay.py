@@ -7,8 +7,7 @@ from functools import partial
 import numpy as np
 
 from ..._types import Codes, Floats, Mask
-from ..clusterers.graph import Graph
-from ..clusterers.on_graph import GraphClusterer
+from ..clusterers.on_graph import Graph, GraphClusterer
 from ..partition import best_jaccard
 from ..seeds import stream
 from ..threads import map_chunks

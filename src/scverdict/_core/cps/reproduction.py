@@ -4,10 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from sklearn.metrics import adjusted_rand_score
 
 from ..._types import Codes, Floats, Mask
 from ..clusterers.base import Clusterer
-from ..partition import adjusted_rand, best_jaccard, compact, contingency
+from ..partition import best_jaccard, compact, contingency
 from ..seeds import stream
 from ..threads import map_chunks
 
@@ -52,7 +53,7 @@ class Reproduction:
 
     @classmethod
     def of(cls, runs: list[Codes], codes: Codes) -> "Reproduction":
-        ari = np.mean([adjusted_rand(labels, codes) for labels in runs])
+        ari = np.mean([adjusted_rand_score(labels, codes) for labels in runs])
         jaccard = np.array([best_jaccard(codes, labels) for labels in runs])
         reproduced = jaccard.max(axis=0) >= SAME_CLUSTER
         cut_up = np.all([_is_a_union(codes, labels) for labels in runs], axis=0)

@@ -1,22 +1,47 @@
-"""H+ from the counts of all distances in bins."""
+"""Going over all pairs of cells in blocks, and H+ from the counts of their distances in bins."""
 
+import math
 import threading
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..._types import Floats, Ints
 from ..threads import checkpoint, map_chunks, row_chunks
 from .bins import LogBins, RankBins
-from .blocks import Block, block_distances, divide_clusters
 from .comparison import ClusterScores, Scores, compare_counts
 from .sampling import Pairs
-from .spaces import MOST_BLOCK_ROWS, Points, Space
+from .spaces import MOST_BLOCK_ROWS, Points, Space, block_rows
 
 _PAIRS_PER_TASK = 4_000_000
 _WITHIN, _BETWEEN = 0, 1
 
+
+@dataclass(frozen=True)
+class Block:
+    """Some `rows` of one `cluster`."""
+
+    cluster: int
+    rows: Ints
+
+
 _Task = tuple[Block, list[Block]]
 """A block, and the blocks to measure it against."""
+
+
+def divide_clusters(space: Space, pairs: Pairs) -> list[Block]:
+    """Every cell in one block, cluster after cluster."""
+    blocks = []
+    for cluster, rows in enumerate(np.split(pairs.order, pairs.starts[1:])):
+        n_blocks = math.ceil(len(rows) / block_rows(space.n_dims))
+        blocks += [Block(cluster, part) for part in np.array_split(rows, n_blocks)]
+    return blocks
+
+
+def block_distances(space: Space, first: Block, second: Block) -> Floats:
+    """The distances between two blocks, as a flat array; within one block, each pair once."""
+    distances = space.block(first.rows, second.rows)
+    return distances[np.triu_indices(len(first.rows), 1)] if first is second else distances.ravel()
 
 
 def score_by_counting(

@@ -5,9 +5,8 @@ import numpy as np
 from ..._types import Floats
 from ..threads import map_chunks
 from .bin_choice import MAX_ERROR, choose_log_bins, choose_rank_bins
-from .blocks import block_distances, divide_clusters
 from .comparison import ClusterScores, Comparison, Scores, compare_all
-from .counting import score_by_counting
+from .counting import block_distances, divide_clusters, score_by_counting
 from .sampling import Pairs
 from .spaces import Space
 

@@ -69,22 +69,13 @@ class Analysis:
         return own_posteriors(self.posteriors, self.codes)
 
 
-@dataclass(frozen=True)
-class MixtureAnalysis:
-    """The `analysis` of a mixture's components, its covariance `model`, and all `tried`."""
-
-    analysis: Analysis
-    model: str
-    tried: list[em.Trial]
-
-
 class FittedClusters:
     """The densities of labelled clusters, from which Pmc can be estimated in several ways."""
 
     def __init__(
         self, coordinates: Coordinates, codes: Codes, model: Model, seed: int, n_jobs: int | None
     ) -> None:
-        self._coordinates, self._codes, self._model = coordinates, codes, model
+        self._coordinates, self._codes, self.model = coordinates, codes, model
         self._seed, self._n_jobs = seed, n_jobs
         self._ordered, self._back = canonical(codes)
         self._clusters = members(self._ordered)
@@ -132,7 +123,7 @@ class FittedClusters:
 
     def _on_held_out_cells(self, rule: str, rivals: Codes | None = None) -> Analysis:
         cells, seed, n_jobs = self._coordinates, self._seed, self._n_jobs
-        held = held_out(cells, self._ordered, self._model, seed=seed, n_jobs=n_jobs, rivals=rivals)
+        held = held_out(cells, self._ordered, self.model, seed=seed, n_jobs=n_jobs, rivals=rivals)
         return Analysis(
             self._ordered,
             held.estimate(rule),
@@ -168,8 +159,11 @@ class FittedClusters:
 
 def merge_components(
     X: Floats, model: Model, how: Integration, *, scaling: str | None, seed: int, n_jobs: int | None
-) -> MixtureAnalysis:
-    """Fit a mixture to unlabelled cells (n, d) by BIC, and build the tree over its components."""
+) -> tuple[Analysis, str, list[em.Trial]]:
+    """Fit a mixture to unlabelled cells (n, d) by BIC, and build the tree over its components.
+
+    It also returns the covariance model that was chosen, and all the mixtures that were tried.
+    """
     check_size(model.max_components, X.shape[1])
     X = full_rank(X)
     sample = X[subsample(len(X), MAX_CELLS_FOR_EM, stream(seed, "subsample"))]
@@ -189,9 +183,7 @@ def merge_components(
         n_components=np.ones(mixture.n_clusters, dtype=int),
         degenerate=np.zeros(mixture.n_clusters, dtype=bool),
     )
-    return MixtureAnalysis(
-        _with_tree(analysis, mixture, how, scaling, seed, n_jobs), fit.model, tried
-    )
+    return _with_tree(analysis, mixture, how, scaling, seed, n_jobs), fit.model, tried
 
 
 def held_out_estimate(

@@ -68,7 +68,10 @@ def merges_needed(pmc: float, pmc_after: Floats, tau: float) -> int:
 
 
 def cut_tree(linkage: Floats, n_merges: int) -> Codes:
-    """The group of each leaf after the first merges, numbered by their first leaves."""
+    """The group of each leaf after the first merges, numbered by their first leaves.
+
+    SciPy's function of this name goes by the heights, and so can take tied merges in another order.
+    """
     k = len(linkage) + 1
     node = np.arange(k)
     for step, pair in enumerate(linkage[:n_merges, :2]):

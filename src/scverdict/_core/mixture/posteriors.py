@@ -233,7 +233,10 @@ def _give_a_low_density(result: HeldOut, in_one_fold: Mask, log_density: Floats)
 
 
 def _stratified_folds(codes: Codes, rng: np.random.Generator) -> Codes:
-    """Deal out the cells of each cluster in a random order, one cluster after another."""
+    """Deal out the cells of each cluster in a random order, one cluster after another.
+
+    scikit-learn's ``StratifiedKFold`` refuses labels in which every cluster is tiny.
+    """
     sizes = np.bincount(codes)
     n_dealt_before = np.cumsum(sizes) - sizes
     return (random_ranks(codes, rng) + n_dealt_before[codes]) % N_FOLDS

@@ -1,4 +1,4 @@
-"""Hartigan's dip statistic, and its null distribution."""
+"""Hartigan's dip statistic, and its null distribution. The package diptest is under the GPL."""
 
 from functools import lru_cache
 

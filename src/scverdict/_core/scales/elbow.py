@@ -1,12 +1,12 @@
 """The elbow statistic and its three rules of significance (Pérez-Reche, sections 2 and 4)."""
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from scipy.stats import rankdata
 
-from ..._types import Floats, Ints, Mask
+from ..._types import Floats, Mask
 from ..clusterers.base import Clusterer
 from ..seeds import stream
 from ..significance import adjust, monte_carlo_p, too_few_draws, whole_part
@@ -17,40 +17,6 @@ _LEAST_RATIO = 0.25
 """Ratios of drops are raised to this in the family-wise rule: only high ones are evidence."""
 _NEGLIGIBLE = 1e-12
 """As a share of a curve's range, or as a spread of logs."""
-
-
-@dataclass(frozen=True)
-class ElbowTable:
-    """The columns of the table, for k = 2..k_max; :func:`scverdict.tl.elbowsig` describes them."""
-
-    k: Ints
-    heterogeneity: Floats
-    delta: Floats
-    p_value: Floats
-    p_fdr: Floats
-    p_fwer: Floats
-    sig_per_k: Mask
-    sig_fdr: Mask
-    sig_fwer: Mask
-    null_low: Floats
-    null_median: Floats
-    null_high: Floats
-    null_per_k: Floats
-    null_fwer: Floats
-    decreasing: Mask
-
-    def significant(self, rule: str) -> Ints:
-        """The k that a rule finds."""
-        return self.k[{"per_k": self.sig_per_k, "fdr": self.sig_fdr, "fwer": self.sig_fwer}[rule]]
-
-
-@dataclass(frozen=True)
-class Elbows:
-    """The `table`, the per-k rule's threshold, and any caveats."""
-
-    table: ElbowTable
-    p_threshold: float
-    caveats: list[str]
 
 
 def null_curves(
@@ -79,8 +45,13 @@ def deltas(curves: Floats) -> tuple[Floats, Mask]:
     return ratios - 1, valid
 
 
-def find_elbows(curve: Floats, nulls: Floats, alpha: float, seed: int) -> Elbows:
-    """Compare a curve (k_max + 1,), for k from 1, with those of references (n_refs, k_max + 1)."""
+def find_elbows(
+    curve: Floats, nulls: Floats, alpha: float, seed: int
+) -> tuple[pd.DataFrame, float]:
+    """Compare a curve (k_max + 1,), for k from 1, with those of references (n_refs, k_max + 1).
+
+    Return the table of :func:`scverdict.tl.elbowsig`, and the threshold of the per-k rule.
+    """
     delta, valid = deltas(curve)
     null, _ = deltas(nulls)
     p_values = monte_carlo_p(delta, null)
@@ -88,7 +59,7 @@ def find_elbows(curve: Floats, nulls: Floats, alpha: float, seed: int) -> Elbows
     p_fwer, null_fwer = _family_wise(delta, null, alpha)
     p_fwer = np.where(valid, p_fwer, 1.0)
     threshold = _calibrate(null, alpha, stream(seed, "calibration"))
-    table = ElbowTable(
+    table = pd.DataFrame().assign(
         k=np.arange(2, len(curve)),
         heterogeneity=curve[1:-1],
         delta=delta,
@@ -105,7 +76,7 @@ def find_elbows(curve: Floats, nulls: Floats, alpha: float, seed: int) -> Elbows
         null_fwer=null_fwer,
         decreasing=valid,
     )
-    return Elbows(table, threshold, _caveats(table, len(null), threshold, alpha))
+    return table, threshold
 
 
 def _family_wise(delta: Floats, null: Floats, alpha: float) -> tuple[Floats, Floats]:
@@ -129,7 +100,8 @@ def _per_k_limits(null: Floats, threshold: float) -> Floats:
     return np.sort(null, axis=0)[::-1][n_allowed_above]
 
 
-def _caveats(table: ElbowTable, n_refs: int, threshold: float, alpha: float) -> list[str]:
+def elbow_caveats(table: pd.DataFrame, n_refs: int, threshold: float, alpha: float) -> list[str]:
+    """The warnings that go with a result of :func:`find_elbows`."""
     caveats = too_few_draws("n_refs", n_refs, len(table.k), alpha)
     if threshold == 0:
         caveats.append(

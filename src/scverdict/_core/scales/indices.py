@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from joblib import parallel_config
 from sklearn import config_context
 from sklearn.metrics import (
+    adjusted_rand_score,
     calinski_harabasz_score,
     davies_bouldin_score,
     euclidean_distances,
@@ -20,7 +20,6 @@ from ..._types import Codes, Floats, Ints
 from ..clusterers.base import Clusterer
 from ..neighbors import nearest
 from ..partition import (
-    adjusted_rand,
     canonical,
     cluster_means,
     compact,
@@ -40,41 +39,15 @@ _TINY = 1e-150
 """Stands for the width of clusters that have none."""
 
 
-@dataclass(frozen=True)
-class ClassicalIndices:
-    """(m,), for m partitions; NaN for one with a single cluster."""
-
-    silhouette: Floats
-    calinski_harabasz: Floats
-    davies_bouldin: Floats
-    dunn: Floats
-
-
-@dataclass(frozen=True)
-class SplitHalfIndices:
-    """For each k, from two halves of the cells: each is clustered, and one labelled by the other.
-
-    Attributes
-    ----------
-    stability
-        The adjusted Rand index of the two labelings of that half (Lange et al., 2004).
-    prediction_strength
-        The least share of a cluster's pairs that stay together (Tibshirani and Walther, 2005).
-    """
-
-    stability: Floats
-    prediction_strength: Floats
-
-
-def classical_indices(X: Floats, partitions: Codes, n_jobs: int | None) -> ClassicalIndices:
-    """For cells (n, d) and m rows of labels (m, n), each numbered from 0."""
+def classical_indices(X: Floats, partitions: Codes, n_jobs: int | None) -> dict[str, Floats]:
+    """(m,) each, for cells (n, d) and m rows of labels (m, n); NaN for a single cluster."""
     X = unit_scale(X)
-    return ClassicalIndices(
-        silhouettes(X, partitions, n_jobs),
-        _score_each(calinski_harabasz_score, X, partitions, n_jobs),
-        _score_each(davies_bouldin_score, X, partitions, n_jobs),
-        _score_each(_dunn_score, X, partitions, n_jobs),
-    )
+    return {
+        "silhouette": silhouettes(X, partitions, n_jobs),
+        "calinski_harabasz": _score_each(calinski_harabasz_score, X, partitions, n_jobs),
+        "davies_bouldin": _score_each(davies_bouldin_score, X, partitions, n_jobs),
+        "dunn": _score_each(_dunn_score, X, partitions, n_jobs),
+    }
 
 
 def silhouettes(X: Floats, partitions: Codes, n_jobs: int | None) -> Floats:
@@ -130,8 +103,13 @@ def _dunn_score(X: Floats, labels: Codes) -> float:
 
 def split_half_indices(
     X: Floats, clusterer: Clusterer, ks: Sequence[int], n: int, *, seed: int, n_jobs: int | None
-) -> SplitHalfIndices:
-    """The means over `n` random halvings."""
+) -> dict[str, Floats]:
+    """For each k, means over `n` halvings. Each half is clustered, and one labelled by the other.
+
+    The stability is the adjusted Rand index of that half's two labelings (Lange et al., 2004). The
+    prediction strength is the least share of a cluster's pairs that stay together (Tibshirani and
+    Walther, 2005).
+    """
     runs = run_replicates(
         partial(_halves, X, first_copies(X), clusterer, ks),
         n,
@@ -141,7 +119,7 @@ def split_half_indices(
         thread_safe=clusterer.thread_safe,
     )
     stability, strength = np.mean(list(runs), axis=0).T
-    return SplitHalfIndices(stability, strength)
+    return {"stability": stability, "prediction_strength": strength}
 
 
 def _halves(
@@ -158,7 +136,7 @@ def _halves(
     scores = []
     for taught, own in zip(of_train, of_test, strict=True):
         predicted = nearest(test, cluster_means(train, compact(taught)))
-        scores.append((adjusted_rand(own, predicted), _prediction_strength(own, predicted)))
+        scores.append((adjusted_rand_score(own, predicted), _prediction_strength(own, predicted)))
     return np.array(scores)
 
 

@@ -6,12 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from ..._checks import check_choice
 from ..._types import Floats
 from ..replicates import run_replicates
 from ..standardize import principal_axes, z_scores
 
-KINDS = ("pca", "box", "gaussian")
+REFERENCE_KINDS = ("pca", "box", "gaussian")
 
 
 @dataclass(frozen=True)
@@ -49,10 +48,6 @@ class Reference:
         if self.axes is not None and turn_back:
             points = points @ self.axes.T
         return z_scores(points) if self.scale else points
-
-
-def check_reference(kind: str) -> None:
-    check_choice("reference", kind, KINDS)
 
 
 def null_statistics(

@@ -8,12 +8,13 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
 from ..._adata import StoredResult, find_result
+from ..._adata.colors import VERDICT_COLORS
 from ..._adata.labels import find_clusters
-from ..._adata.results.merges import stays_apart
+from ..._adata.results.merges import stays_apart, tree_leaves
 from ..._checks import MANY_CLUSTERS
 from ..._types import Names
 from .._shared.colors import FAINT, INK, MUTED, Palette, cluster_palette, verdict_palette
-from .._shared.decorator import figure
+from .._shared.decorator import Save, figure
 from .._shared.layout import Panels, Where, choose_panels, make_axes
 from .._shared.legends import legend_above, verdict_entries
 from .._shared.names import (
@@ -30,7 +31,6 @@ from .._shared.names import (
     wrap,
 )
 from .._shared.request import FigSize, is_narrow, pt
-from .._shared.saving import Save
 from .._shared.tree_layout import (
     LINEAR_UP_TO,
     TreeLayout,
@@ -42,7 +42,6 @@ from .._shared.tree_layout import (
     top_branches,
 )
 from . import format1
-from .branches import branch_table, draw_verdict_counts
 
 _LOG_SHADE = "#f2f2f2"
 _SCORES = {
@@ -250,3 +249,25 @@ def _draw_score(ax: Axes, table: pd.DataFrame, score: str) -> None:
     score_bars(ax, table[score], colors)
     ax.set_xticks([0, top], ["0", f"{top:g}"])
     ax.set(xlabel=label, xlim=(0, max(top, table[score].max())))
+
+
+def branch_table(stored: StoredResult, nodes: list[int]) -> pd.DataFrame:
+    """For each node: a name after its largest cluster, its cells, verdicts and median scores."""
+    table, leaves, rows = stored["clusters"], tree_leaves(stored["linkage"]), []
+    for node in nodes:
+        own = table.iloc[leaves[node]]
+        name = own["cluster"][own["n_cells"].idxmax()]
+        row = {"cluster": f"{name} and {len(own) - 1:,} more" if len(own) > 1 else name}
+        row |= {"n_cells": own["n_cells"].sum(), "color": MUTED}
+        row |= {verdict: (own["verdict"] == verdict).sum() for verdict in VERDICT_COLORS}
+        rows.append(row | own.filter(["hplus", "tightness"]).median().to_dict())
+    return pd.DataFrame(rows)
+
+
+def draw_verdict_counts(ax: Axes, branches: pd.DataFrame, colors: dict[str, str]) -> None:
+    left = np.zeros(len(branches))
+    for verdict in reversed(VERDICT_COLORS):
+        counts = branches[verdict].to_numpy()
+        ax.barh(range(len(branches)), counts, 0.7, left, color=colors[verdict])
+        left = left + counts
+    ax.set(xlabel="Clusters, by verdict")

@@ -9,10 +9,9 @@ from ..._adata import find_result
 from ..._adata.labels import find_clusters
 from ..._checks import check_int
 from .._shared.colors import Palette
-from .._shared.decorator import figure
+from .._shared.decorator import Save, figure
 from .._shared.layout import Panels, Where
 from .._shared.request import FigSize, is_narrow
-from .._shared.saving import Save
 from .genes import draw_genes
 from .overview import draw_overview
 

@@ -2,18 +2,21 @@
 
 from collections.abc import Callable
 from functools import wraps
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import matplotlib as mpl
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
+from ... import _log
 from ..._checks import check_float
 from ..._docs import fill_docs
 from .layout import finish
 from .names import wrap_to
 from .request import FigSize, drawing, pt
-from .saving import save_figure
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -38,6 +41,11 @@ _SHARED_DOCS = {
     "save": 'A path to write the figure to. True, or ".pdf", ".png" or ".svg", writes it under '
     "the plot's name in ``sc.settings.figdir``.",
 }
+
+Save = bool | str | Path | None
+
+_LEAST_DEFAULT_DPI = 200
+_FORMATS = (".pdf", ".png", ".svg")
 
 
 def figure(func: F) -> F:
@@ -90,3 +98,23 @@ def _add_title(ax: Axes, title: str, own_figure: bool) -> None:
     fig, size = ax.figure.figure, pt(12)
     room = _TITLE_POINTS_PER_INCH * fig.get_figwidth()
     fig.suptitle(wrap_to(title, room, size), fontsize=size, parse_math=False)
+
+
+def save_figure(fig: Figure, save: Save, plot_name: str, *, keep_size: bool) -> None:
+    """Text stays text in PDF and SVG. The margins are trimmed unless we `keep_size`."""
+    dpi = mpl.rcParams["savefig.dpi"]
+    if dpi == "figure":  # Nobody has set it.
+        dpi = max(fig.dpi, _LEAST_DEFAULT_DPI)
+    target = _scanpy_path(plot_name, save) if save is True or save in _FORMATS else save
+    with mpl.rc_context({"pdf.fonttype": 42, "ps.fonttype": 42, "svg.fonttype": "none"}):
+        fig.savefig(target, dpi=dpi, bbox_inches=fig.bbox_inches if keep_size else "tight")  # type: ignore[arg-type]
+
+
+def _scanpy_path(plot_name: str, save: Save) -> Path:
+    from scanpy import settings
+
+    suffix = f".{settings.file_format_figs}" if save is True else save
+    path = Path(settings.figdir, f"{plot_name}{settings.plot_suffix}{suffix}")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    _log.notice(f"saving the figure to {path}")
+    return path

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.colors import to_rgba
 
 from ..._adata import StoredResult
-from ..._adata.results.merged_names import mention
+from ..._adata.results.merges import mention
 from ..._contrasts import Nodes, contrast_of
 from ..._types import Floats
 from .colors import MUTED

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._adata import StoredResult
-from ..._adata.results.merged_names import tree_leaves
+from ..._adata.results.merges import tree_leaves
 from ..._checks import MANY_CLUSTERS
 from ..._types import Floats
 

@@ -1,67 +1,36 @@
-"""The published methods that the audit runs beside its own measure, each stored under its key."""
+"""The published methods that the audit runs beside its own measure, and where they conflict."""
 
-from dataclasses import dataclass
+from typing import Any
 
+import pandas as pd
 from anndata import AnnData
 
-from ..._adata import Cells, NewResult
+from ..._adata import NewResult
+from ..._adata.results.reasons import STABLE, UNSTABLE, doubts_of
 from ..._adata.results.uns_values import from_stored
 from ..._checks import MANY_CLUSTERS, MAX_BYTES, MAX_CLUSTERS, listing
+from ..._core.audit.thresholds import Thresholds
+from ..._core.audit.verdicts import Audit
 from ..._core.hplus.analysis import Options, discordance
 from ..._core.hplus.spaces import Points
 from ..._core.mixture.analysis import Analysis, FittedClusters
-from ..._core.mixture.estimate import Estimate
-from ..._core.mixture.fitting import Coordinates, Model
 from ..._core.mixture.integrate import Integration
 from ..._core.mixture.posteriors import N_LIKELIEST, N_RIVALS
-from ..._types import Codes, Floats
 from .._cps.reclustering import Recipe
-from .._cps.tool import Covering, Stability, recluster, store_cps
+from .._cps.tool import recluster
 from .._hplus import store_hplus
 from .._phm import store_phm
 from .._pmc import store_pmc
-from .._shared.gaps import HiddenGroups, find_hidden_groups
 
 _DRAWS_FOR_MANY = 20_000
 
-
-@dataclass(frozen=True)
-class Reclustering:
-    """The audit's arguments for :func:`cps`."""
-
-    recipe: Recipe
-    covering: Covering
-    max_cells: int
+_DIFFUSE = 0.4
+"""An H+ near chance."""
 
 
-@dataclass(frozen=True)
-class OtherEvidence:
-    """What the parts add to the verdicts on K clusters of n cells; None for one that did not run.
-
-    Attributes
-    ----------
-    confidence, second
-        (n,): each cell's held-out posterior for its own label, and its next most probable label.
-    held_out
-        How often held-out cells are taken for those of other clusters.
-    hplus
-        (K,).
-    hidden
-        The clusters that hide two groups.
-    """
-
-    confidence: Floats
-    second: Codes
-    held_out: Estimate
-    hplus: Floats | None
-    stability: Stability | None
-    hidden: HiddenGroups
-
-
-def plan_parts(
-    adata: AnnData, audit: NewResult, cells: Cells, *, stability: bool, key_added: str | None
-) -> dict[str, NewResult]:
+def plan_parts(audit: NewResult, *, stability: bool, key_added: str | None) -> dict[str, NewResult]:
     """An empty result for each tool that will run, so that an unusable key fails early."""
+    adata, cells = audit.adata, audit.cells
     tools, k = ["pmc", "phm"], len(cells.names)
     if k > MAX_CLUSTERS or 4 * adata.n_obs * k > MAX_BYTES:
         tools = ["pmc"]
@@ -97,58 +66,69 @@ def _call(adata: AnnData, key: str) -> str | None:
 
 
 def run_parts(
-    adata: AnnData,
     parts: dict[str, NewResult],
-    cells: Cells,
-    coordinates: Coordinates,
-    model: Model,
-    how: Reclustering,
-    seed: int,
-    n_jobs: int | None,
-) -> OtherEvidence:
-    """Compute and store the planned parts."""
-    X, codes = cells.X, cells.codes
-    scored = _run_pmc_and_phm(adata, parts, cells, coordinates, model, seed, n_jobs)
-    assert scored.second is not None
-    hplus = stability = None
-    if "hplus" in parts:
-        options = Options(method="pairs") if _are_many(cells) else Options()
-        distances = discordance(Points(X, "euclidean"), codes, options, seed=seed, n_jobs=n_jobs)
-        store_hplus(parts["hplus"], cells, distances, seed, metric="euclidean")
-        hplus = distances.clusters.hplus
-    if "cps" in parts:
-        stability = recluster(
-            adata, parts["cps"], cells, how.recipe, how.covering, how.max_cells, seed, n_jobs
-        )
-        store_cps(parts["cps"], cells, stability, seed)
-    hidden = find_hidden_groups(cells, n_jobs)
-    return OtherEvidence(
-        scored.confidence, scored.second, scored.estimate, hplus, stability, hidden
-    )
-
-
-def _are_many(cells: Cells) -> bool:
-    """Among many clusters, the parts on which no verdict rests take samples, or smaller ones."""
-    return len(cells.names) > MANY_CLUSTERS
-
-
-def _run_pmc_and_phm(
-    adata: AnnData,
-    parts: dict[str, NewResult],
-    cells: Cells,
-    coordinates: Coordinates,
-    model: Model,
+    fitted: FittedClusters,
+    recipe: Recipe,
     seed: int,
     n_jobs: int | None,
 ) -> Analysis:
-    """Store Pmc on held-out cells, and any PHM; return the first."""
-    fitted = FittedClusters(coordinates, cells.codes, model, seed, n_jobs)
-    how = Integration(n_samples=_DRAWS_FOR_MANY) if _are_many(cells) else Integration()
+    """Compute and store the planned parts, and return the Pmc of the held-out cells.
+
+    No verdict rests on them, so among many clusters they take samples, or smaller ones.
+    """
+    cells = parts["pmc"].cells
+    are_many = len(cells.names) > MANY_CLUSTERS
+    how = Integration(n_samples=_DRAWS_FOR_MANY) if are_many else Integration()
     if "phm" in parts:
         scored, with_tree = fitted.held_out_pmc_and_tree(how)
     else:
         scored = fitted.held_out_among_rivals()
-    store_pmc(parts["pmc"], cells, scored, model, Integration(method="held_out"), seed)
+    store_pmc(parts["pmc"], scored, fitted.model, Integration(method="held_out"), seed)
     if "phm" in parts:
-        store_phm(adata, parts["phm"], cells, with_tree, model, how, seed)
+        store_phm(parts["phm"], with_tree, fitted.model, how, seed)
+    if "hplus" in parts:
+        points, options = Points(cells.X, "euclidean"), Options("pairs" if are_many else "auto")
+        measured = discordance(points, cells.codes, options, seed=seed, n_jobs=n_jobs)
+        store_hplus(parts["hplus"], measured, seed, metric="euclidean")
+    if "cps" in parts:
+        recluster(parts["cps"], recipe, seed, n_jobs)
     return scored
+
+
+def columns_of_parts(stored: dict[str, Any], judged: Audit) -> dict[str, Any]:
+    """What the audit's table repeats from its `stored` parts."""
+    columns = {"misclassification": stored["pmc"]["clusters"]["misclassification"]}
+    if "hplus" in stored:
+        columns["hplus"] = stored["hplus"]["clusters"]["hplus"]
+    if "cps" in stored:
+        table, merged = stored["cps"]["clusters"], stored["cps"]["merged"]
+        columns |= dict(table[["tightness", "tightness_se", "n_match", "n_split", "n_merge"]])
+        columns["n_merge_nearest"] = [
+            merged[i, verdict.partner[0]] if verdict.partner else 0
+            for i, verdict in enumerate(judged.verdicts)
+        ]
+        columns["reproduced"] = table.get("reproduced", True)
+    return columns
+
+
+def find_conflicts(table: pd.DataFrame, limits: Thresholds) -> list[str]:
+    """For each cluster of the audit's `table`, as comma-separated words."""
+    return [",".join(_conflicts(row, table, limits)) for row in table.itertuples()]
+
+
+def _conflicts(row: Any, table: pd.DataFrame, limits: Thresholds) -> list[str]:
+    if row.verdict == "too_small" or not row.nearest:
+        return []
+    words = []
+    if getattr(row, "reproduced", False):
+        distinct_but_unstable = row.verdict == "distinct" and row.tightness < UNSTABLE
+        indistinct_but_stable = row.verdict == "indistinct" and row.tightness >= STABLE
+        if distinct_but_unstable or indistinct_but_stable:
+            words.append("stability")
+    if row.verdict == "indistinct":
+        words += doubts_of(row, table, "fine")
+    if row.verdict == "distinct" and getattr(row, "hplus", 0) > _DIFFUSE:
+        words.append("diffuse")
+    if limits.is_leaky(row.verdict, row.misclassification):
+        words.append("leaky")
+    return words

@@ -5,29 +5,26 @@ from dataclasses import asdict
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 from anndata import AnnData
 
 from ... import _log
-from ..._adata import Cells, NewResult, cluster_colors, select_cells
+from ..._adata import NewResult, cluster_colors, select_cells
 from ..._adata.colors import VERDICT_COLORS
 from ..._adata.results.loading import settings_digest
 from ..._adata.results.reasons import audit_reasons
 from ..._checks import MAX_ATLAS_CLUSTERS, check_int
 from ..._core.audit.thresholds import VERDICTS, Thresholds, overlap_at
 from ..._core.audit.verdicts import Audit, audit_clusters
-from ..._core.cps.alignment import MATCH, MERGE, SPLIT
+from ..._core.mixture.analysis import Analysis, FittedClusters
 from ..._core.mixture.fitting import Coordinates, Model
 from ..._core.seeds import resolve_seed
 from ..._types import Columns, Mask, Names, RandomState
 from .._cps.reclustering import Recipe
-from .._cps.tool import Covering
 from .._shared.decorator import tool
-from .._shared.merge_doubts import find_doubts
-from .._shared.merged_labels import add_merged_labels, dendrogram_fields
+from .._shared.gaps import find_hidden_groups
+from .._shared.merges import add_merged_labels, dendrogram_fields, find_doubts
 from .._shared.sampling import fewest_to_sample
-from .conflicts import find_conflicts
-from .parts import OtherEvidence, Reclustering, plan_parts, run_parts
+from .parts import columns_of_parts, find_conflicts, plan_parts, run_parts
 
 _FEW_COPIES = 0.01
 """As a share of the cells."""
@@ -56,7 +53,7 @@ def audit(
     n_jobs: int | None = None,
     key_added: str | None = None,
     copy: bool = False,
-) -> AnnData | None:
+) -> None:
     """Say which clusters are real, which belong together and which cells are ambiguous.
 
     One measure decides: the separation of two groups of cells, in standard deviations. The least
@@ -87,11 +84,9 @@ def audit(
         ``n_partners`` (above 1 if the nearest had merged with others, which were measured with it),
         ``hides_two`` (whether :func:`split_test` finds a gap within it), ``misclassification``,
         ``hplus``, ``fine``, ``coarse``, ``conflict``, and a ``reason`` that is written from the
-        :doc:`other columns </stored>`. With `stability` also
+        other columns. With `stability` also
         ``tightness``, ``tightness_se``, and whether the clusterer ``reproduced`` the cluster.
-        ``fine_doubts`` and
-        ``coarse_doubts`` say what speaks against its merged group: "gap" if the split test finds
-        one in it, and "not_confused" if held-out cells tell the cluster from the rest of it.
+        ``fine_doubts`` and ``coarse_doubts`` say what speaks against its merged group.
     ``uns[key]["linkage"]``, ``["thresholds"]``
         The tree in SciPy's format, and the separations at which the two levels cut it. The result
         also serves as a scanpy dendrogram, and :func:`cut` cuts it elsewhere.
@@ -121,7 +116,7 @@ def audit(
     """
     limits = Thresholds(adjacent, indistinct, max_loss, min_cells)
     model, seed = Model(n_components=n_components), resolve_seed(random_state)
-    reclustering = Reclustering(Recipe(clusterer), Covering(n_replicates), max_cells)
+    recipe = Recipe(clusterer, n_replicates=n_replicates, max_cells=max_cells)
     cells = select_cells(
         adata,
         groupby,
@@ -134,24 +129,33 @@ def audit(
     )
     check_int("max_cells", max_cells, fewest_to_sample(cells))
     result = NewResult(adata, "audit", cells, key_added=key_added)
-    parts = plan_parts(adata, result, cells, stability=stability, key_added=key_added)
+    parts = plan_parts(result, stability=stability, key_added=key_added)
 
     coordinates = Coordinates.of(cells.X)
     judged = audit_clusters(coordinates, cells.codes, limits, model, n_jobs)
-    _mention_copies(result, cells, judged)
-    other = run_parts(adata, parts, cells, coordinates, model, reclustering, seed, n_jobs)
+    _mention_copies(result, judged)
+    fitted = FittedClusters(coordinates, cells.codes, model, seed, n_jobs)
+    scored = run_parts(parts, fitted, recipe, seed, n_jobs)
+    stored = {name: adata.uns[part.key] for name, part in parts.items()}
 
-    table, colors = _table(cells, judged, other), cluster_colors(adata, groupby, cells.names)
+    table = cells.table(
+        **_verdict_columns(judged, cells.names),
+        **find_hidden_groups(cells, n_jobs),
+        **columns_of_parts(stored, judged),
+    )
+    colors = cluster_colors(adata, groupby, cells.names)
     levels = {"fine": judged.fine, "coarse": judged.coarse}
     for level, groups in levels.items():
         table[level] = add_merged_labels(
             result, f"_{level}", codes=cells.codes, groups=groups, names=cells.names, colors=colors
         )
-    for level, doubts in find_doubts(cells, judged.linkage, levels, other.held_out, n_jobs).items():
+    for level, doubts in find_doubts(
+        cells, judged.linkage, levels, scored.estimate, n_jobs
+    ).items():
         table[f"{level}_doubts"] = doubts
     table["conflicts"] = find_conflicts(table, limits)
     table["conflict"] = table["conflicts"] != ""
-    _add_cell_values(result, cells, judged, other, colors)
+    _add_cell_values(result, judged, scored, colors)
     result.notes += [
         note for name in ("hplus", "cps") if name in parts for note in parts[name].notes
     ]
@@ -166,20 +170,19 @@ def audit(
     }
     thresholds = {"fine": limits.fine, "coarse": limits.coarse}
     table["reason"] = audit_reasons({"clusters": table, "thresholds": thresholds, "params": params})
-    reproduction = None if other.stability is None else other.stability.reproduction
     result.store(
         params,
         clusters=table,
         thresholds=thresholds,
         **_tree_fields(judged, cells.names, groupby),
-        reproduction=None if reproduction is None else reproduction.ari,
+        reproduction=stored["cps"]["reproduction"] if "cps" in stored else None,
         parts={name: part.key for name, part in parts.items()},
     )
     _log.info(", ".join(f"{(table['verdict'] == name).sum()} {name}" for name in VERDICTS))
-    return adata
 
 
-def _mention_copies(result: NewResult, cells: Cells, judged: Audit) -> None:
+def _mention_copies(result: NewResult, judged: Audit) -> None:
+    cells = result.cells
     n_copies = len(cells.codes) - sum(verdict.n_different for verdict in judged.verdicts)
     if n_copies > _FEW_COPIES * len(cells.codes):
         result.notice(
@@ -189,46 +192,30 @@ def _mention_copies(result: NewResult, cells: Cells, judged: Audit) -> None:
         )
 
 
-def _table(cells: Cells, judged: Audit, other: OtherEvidence) -> pd.DataFrame:
-    verdicts, names = judged.verdicts, cells.names
+def _verdict_columns(judged: Audit, names: list[str]) -> dict[str, Any]:
+    verdicts = judged.verdicts
     separations = [verdict.separation for verdict in verdicts]
-    table = cells.table(
-        verdict=[verdict.name for verdict in verdicts],
-        borderline=[verdict.borderline for verdict in verdicts],
-        separation=separations,
-        separation_se=[verdict.se for verdict in verdicts],
-        overlap=overlap_at(separations),
-        nearest=[names[verdict.partner[0]] if verdict.partner else "" for verdict in verdicts],
-        n_partners=[len(verdict.partner) for verdict in verdicts],
-        counts_between=[verdict.counts_cells_between for verdict in verdicts],
-        n_different=[verdict.n_different for verdict in verdicts],
-        hides_two=other.hidden.hides_two,
-        p_hides_two=other.hidden.p_adj,
-        n_split_off=other.hidden.n_split_off,
-        misclassification=other.held_out.misclassification,
-    )
-    if other.hplus is not None:
-        table["hplus"] = other.hplus
-    if other.stability is not None:
-        coverage = other.stability.coverage
-        table["tightness"], table["tightness_se"] = coverage.tightness, other.stability.tightness_se
-        table[["n_match", "n_split", "n_merge"]] = coverage.relations[:, [MATCH, SPLIT, MERGE]]
-        table["n_merge_nearest"] = [
-            coverage.merged[i, verdict.partner[0]] if verdict.partner else 0
-            for i, verdict in enumerate(verdicts)
-        ]
-        table["reproduced"] = other.stability.reproduced
-    return table
+    return {
+        "verdict": [verdict.name for verdict in verdicts],
+        "borderline": [verdict.borderline for verdict in verdicts],
+        "separation": separations,
+        "separation_se": [verdict.se for verdict in verdicts],
+        "overlap": overlap_at(separations),
+        "nearest": [names[verdict.partner[0]] if verdict.partner else "" for verdict in verdicts],
+        "n_partners": [len(verdict.partner) for verdict in verdicts],
+        "counts_between": [verdict.counts_cells_between for verdict in verdicts],
+        "n_different": [verdict.n_different for verdict in verdicts],
+    }
 
 
-def _add_cell_values(
-    result: NewResult, cells: Cells, judged: Audit, other: OtherEvidence, colors: list[str]
-) -> None:
-    result.add_obs("_confidence", other.confidence)
+def _add_cell_values(result: NewResult, judged: Audit, scored: Analysis, colors: list[str]) -> None:
+    cells = result.cells
+    assert scored.second is not None
+    result.add_obs("_confidence", scored.confidence)
     verdicts = np.array([VERDICTS.index(verdict.name) for verdict in judged.verdicts])
     verdict_colors = [VERDICT_COLORS[name] for name in VERDICTS]
     result.add_labels("_verdict", verdicts[cells.codes], VERDICTS, verdict_colors)
-    second = np.where(other.second == cells.codes, -1, other.second)
+    second = np.where(scored.second == cells.codes, -1, scored.second)
     result.add_labels("_second", second, cells.names, colors)
 
 

@@ -30,7 +30,10 @@ _USUAL_N_PCS = 50
 
 @dataclass(frozen=True)
 class Recipe:
-    """How to perturb and re-cluster; making one checks the user's arguments."""
+    """How to perturb and re-cluster, and how often; making one checks the user's arguments.
+
+    Without `n_replicates`, partitions are drawn until each cluster's tightness can be read.
+    """
 
     clusterer: str | Callable[..., Any] = "auto"
     perturb: str = "embedding"
@@ -40,12 +43,16 @@ class Recipe:
     n_neighbors: int | None = None
     n_init: int = 5
     held_out: bool | None = None
+    n_replicates: int | None = None
+    max_cells: int = 20_000
 
     def __post_init__(self) -> None:
         if self.clusterer not in _OWN_CLUSTERERS:
             choose_clusterer(self.clusterer, self.n_init, also=_OWN_CLUSTERERS)
         check_choice("perturb", self.perturb, ["embedding", "expression", "subsample", "bootstrap"])
         check_int("n_init", self.n_init, 1)
+        if self.n_replicates is not None:
+            check_int("n_replicates", self.n_replicates, 1)
         check_float("noise", self.noise or 0, 0)
         check_float("fraction", self.fraction, 0, 1, ends="()")
         if self.resolution is not None:
@@ -89,15 +96,10 @@ class Recipe:
 
 
 def plan_reclustering(
-    adata: AnnData,
-    result: NewResult,
-    cells: Cells,
-    rows: Ints,
-    recipe: Recipe,
-    seed: int,
-    n_jobs: int | None,
+    result: NewResult, rows: Ints, recipe: Recipe, seed: int, n_jobs: int | None
 ) -> tuple[ensembles.Ensemble, dict[str, Any], Reproduction | None]:
     """For these `rows`: the source of partitions, its params, and how well it gives the labels."""
+    adata, cells = result.adata, result.cells
     X, codes = cells.X[rows], cells.codes[rows]
     if recipe.clusterer == "knn":
         held_out = X.shape[1] > MOST_DIMS_IN_SAMPLE if recipe.held_out is None else recipe.held_out
@@ -111,7 +113,7 @@ def plan_reclustering(
     if recipe.clusterer not in _ON_GRAPHS:
         clusterer = choose_clusterer(recipe.clusterer, recipe.n_init, also=_OWN_CLUSTERERS)
         reproduction = reproduce_with(clusterer, X, codes, seed, n_jobs)
-        _report(result, cells, clusterer_name(recipe.clusterer), reproduction, may_be_edited=False)
+        _report(result, clusterer_name(recipe.clusterer), reproduction, may_be_edited=False)
         return _perturbing(recipe, clusterer, X, codes, expression), recipe.params, reproduction
 
     settings = recipe.resolution, recipe.n_neighbors, recipe.suits_any_graph
@@ -120,7 +122,7 @@ def plan_reclustering(
     replayer.explain(found, result)
     params = _replay_params(found)
     name = f"{found.clusterer.title} at resolution {found.clusterer.resolution:g}"
-    _report(result, cells, name, found.reproduction, may_be_edited=replayer.may_be_edited(found))
+    _report(result, name, found.reproduction, may_be_edited=replayer.may_be_edited(found))
     if replayer.is_on_stored_graph(found):
         edges = found.graph.connectivities
         subsamples = ensembles.GraphSubsamples(edges, found.clusterer, recipe.fraction)
@@ -174,19 +176,14 @@ def _replay_params(found: Replay) -> dict[str, Any]:
 
 
 def _report(
-    result: NewResult,
-    cells: Cells,
-    name: str,
-    reproduction: Reproduction,
-    *,
-    may_be_edited: bool,
+    result: NewResult, name: str, reproduction: Reproduction, *, may_be_edited: bool
 ) -> None:
     """Say how far the clusterer is the one that made the labels, overall and for each cluster."""
     ari = reproduction.ari
     summary = (
         f"Without noise, {name} reproduces the labels with an adjusted Rand index of {ari:.2f}"
     )
-    names = np.array(cells.names, dtype=object)
+    names = np.array(result.cells.names, dtype=object)
     if ari < POOR:
         result.warn(
             f"{summary} only, so tightness means little: either the clusters are arbitrary, or "

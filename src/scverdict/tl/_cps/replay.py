@@ -4,19 +4,20 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import TypeVar
 
 from anndata import AnnData
 
 from ..._adata import Cells, NewResult
-from ..._adata.origin import earlier_labels, first_clustering, read_edges
-from ..._core.clusterers.graph import Graph
+from ..._adata.origin import GraphRecord, earlier_labels, first_clustering, read_edges
 from ..._core.clusterers.leiden import Leiden
-from ..._core.clusterers.on_graph import GraphClusterer, Refinement
+from ..._core.clusterers.on_graph import Graph, GraphClusterer, Refinement, can_measure
 from ..._core.clusterers.seurat import Seurat
 from ..._core.cps.replay import Replay, best_resolution, first_that_fits, is_clearly_better, replay
 from ..._core.partition import compact, members
 from ..._types import Codes, Floats, Ints
-from .._shared.like_graph import obstacle_to_rebuilding, with_neighbors_of
+
+C = TypeVar("C", bound=GraphClusterer)
 
 
 @dataclass
@@ -205,3 +206,20 @@ class Replayer:
                 f"the recorded resolution {recorded:g} was for other cells, labels or edges than "
                 f"these; using {clusterer.resolution:g}, which gives the clusters back best"
             )
+
+
+def with_neighbors_of(graph: GraphRecord | None, clusterer: C) -> C:
+    """The `clusterer` with the graph's number of neighbours and metric, as far as we have it."""
+    if graph is None or graph.batch_balanced:  # BBKNN's few neighbours are those of each batch.
+        return clusterer
+    metric = graph.metric if graph.metric and can_measure(graph.metric) else clusterer.metric
+    return replace(clusterer, n_neighbors=graph.n_neighbors or clusterer.n_neighbors, metric=metric)
+
+
+def obstacle_to_rebuilding(graph: GraphRecord | None) -> str | None:
+    """Why a graph that we build would not be of the kind of this one; None if it would."""
+    if graph is None:
+        return None
+    if graph.metric and not graph.peculiarity and not can_measure(graph.metric):
+        return f"was built with the metric {graph.metric!r}"
+    return graph.peculiarity

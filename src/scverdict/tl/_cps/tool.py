@@ -1,7 +1,7 @@
 """The tool itself, and the steps of it that the audit takes too."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -19,7 +19,7 @@ from ..._core.cps.reproduction import Reproduction
 from ..._core.cps.stopping import IN_FULL, cover_until_readable, errors_and_decline
 from ..._core.scales.indices import cluster_silhouettes
 from ..._core.seeds import resolve_seed, stream
-from ..._types import AnyArray, Columns, Floats, Ints, Mask, Names, RandomState
+from ..._types import AnyArray, Columns, Ints, Mask, Names, RandomState
 from .._shared.decorator import tool
 from .._shared.sampling import sample_by_cluster, stand_ins
 from .reclustering import Recipe, plan_reclustering
@@ -28,41 +28,6 @@ _USUALLY = 0.8
 """A share of the partitions."""
 _MOSTLY_THE_SAME = 0.5
 """A Jaccard index."""
-
-
-@dataclass(frozen=True)
-class Covering:
-    """How many partitions to draw, and how to align them; making one checks the arguments.
-
-    Without `n_replicates`, they are drawn until each cluster's tightness can be read.
-    """
-
-    n_replicates: int | None
-    alpha: float = ALPHA
-    zeta: float = ZETA
-
-    def __post_init__(self) -> None:
-        if self.n_replicates is not None:
-            check_int("n_replicates", self.n_replicates, 1)
-        check_float("alpha", self.alpha, 0, 1, ends="[)")
-        check_float("zeta", self.zeta, 0.5, 1, ends="(]")
-
-
-@dataclass(frozen=True)
-class Stability:
-    """What the partitions make of the clusters, and the resolved parameters that made them."""
-
-    coverage: Coverage
-    reproduction: Reproduction | None
-    params: dict[str, Any]
-    tightness_se: Floats | None = None
-
-    @property
-    def reproduced(self) -> Mask:
-        """(K,), whether the clusterer gives back each cluster; all true if there is none."""
-        if self.reproduction is None:
-            return np.ones(len(self.coverage.tightness), dtype=bool)
-        return self.reproduction.clusters
 
 
 @tool
@@ -92,7 +57,7 @@ def cps(
     n_jobs: int | None = None,
     key_added: str | None = None,
     copy: bool = False,
-) -> AnnData | None:
+) -> None:
     """Measure how stable each cluster is under re-clustering (Zhang, Lin and Li, 2020).
 
     The labels are aligned with many other partitions. A cluster's tightness is near 1 if nearly
@@ -171,8 +136,9 @@ def cps(
     'stays'
     """
     recipe = Recipe(clusterer, perturb, noise, fraction, resolution, n_neighbors, n_init, held_out)
-    check_int("n_replicates", n_replicates, 1)
-    covering, seed = Covering(n_replicates, alpha, zeta), resolve_seed(random_state)
+    n_replicates, seed = check_int("n_replicates", n_replicates, 1), resolve_seed(random_state)
+    check_float("alpha", alpha, 0, 1, ends="[)")
+    check_float("zeta", zeta, 0.5, 1, ends="(]")
     if partitions is not None and recipe != Recipe():
         raise ValueError(
             "With `partitions` nothing is re-clustered: leave out the options for that."
@@ -192,56 +158,53 @@ def cps(
     result = NewResult(adata, "cps", cells, key_added=key_added)
     result.check_obsm_fits(len(cells.names))
     if given is None:
-        stability = recluster(adata, result, cells, recipe, covering, max_cells, seed, n_jobs)
+        recipe = replace(recipe, n_replicates=n_replicates, max_cells=max_cells)
+        recluster(result, recipe, seed, n_jobs, alpha, zeta)
     else:
         coverage = cover(cells.codes, given.by_first_appearance(cells.mask), alpha, zeta, n_jobs)
-        params = asdict(replace(covering, n_replicates=len(given.codes)))
-        params |= {"clusterer": "given", "partitions": given.columns}
-        stability = Stability(coverage, None, params)
-    store_cps(result, cells, stability, seed)
-    return adata
+        params = {"clusterer": "given", "partitions": given.columns, "alpha": alpha, "zeta": zeta}
+        _store(result, coverage, _cluster_table(cells, coverage), params, None, seed)
 
 
 def recluster(
-    adata: AnnData,
     result: NewResult,
-    cells: Cells,
     recipe: Recipe,
-    covering: Covering,
-    max_cells: int,
     seed: int,
     n_jobs: int | None,
-) -> Stability:
-    """Cluster perturbed copies of at most `max_cells` cells, and align them with the labels."""
-    rows = sample_by_cluster(result, cells, max_cells, seed)
-    most, alpha, zeta = covering.n_replicates or IN_FULL, covering.alpha, covering.zeta
+    alpha: float = ALPHA,
+    zeta: float = ZETA,
+) -> None:
+    """Cluster perturbed copies of the cells, align them with the labels, and store the result."""
+    cells, rows = result.cells, sample_by_cluster(result, recipe.max_cells, seed)
+    most = recipe.n_replicates or IN_FULL
     check_memory(4.0 * most * len(rows), "The partitions", "Lower `n_replicates`.")
-    ensemble, params, reproduction = plan_reclustering(
-        adata, result, cells, rows, recipe, seed, n_jobs
-    )
+    ensemble, params, reproduction = plan_reclustering(result, rows, recipe, seed, n_jobs)
     codes = cells.codes[rows]
-    if covering.n_replicates is None:
+    if recipe.n_replicates is None:
         shown = np.ones(len(cells.names), bool) if reproduction is None else reproduction.clusters
         coverage, errors = cover_until_readable(codes, ensemble, shown, alpha, zeta, seed, n_jobs)
     else:
         partitions = draw_partitions(ensemble, range(most), seed=seed, n_jobs=n_jobs)
         coverage = cover(codes, partitions, alpha, zeta, n_jobs)
         errors, _ = errors_and_decline(codes, partitions, coverage, alpha)
-    params |= {**asdict(covering), "max_cells": max_cells, "n_sampled": len(rows)}
-    params["n_replicates"] = len(coverage.distances)
+    params |= {"alpha": alpha, "zeta": zeta, "max_cells": recipe.max_cells, "n_sampled": len(rows)}
     places = stand_ins(cells.X, rows, n_jobs, within=cells.codes)
     coverage = replace(
         coverage, frequencies=coverage.frequencies[places], sets=coverage.sets[places]
     )
-    return Stability(coverage, reproduction, params, errors)
+    table = _cluster_table(cells, coverage).assign(tightness_se=errors)
+    _store(result, coverage, table, params, reproduction, seed)
 
 
-def store_cps(result: NewResult, cells: Cells, stability: Stability, seed: int) -> None:
-    """Store as :func:`cps` does."""
-    coverage, reproduction = stability.coverage, stability.reproduction
-    table = _cluster_table(cells, coverage)
-    if stability.tightness_se is not None:
-        table["tightness_se"] = stability.tightness_se
+def _store(
+    result: NewResult,
+    coverage: Coverage,
+    table: pd.DataFrame,
+    params: dict[str, Any],
+    reproduction: Reproduction | None,
+    seed: int,
+) -> None:
+    cells = result.cells
     if cells.X is not None and len(cells.names) > 1:
         table["silhouette"] = cluster_silhouettes(cells.X, cells.codes, stream(seed, "silhouette"))
     if reproduction is not None:
@@ -254,7 +217,7 @@ def store_cps(result: NewResult, cells: Cells, stability: Stability, seed: int) 
     result.add_obsm("_set", coverage.sets)
     result.add_obs("_stability", coverage.frequencies[np.arange(len(cells.codes)), cells.codes])
     result.store(
-        {**stability.params, "random_state": seed},
+        {**params, "n_replicates": len(coverage.distances), "random_state": seed},
         tightness=coverage.tightness.mean(),
         distances=coverage.distances,
         reproduction=None if reproduction is None else reproduction.ari,

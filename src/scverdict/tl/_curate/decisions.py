@@ -12,7 +12,7 @@ from anndata import AnnData
 
 from ..._adata import Labels, read_labels
 from ..._adata.files.sheet import read_sheet
-from ..._adata.files.table.numbers import as_number
+from ..._adata.files.table.columns import as_number
 from ..._adata.labels import as_text
 from ..._adata.results.advice import DROP
 from ..._checks import MAX_ATLAS_CLUSTERS, listing

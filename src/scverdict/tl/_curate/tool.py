@@ -43,7 +43,7 @@ def curate(
     n_jobs: int | None = None,
     key_added: str | None = None,
     copy: bool = False,
-) -> AnnData | None:
+) -> None:
     """Merge, split, drop and name clusters, and keep each decision beside its evidence.
 
     It removes no cell, and leaves `groupby` as it is. The final labels are audited, and explained
@@ -130,7 +130,6 @@ def curate(
         steps=pd.concat([None if earlier is None else earlier["steps"], step]),
     )
     _judge_again(adata, key_added, audited, explained, n_jobs)
-    return adata
 
 
 def _audit_of(adata: AnnData, groupby: str, key: str | None, n_jobs: int | None) -> StoredResult:

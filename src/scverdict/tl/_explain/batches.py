@@ -5,8 +5,13 @@ import pandas as pd
 
 from ..._adata import Cells, Labels, NewResult
 from ..._core.audit.thresholds import Thresholds
-from ..._core.explain.batches import Sources, find_sources, separation_within, shared_batches
-from ..._core.explain.replication import separations_by_sample
+from ..._core.explain.batches import (
+    Sources,
+    find_sources,
+    separation_within,
+    separations_by_sample,
+    shared_batches,
+)
 from ..._core.partition import compact, members
 from ..._core.standardize import unit_scale
 from ..._types import Floats, Ints, Mask
@@ -16,14 +21,10 @@ _LIMITS = Thresholds()
 
 
 def explain_batches(
-    found: Findings,
-    result: NewResult,
-    cells: Cells,
-    pairs: Pairs,
-    batches: dict[str, Labels],
-    seed: int,
+    found: Findings, result: NewResult, pairs: Pairs, batches: dict[str, Labels], seed: int
 ) -> None:
     """Each column is checked by itself. A cluster's row is for the first that flags it, if any."""
+    cells = result.cells
     rows, tables = [], []
     for key, levels in batches.items():
         known = levels.codes >= 0

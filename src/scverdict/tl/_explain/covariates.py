@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ..._adata import Cells, Labels, NewResult
+from ..._adata import Labels, NewResult
 from ..._adata.covariates import Covariate, is_depth
 from ..._checks import listing
 from ..._core.explain.covariates import CovariateContrast, contrast_levels, contrast_numbers
@@ -16,12 +16,12 @@ _COLUMNS = ["cluster", "versus", "covariate", "level", "auc", "value", "value_ve
 def explain_covariates(
     found: Findings,
     result: NewResult,
-    cells: Cells,
     pairs: Pairs,
     covariates: dict[str, Covariate],
     beyond_depth: list[bool],
 ) -> None:
     """Real types differ in size, so depth is no flag for a pair whose genes are `beyond_depth`."""
+    cells = result.cells
     rows_of = members(cells.codes)
     rows, strongest, uncompared = [], [], set()
     for own, other in pairs:

@@ -28,7 +28,6 @@ _TREATMENTS = {
 def explain_genes(
     found: Findings,
     result: NewResult,
-    cells: Cells,
     pairs: Pairs,
     expression: Expression | None,
     kind: Kind | None,
@@ -39,6 +38,7 @@ def explain_genes(
 
     `kind` is None unless the user has said what the values are.
     """
+    cells = result.cells
     if expression is None:
         result.notice(
             "genes are left out, and doublets and states were not checked: there is no `X` or "

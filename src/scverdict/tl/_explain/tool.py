@@ -13,9 +13,9 @@ from ..._adata.results.explanations import FLAGS
 from ..._adata.results.fingerprint import selection_digests
 from ..._adata.results.reasons import flag_reasons
 from ..._checks import MAX_ATLAS_CLUSTERS, check_choice, check_int, check_names
+from ..._core.audit.verdicts import nearest_clusters
 from ..._core.explain.covariates import NEARLY_SEPARATES
 from ..._core.explain.genes import FEW_GENES
-from ..._core.explain.nearest import nearest_clusters
 from ..._core.seeds import resolve_seed
 from ..._types import Columns, Mask, Names, RandomState
 from .._shared.decorator import tool
@@ -48,7 +48,7 @@ def explain(
     n_jobs: int | None = None,
     key_added: str | None = None,
     copy: bool = False,
-) -> AnnData | None:
+) -> None:
     """Say what each cluster is: its markers, how it differs from its nearest, and any artefact.
 
     It flags a cluster whose difference rests on about three genes or fewer (``few_genes``), that
@@ -151,12 +151,12 @@ def explain(
         nearest, separations, are_apart = nearest_clusters(cells.X, cells.codes, n_jobs)
         found.columns |= {"nearest": [cells.names[i] for i in nearest], "separation": separations}
         pairs, kind = list(enumerate(nearest)), None if values == "auto" else values
-        beyond_depth = explain_genes(found, result, cells, pairs, expression, kind, n_genes, seed)
+        beyond_depth = explain_genes(found, result, pairs, expression, kind, n_genes, seed)
         if batches:
-            explain_batches(found, result, cells, pairs, batches, seed)
+            explain_batches(found, result, pairs, batches, seed)
             explain_replication(found, cells, pairs, are_apart, batches)
         if measured:
-            explain_covariates(found, result, cells, pairs, measured, beyond_depth)
+            explain_covariates(found, result, pairs, measured, beyond_depth)
         elif covariates is None:
             result.notice("covariates are left out: `obs` has none of the usual `covariates`")
 
@@ -178,4 +178,3 @@ def explain(
         thresholds={"effective_genes": FEW_GENES, "auc": NEARLY_SEPARATES},
         **tables,
     )
-    return adata

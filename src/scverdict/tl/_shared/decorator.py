@@ -3,18 +3,18 @@
 import inspect
 from collections.abc import Callable
 from functools import wraps
-from typing import Any, TypeVar, cast
+from typing import Any, ParamSpec, cast
 
 from anndata import AnnData
 
 from ..._adata.access import check_adata
 from ..._adata.results.calls import calling, format_call
-from ..._adata.results.writing import copy_of, transaction
+from ..._adata.results.writing import transaction
 from ..._core.threads import count_workers, supervised
 from ..._docs import fill_docs
 from ..._log import each_once
 
-F = TypeVar("F", bound=Callable[..., AnnData | None])
+P = ParamSpec("P")
 
 _SHARED_DOCS = {
     "adata": "The annotated data. It may be a view, backed or lazy.",
@@ -87,8 +87,8 @@ _SHARED_DOCS = {
 }
 
 
-def tool(func: F) -> F:
-    """Make a public tool of `func`, which stores into its `adata` and returns it.
+def tool(func: Callable[P, None]) -> Callable[P, AnnData | None]:
+    """Make a public tool of `func`, which stores into its `adata`.
 
     The wrapper implements ``copy``, undoes everything if `func` fails or is interrupted, and keeps
     libraries to one thread each. In the docstring, a line such as ``{use_rep, n_pcs}`` becomes the
@@ -101,7 +101,9 @@ def tool(func: F) -> F:
         check_adata(adata)
         count_workers(kwargs.get("n_jobs"))
         copy = kwargs.get("copy", False)
-        target = copy_of(adata) if copy else adata
+        target = adata
+        if copy:
+            target = adata.to_memory(copy=True) if adata.isbacked else adata.copy()
         changed = {name: x for name, x in kwargs.items() if not _is_default(signature, name, x)}
         call = format_call(func.__name__, args, changed)
         with transaction(target), supervised(), each_once(), calling(call):
@@ -109,7 +111,8 @@ def tool(func: F) -> F:
         return target if copy else None
 
     wrapper.__doc__ = fill_docs(func.__doc__, _SHARED_DOCS)
-    return cast(F, wrapper)
+    wrapper.__signature__ = signature.replace(return_annotation=AnnData | None)  # type: ignore[attr-defined]
+    return cast(Callable[P, AnnData | None], wrapper)
 
 
 def _is_default(signature: inspect.Signature, name: str, value: object) -> bool:

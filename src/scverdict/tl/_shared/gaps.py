@@ -1,7 +1,6 @@
 """Looking for a gap within each cluster, for :func:`split_test` and the audit."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -10,22 +9,13 @@ from ..._adata import Cells
 from ..._core.modes.unimodal import LEAST_NULL_DRAWS, MEDIAN_FACTOR, MIN_CELLS, GapTest, gap_test
 from ..._core.replicates import run_replicates
 from ..._core.significance import adjust, draws_needed
-from ..._types import Floats, Ints, Mask
+from ..._types import AnyArray, Floats, Mask
 from .subjects import Subject, sample_subjects
 
 MAX_CELLS, ALPHA = 1_000, 0.05
 """The defaults of :func:`split_test`, which the audit uses."""
 _AUDITS_SEED = 0
 """Like the verdicts, the audit's test does not follow the user's seed."""
-
-
-@dataclass(frozen=True)
-class HiddenGroups:
-    """(K,): whether each cluster hides two, its adjusted p-value, and the cells split off."""
-
-    hides_two: Mask
-    p_adj: Floats
-    n_split_off: Ints
 
 
 def find_gaps(
@@ -55,8 +45,8 @@ def _test_one(
     return gap_test(X, n_draws, seed)
 
 
-def find_hidden_groups(cells: Cells, n_jobs: int | None) -> HiddenGroups:
-    """What :func:`split_test` finds at its defaults."""
+def find_hidden_groups(cells: Cells, n_jobs: int | None) -> dict[str, AnyArray]:
+    """What :func:`split_test` finds at its defaults, as columns of the audit's table."""
     subjects = sample_subjects(
         cells, None, min_cells=MIN_CELLS, max_cells=MAX_CELLS, seed=_AUDITS_SEED
     )
@@ -67,7 +57,7 @@ def find_hidden_groups(cells: Cells, n_jobs: int | None) -> HiddenGroups:
     n_split_off = np.zeros(len(subjects), dtype=int)
     for i in np.flatnonzero(hides_two).tolist():
         n_split_off[i] = split_off(cells, subjects[i], tests[i]).sum()
-    return HiddenGroups(hides_two, p_adj, n_split_off)
+    return {"hides_two": hides_two, "p_hides_two": p_adj, "n_split_off": n_split_off}
 
 
 def have_gaps(cells: Cells, groups: Sequence[Sequence[int]], n_jobs: int | None) -> list[bool]:

@@ -4,8 +4,7 @@ import numpy as np
 
 from ..._adata import Cells, NewResult
 from ..._checks import listing
-from ..._core.modes.borders import divide_one_cloud, follow_the_neighbors
-from ..._core.modes.shape import departure_from_gaussian
+from ..._core.modes.misfit import departure_from_gaussian, divide_one_cloud, follow_the_neighbors
 from ..._core.modes.unimodal import LEAST_NULL_DRAWS, MIN_CELLS, gap_test
 from ..._core.partition import canonical, stratified_subsample, subsample, without_copies
 from ..._core.seeds import stream
@@ -19,9 +18,8 @@ _STANDARD_ERRORS = 2.5
 """By which a correlation must differ from zero to be mentioned."""
 
 
-def warn_of_gaussian_null(
-    result: NewResult, cells: Cells, subjects: list[Subject], n_jobs: int | None
-) -> None:
+def warn_of_gaussian_null(result: NewResult, subjects: list[Subject], n_jobs: int | None) -> None:
+    cells = result.cells
     tests_a_part = len(subjects[0].rows) < len(cells.codes)
     if tests_a_part and _were_cut_from_these_coordinates(cells, n_jobs):
         result.warn(
@@ -41,13 +39,11 @@ def warn_of_gaussian_null(
         )
 
 
-def warn_of_correlation(
-    result: NewResult, cells: Cells, subjects: list[Subject], n_axes: int
-) -> None:
+def warn_of_correlation(result: NewResult, subjects: list[Subject], n_axes: int) -> None:
     """For a null whose leading `n_axes` columns are independent."""
     strongest = 0.0
     for rows in (subject.sampled for subject in subjects if subject.sampled is not None):
-        Z = z_scores(centred(cells.X[rows])[:, :n_axes])
+        Z = z_scores(centred(result.cells.X[rows])[:, :n_axes])
         correlation = np.abs(np.triu(Z.T @ Z, 1)).max() / len(rows)
         if correlation > _STANDARD_ERRORS / np.sqrt(len(rows)):
             strongest = max(strongest, correlation)

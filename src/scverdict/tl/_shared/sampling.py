@@ -1,7 +1,6 @@
 """Working on a subsample of the cells, and saying so."""
 
 import numpy as np
-from anndata import AnnData
 
 from ..._adata import Cells, NewResult, read_labels
 from ..._checks import check_int
@@ -21,32 +20,26 @@ def fewest_to_sample(cells: Cells) -> int:
     return max(_FEWEST_SAMPLED, 2 * len(cells.names))
 
 
-def sample_by_cluster(result: NewResult, cells: Cells, max_cells: int, seed: int) -> Ints:
+def sample_by_cluster(result: NewResult, max_cells: int, seed: int) -> Ints:
     """The rows to work on, keeping rare clusters."""
-    check_int("max_cells", max_cells, fewest_to_sample(cells))
-    rows = stratified_subsample(cells.codes, max_cells, stream(seed, "subsample"))
-    return _announce(result, cells, rows, "so as to keep rare clusters")
+    check_int("max_cells", max_cells, fewest_to_sample(result.cells))
+    rows = stratified_subsample(result.cells.codes, max_cells, stream(seed, "subsample"))
+    return _announce(result, rows, "so as to keep rare clusters")
 
 
 def sample_unlabelled(
-    adata: AnnData,
-    result: NewResult,
-    cells: Cells,
-    max_cells: int,
-    keep_rare: str | None,
-    seed: int,
-    *,
-    k_max: int,
+    result: NewResult, max_cells: int, keep_rare: str | None, seed: int, *, k_max: int
 ) -> Ints:
     """The rows to work on, for a tool that will cut them into up to `k_max` clusters.
 
     They are uniform, unless `keep_rare` names a column whose rare clusters they keep.
     """
+    cells = result.cells
     check_int("max_cells", max_cells, max(_FEWEST_SAMPLED, k_max + 2))
     if keep_rare is None:
         rows, how = subsample(len(cells.codes), max_cells, stream(seed, "subsample")), "at random"
     else:
-        strata = compact(read_labels(adata, keep_rare).codes[cells.mask])
+        strata = compact(read_labels(result.adata, keep_rare).codes[cells.mask])
         check_int("max_cells", max_cells, min(2 * (strata.max() + 1), len(strata)))
         rows = stratified_subsample(strata, max_cells, stream(seed, "subsample"))
         how = f"so as to keep the rare clusters of {keep_rare!r}"
@@ -56,14 +49,12 @@ def sample_unlabelled(
             f"Too few cells: {n_different} different ones cannot be scored in up to {k_max} "
             f"clusters, which takes {k_max + 2}. Lower the greatest k."
         )
-    return _announce(result, cells, rows, how)
+    return _announce(result, rows, how)
 
 
-def _announce(result: NewResult, cells: Cells, rows: Ints, how: str) -> Ints:
-    if len(rows) < len(cells.codes):
-        result.notice(
-            f"working on {len(rows):,} of {len(cells.codes):,} cells (`max_cells`), sampled {how}"
-        )
+def _announce(result: NewResult, rows: Ints, how: str) -> Ints:
+    if len(rows) < (n_cells := len(result.cells.codes)):
+        result.notice(f"working on {len(rows):,} of {n_cells:,} cells (`max_cells`), sampled {how}")
     return rows
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..._adata import Cells, NewResult
 from ..._adata.labels import find_clusters
-from ..._adata.results.merged_names import merged_name
+from ..._adata.results.merges import merged_name
 from ..._checks import check_int, listing
 from ..._core.partition import canonical, members, subsample, without_copies
 from ..._core.seeds import draw_seed, stream
@@ -27,17 +27,13 @@ class Subject:
 
 
 def choose_subjects(
-    result: NewResult,
-    cells: Cells,
-    groups: Sequence[str] | None,
-    *,
-    min_cells: int,
-    max_cells: int,
-    seed: int,
+    result: NewResult, groups: Sequence[str] | None, *, min_cells: int, max_cells: int, seed: int
 ) -> list[Subject]:
     """:func:`sample_subjects`, saying which are sampled and which left out."""
     check_int("max_cells", max_cells, min_cells)
-    subjects = sample_subjects(cells, groups, min_cells=min_cells, max_cells=max_cells, seed=seed)
+    subjects = sample_subjects(
+        result.cells, groups, min_cells=min_cells, max_cells=max_cells, seed=seed
+    )
     skipped = [subject.name for subject in subjects if subject.sampled is None]
     if len(skipped) == len(subjects):
         raise ValueError(f"Too few cells: the test needs {min_cells} different ones in a cluster.")
@@ -46,7 +42,7 @@ def choose_subjects(
             f"not tested (NaN), with under {min_cells} different cells: {listing(skipped)}"
         )
     if any(len(subject.rows) > max_cells for subject in subjects):
-        where = " of each cluster that has more" if cells.groupby else ""
+        where = " of each cluster that has more" if result.cells.groupby else ""
         result.notice(f"testing {max_cells:,} random cells{where} (`max_cells`)")
     return subjects
 
@@ -88,9 +84,10 @@ def of_single_test(table: pd.DataFrame, *columns: str) -> dict[str, Any]:
 
 
 def add_parts(
-    result: NewResult, suffix: str, cells: Cells, subjects: list[Subject], parts: dict[int, Codes]
+    result: NewResult, suffix: str, subjects: list[Subject], parts: dict[int, Codes]
 ) -> None:
     """Store the labels with some subjects divided, as scanpy names subclusters: "B,0", "B,1"."""
+    cells = result.cells
     codes, names = cells.codes.copy(), list(cells.names) if cells.groupby else ["0"]
     for i, labels in parts.items():
         codes[subjects[i].rows] = len(names) + labels

@@ -1,23 +1,79 @@
 """The sweep's own clusterings: Leiden at each resolution, on all the cells or on a sample."""
 
 from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from anndata import AnnData
 
 from ..._adata import Cells, Labels, NewResult
+from ..._adata.access import in_memory
 from ..._adata.origin import GraphRecord, read_edges
 from ..._checks import MAX_CLUSTERS, check_int
-from ..._core.clusterers.graph import Graph
 from ..._core.clusterers.leiden import Leiden
+from ..._core.clusterers.on_graph import Graph
 from ..._core.neighbors import commonest
 from ..._core.partition import by_size
 from ..._core.progress import progress
 from ..._core.seeds import stream
 from ..._core.sketch import sketch
-from ..._types import Codes, Ints
-from .._shared.like_graph import obstacle_to_rebuilding, with_neighbors_of
-from .scanpy_graph import ITERATIONS, ScanpyGraph
+from ..._core.threads import Lock
+from ..._types import Codes, Ints, Mask
+from .._cps.replay import obstacle_to_rebuilding, with_neighbors_of
+
+ITERATIONS = 2
+_SEEDS = 2**32
+"""Scanpy takes only seeds below this."""
+
+
+_igraph_lock = Lock()
+"""igraph has one random generator for the whole process."""
 
 _MOST_UNSAMPLED, _SAMPLED = 200_000, 50_000
 """Without `max_cells`: the most cells that are clustered whole, and the sample of any more."""
+
+
+@dataclass(frozen=True)
+class ScanpyGraph:
+    """A stored graph's `edges` as they are, and the arguments that `select` it for scanpy.
+
+    Scanpy's Leiden takes three times as long as ours, but the user can repeat it.
+    """
+
+    edges: Any
+    select: dict[str, str]
+
+    @classmethod
+    def of(cls, record: GraphRecord, mask: Mask) -> "ScanpyGraph | None":
+        """For the cells in `mask`; None if no argument of scanpy's names the graph."""
+        if not (record.is_scanpys_default or record.obsp):
+            return None
+        edges = in_memory(record.edges)
+        edges = edges if mask.all() else edges[mask][:, mask]
+        return cls(edges, {} if record.is_scanpys_default else {"obsp": str(record.obsp)})
+
+    def cluster(self, resolution: float, seed: int) -> Codes:
+        import scanpy as sc
+
+        cells = AnnData(shape=(self.edges.shape[0], 0))
+        with _igraph_lock.current:
+            sc.tl.leiden(cells, adjacency=self.edges, **_arguments(resolution, seed))
+        return cells.obs["leiden"].cat.codes.to_numpy(np.intp)
+
+    def call(self, resolution: float, seed: int) -> str:
+        """The code that gives the labels of :meth:`cluster` back."""
+        arguments = _arguments(resolution, seed) | self.select
+        listed = ", ".join(f"{name}={value!r}" for name, value in arguments.items())
+        return f"sc.tl.leiden(adata, {listed})"
+
+
+def _arguments(resolution: float, seed: int) -> dict[str, Any]:
+    return {
+        "resolution": resolution,
+        "flavor": "igraph",
+        "n_iterations": ITERATIONS,
+        "random_state": seed % _SEEDS,
+    }
 
 
 @dataclass(frozen=True)
@@ -57,14 +113,10 @@ class SweptGraph:
 
 
 def choose_graph(
-    result: NewResult,
-    cells: Cells,
-    n_neighbors: int | None,
-    max_cells: int | None,
-    seed: int,
-    n_jobs: int | None,
+    result: NewResult, n_neighbors: int | None, max_cells: int | None, seed: int, n_jobs: int | None
 ) -> SweptGraph:
     """The stored graph of the embedding that is judged; else a new one, of a sample if need be."""
+    cells = result.cells
     origin, n_cells = cells.origin, len(cells.codes)
     assert origin is not None
     if max_cells is None:

@@ -24,8 +24,7 @@ from ..._core.seeds import resolve_seed, stream
 from ..._core.standardize import unit_scale
 from ..._types import Columns, Floats, Mask, Names, RandomState
 from .._shared.decorator import tool
-from .._shared.merge_doubts import find_doubts
-from .._shared.merged_labels import add_merged_labels
+from .._shared.merges import add_merged_labels, find_doubts
 from . import rule
 from .audits import Audited, audit_clustering
 from .leiden import choose_graph, run_leiden
@@ -56,7 +55,7 @@ def sweep(
     n_jobs: int | None = None,
     key_added: str | None = None,
     copy: bool = False,
-) -> AnnData | None:
+) -> None:
     """Audit several clusterings, and recommend one with its merges, or none.
 
     Each clustering is merged as :func:`audit` would merge it. Of those whose merged labels agree
@@ -138,7 +137,7 @@ def sweep(
     clusterings, tried, n_sampled = cells.labelings, [], len(cells.codes)
     if groupby is None:
         tried = _check_resolutions(resolutions)
-        graph = choose_graph(result, cells, n_neighbors, max_cells, seed, n_jobs)
+        graph = choose_graph(result, n_neighbors, max_cells, seed, n_jobs)
         clusterings, n_sampled = run_leiden(result, graph, tried, seed), graph.n_clustered
     audited: dict[str, Audited] = {}
     coordinates = Coordinates.of(cells.X)
@@ -194,7 +193,6 @@ def sweep(
         flows=_flows(clusterings),
     )
     _log.info(advice)
-    return adata
 
 
 def _add_merged(

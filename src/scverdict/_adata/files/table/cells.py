@@ -15,9 +15,8 @@ from anndata import AnnData
 from .... import _log
 from ...._checks import listing
 from ..cell_names import ROW_NAMES, named_by_cell
-from .columns import typed
+from .columns import MISSING, as_number, decimal_mark, to_numbers, typed
 from .coordinates import find_embeddings
-from .numbers import MISSING, as_number, decimal_mark, to_numbers
 from .rows import Layout, open_rows
 
 _ROWS_TO_INSPECT, _ROWS_AT_A_TIME = 500, 10_000
