@@ -101,7 +101,7 @@ def main(
     sections: Mapping[str, Callable[[argparse.Namespace], Rows]],
     parser: argparse.ArgumentParser,
 ) -> None:
-    """Print each chosen section's table, and on request put it into its place in the docs."""
+    """Print each chosen section's table, and on request put it into the docs, if they show it."""
     parser.add_argument("--only", nargs="+", choices=list(sections), default=list(sections))
     parser.add_argument("--data", type=Path, help="a folder of data files")
     parser.add_argument("--update", action="store_true", help=f"rewrite the tables in docs/{page}")
@@ -111,8 +111,8 @@ def main(
         rows = [] if name == "machine" else list(sections[name](arguments))
         text = machine() if name == "machine" else markdown(rows) if rows else None
         print(f"\n## {name}\n\n{text or 'Skipped: it needs --data.'}", flush=True)
-        if arguments.update and text:
-            before, rest = (DOCS / page).read_text(encoding="utf-8").split(f"<!-- {name} -->")
+        before, has_table, rest = (DOCS / page).read_text("utf-8").partition(f"<!-- {name} -->")
+        if arguments.update and text and has_table:
             after = rest.split("<!-- end -->", 1)[1]
             new = f"{before}<!-- {name} -->\n\n{text}\n\n<!-- end -->{after}"
             (DOCS / page).write_text(new, encoding="utf-8")

@@ -2,12 +2,15 @@
 
 import inspect
 import sys
+from functools import cache
 from importlib.metadata import version
 
 import numpy as np
+from anndata import AnnData
+from scipy import sparse
 
 import scverdict as vd
-from helpers import OWN_DATA, blobs, make_adata
+from helpers import OWN_DATA, blobs, make_adata, neighbors, run_leiden
 
 BY_LABEL = {"groupby": "label"}
 OPTIONS = {
@@ -45,7 +48,7 @@ def takes(argument):
 
 
 WITH_COORDINATES = takes("n_pcs")
-WITH_LABELS = [tool for tool in TOOLS if tool not in ("mfmp", "elbowsig", "select_k")]
+WITH_LABELS = [tool for tool in TOOLS if {"groupby", "key", "partitions"} & set(OPTIONS[tool])]
 
 
 def clean(names=NAMES):
@@ -53,6 +56,23 @@ def clean(names=NAMES):
     X, labels = blobs((40, 30, 20), dims=4, gap=5)
     other = np.where(np.arange(90) % 7 == 0, 0, labels)
     return make_adata(np.round(X * 100), names[labels], rough=labels // 2, other=other)
+
+
+@cache
+def _clustered():
+    X, types = blobs((50, 40, 30, 25), dims=4, gap=6)
+    counts = np.random.default_rng(0).poisson(1 + 4 * (np.arange(60) % 4 == types[:, None]))
+    adata = make_adata(np.round(X * 100), rough=types // 2)
+    adata = AnnData(sparse.csr_matrix(counts, dtype=np.float32), adata.obs, obsm=dict(adata.obsm))
+    run_leiden(neighbors(adata, n_neighbors=10), 0.3, key_added="label")
+    adata.obs["other"] = np.where(np.arange(len(X)) % 7 == 0, 0, types)
+    adata.obs["label"] = adata.obs["label"].cat.rename_categories([*ODD_NAMES, "removed"])
+    return adata[adata.obs["label"] != "removed"][-90:].copy()
+
+
+def clustered():
+    """90 cells with genes and a graph, clustered by scanpy, renamed and sliced."""
+    return _clustered().copy()
 
 
 def run(tool, adata, **options):
@@ -75,8 +95,8 @@ def plots_of(tool):
 
 def with_every_result():
     """One object with every tool's result, odd names and a few cells without a label."""
-    adata = clean(ODD_NAMES)
-    adata.obs.loc[["c0", "c50"], "label"] = None
+    adata = clustered()
+    adata.obs.loc[adata.obs_names[[0, 50]], "label"] = None
     for tool in TOOLS:
         run(tool, adata)
     return adata

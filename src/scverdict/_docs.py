@@ -22,7 +22,7 @@ REFERENCES = {
     "EXPLAIN": "The method is this package's own: see :doc:`/methods/explain`.",
     "SWEEP": "The method is this package's own: see :doc:`/methods/sweep`.",
     "CURATE": "The steps are in :doc:`/curate`.",
-    "STORED": "Every tool's fields are listed in :doc:`/stored`.",
+    "STORED": "See :doc:`/stored`, and each tool's own page for its fields.",
 }
 _PASSAGES = {
     "PBMC": ">>> import scanpy as sc, scverdict as vd\n>>> adata = sc.datasets.pbmc68k_reduced()",

@@ -4,7 +4,7 @@ from functools import cache
 import pytest
 
 import scverdict as vd
-from every_tool import clean, run
+from every_tool import clustered, run
 from snapshots import snapshot
 
 
@@ -17,5 +17,5 @@ def _quick_options_give_doubtful_results():
 
 @pytest.fixture(scope="session")
 def expected():
-    """Each tool's result on the clean input."""
-    return cache(lambda tool: snapshot(run(tool, clean())))
+    """Each tool's result on the shared object."""
+    return cache(lambda tool: snapshot(run(tool, clustered())))

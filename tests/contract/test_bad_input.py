@@ -3,11 +3,10 @@
 import anndata as ad
 import numpy as np
 import pytest
-from anndata import AnnData
 from scipy import sparse
 
 import scverdict as vd
-from every_tool import OPTIONS, TOOLS, WITH_COORDINATES, WITH_LABELS, clean, key_of, run, takes
+from every_tool import OPTIONS, TOOLS, WITH_COORDINATES, WITH_LABELS, clustered, key_of, run, takes
 from helpers import import_mudata, make_adata
 from scverdict._adata.results import writing
 from snapshots import assert_same, state
@@ -22,58 +21,17 @@ def refused(tool, adata, message, error=ValueError, **options):
     assert_same(state(adata), before)
 
 
-@pytest.mark.parametrize("tool", WITH_COORDINATES)
-def test_coordinates_that_are_not_finite(tool):
-    adata = clean()
-    adata.obsm["X_pca"][[3, 3, 8], [0, 1, 2]] = np.nan, np.nan, np.inf
-    refused(tool, adata, "in 2 cells.*mask_obs")
-    adata.obsm["X_pca"] = sparse.csr_matrix(adata.obsm["X_pca"])
-    with pytest.raises(ValueError, match="in 2 cells"):
-        run(tool, adata)
-
-
-@pytest.mark.parametrize("tool", WITH_COORDINATES)
-def test_coordinates_that_say_nothing(tool):
-    adata = clean()
-    adata.obsm["X_pca"] = np.ones((90, 4))
-    refused(tool, adata, "same coordinates")
-    adata.obsm["X_pca"] = np.full((90, 4), "text", dtype=object)
-    refused(tool, adata, "not real numbers")
-
-
-@pytest.mark.parametrize("tool", takes("use_rep"))
-def test_a_missing_embedding(tool):
-    adata = clean()
-    refused(tool, adata, "Did you mean 'X_pca'", KeyError, use_rep="X_pcs")
-    refused(tool, adata, "no expression matrix", use_rep="X")
-    refused(tool, adata, "only 4 columns", n_pcs=5)
-    adata.obsm["X_umap"] = adata.obsm.pop("X_pca")
-    refused(tool, adata, "X_umap.*Add the coordinates", KeyError)
-    with_expression = AnnData(adata.obsm["X_umap"] ** 2, adata.obs, obsm=dict(adata.obsm))
-    refused(tool, with_expression, r"sc\.pp\.pca.*X_umap", KeyError)
-
-
-@pytest.mark.parametrize(
-    ("values", "message"),
-    [
-        (np.random.default_rng(0).random(90), "continuous"),
-        (np.random.default_rng(0).integers(200, 2000, 90), "continuous"),
-        ([f"AAAC-{i}" for i in range(90)], "barcodes"),
-        ([None] * 90, "every value is missing"),
-    ],
-)
-@pytest.mark.parametrize("tool", LABELLED)
-def test_columns_that_are_not_labels(tool, values, message):
-    adata = clean()
-    adata.obs["label"] = values
-    refused(tool, adata, message)
-
-
-@pytest.mark.parametrize("tool", LABELLED)
-def test_a_missing_column(tool):
-    adata = clean()
-    adata.obs = adata.obs.rename(columns={"label": "Labels"})
-    refused(tool, adata, "Did you mean 'Labels'", KeyError)
+@pytest.mark.parametrize("tool", takes("mask_obs"))
+def test_bad_cells_are_refused(tool):
+    """One mistake of each kind. All of them are in the tests of `select_cells`."""
+    adata = clustered()
+    refused(tool, adata, "Too few cells", mask_obs=np.arange(90) < 2)
+    if tool in WITH_COORDINATES:
+        adata.obsm["X_pca"][[3, 8], 0] = np.nan
+        refused(tool, adata, "in 2 cells.*mask_obs")
+    if tool in LABELLED:
+        adata.obs["label"] = np.random.default_rng(0).random(90)
+        refused(tool, adata, "continuous")
 
 
 @pytest.mark.parametrize("tool", LABELLED)
@@ -81,14 +39,6 @@ def test_thousands_of_clusters(tool):
     codes = np.arange(18_000) // 3
     limit = "limit of 5,000" if tool in ("audit", "explain") else "limit of 500"
     refused(tool, make_adata(codes[:, None], codes, rough=0, other=0), limit)
-
-
-@pytest.mark.parametrize("tool", takes("mask_obs"))
-def test_bad_masks_and_too_few_cells(tool):
-    refused(tool, clean(), "Too few cells", mask_obs=np.arange(90) < 2)
-    refused(tool, clean(), "True or False", mask_obs=np.arange(90))
-    refused(tool, clean(), "5 values for 90", mask_obs=np.ones(5, dtype=bool))
-    refused(tool, clean(), "differs from", mask_obs=(clean().obs["rough"] > 0)[::-1])
 
 
 OUT_OF_RANGE = {
@@ -107,12 +57,12 @@ OUT_OF_RANGE = {
 @pytest.mark.parametrize("name", OUT_OF_RANGE)
 def test_arguments_out_of_range(name):
     for tool in set(takes(name)) - {"cut"}:
-        refused(tool, clean(), f"`{name}`", **{name: OUT_OF_RANGE[name]})
+        refused(tool, clustered(), f"`{name}`", **{name: OUT_OF_RANGE[name]})
 
 
 @pytest.mark.parametrize("tool", sorted(set(TOOLS) - {"cut"}))
 def test_the_users_own_fields_are_not_overwritten(tool):
-    adata = clean()
+    adata = clustered()
     adata.uns["mine"] = {"params": 1}
     refused(tool, adata, "would be lost", key_added="mine")
     refused(tool, adata, "would overwrite", key_added="other")
@@ -123,12 +73,12 @@ def test_objects_that_are_not_anndata(tool):
     with pytest.raises(TypeError, match="Expected an AnnData"):
         getattr(vd.tl, tool)(np.ones((9, 2)), **OPTIONS[tool])
     with pytest.raises(TypeError, match=r"mdata\['rna'\]"):
-        run(tool, import_mudata().MuData({"rna": clean()}))
+        run(tool, import_mudata().MuData({"rna": clustered()}))
 
 
 @pytest.mark.parametrize("tool", TOOLS)
 def test_an_interruption_while_storing_undoes_everything(tool, monkeypatch):
-    adata = run(tool, clean())
+    adata = run(tool, clustered())
     adata.obs["last"] = 1
     update = writing._update
 

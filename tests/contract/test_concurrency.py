@@ -14,19 +14,19 @@ import pytest
 from threadpoolctl import threadpool_info
 
 import scverdict as vd
-from every_tool import TOOLS, clean, run
+from every_tool import TOOLS, clustered, run
 from helpers import blobs, make_adata
 from scverdict._core.bayes import estimator
 from scverdict._core.replicates import run_replicates
 from snapshots import assert_same, snapshot, state
 
-WITH_REPLICATES = ["cps", "elbowsig", "select_k", "split_test", "mfmp", "bayes_test"]
+WITH_REPLICATES = ["cps", "elbowsig", "select_k", "split_test", "mfmp", "bayes_test", "audit"]
 pytestmark = pytest.mark.usefixtures("every_core")
 
 
-def compute(tool):
+def compute(tool, **options):
     estimator._nulls.clear()
-    return snapshot(run(tool, clean()))
+    return snapshot(run(tool, clustered(), **options))
 
 
 def test_calls_from_threads(expected):
@@ -71,7 +71,7 @@ def test_a_users_clusterer_runs_on_the_calling_thread(tool, options):
         threads.add(threading.get_ident())
         return np.argsort(np.argsort(X[:, 0])) * k // len(X)
 
-    run(tool, clean(), clusterer=slices, n_jobs=3, **options)
+    run(tool, clustered(), clusterer=slices, n_jobs=3, **options)
     assert threads == {threading.get_ident()}
 
 
@@ -87,7 +87,9 @@ def test_a_users_clusterer_never_runs_twice_at_once():
 
     with ThreadPoolExecutor(3) as pool:
         list(
-            pool.map(lambda _: run("cps", clean(), clusterer=clusterer, resolution=None), range(6))
+            pool.map(
+                lambda _: run("cps", clustered(), clusterer=clusterer, resolution=None), range(6)
+            )
         )
     assert max(most) == 1
 
@@ -111,7 +113,7 @@ ENDLESS = {
 @pytest.mark.parametrize("tool", ENDLESS)
 def test_ctrl_c_stops_the_tool_and_its_workers(tool, expected):
     expected(tool)
-    adata = clean()
+    adata = clustered()
     before, handler = state(adata), signal.signal(signal.SIGALRM, signal.default_int_handler)
     try:
         signal.setitimer(signal.ITIMER_REAL, 0.25)
@@ -155,6 +157,14 @@ def test_a_dask_cluster_gives_the_same_results(tool, client, expected):
     with joblib.parallel_config(backend="dask", client=client):
         assert_same(compute(tool), wanted, 0)
     assert tasks_run(client) >= before + 2
+
+
+def test_a_dask_cluster_stops_the_audit_where_a_local_run_does(client):
+    options = {"n_replicates": None, "clusterer": "leiden"}
+    local, before = compute("audit", **options), tasks_run(client)
+    with joblib.parallel_config(backend="dask", client=client):
+        assert_same(compute("audit", **options), local, 0)
+    assert tasks_run(client) >= before + 20
 
 
 def test_the_data_is_sent_once(client, tmp_path):

@@ -12,7 +12,7 @@ from every_tool import (
     ODD_NAMES,
     TOOLS,
     WITH_LABELS,
-    clean,
+    clustered,
     key_of,
     plots_of,
     run,
@@ -145,9 +145,9 @@ def test_harmless_changes_leave_results_fresh(everything):
 
 @pytest.mark.parametrize("tool", TOOLS)
 def test_running_again_replaces_all_fields(tool):
-    adata = clean()
+    adata = clustered()
     vd.tl.cps(adata, "label", clusterer="knn", n_replicates=2, key_added="key")
-    again, fresh = (run(tool, each, key_added="key") for each in (adata, clean()))
+    again, fresh = (run(tool, each, key_added="key") for each in (adata, clustered()))
     assert (set(again.obs), set(again.obsm), set(again.uns)) == (
         set(fresh.obs),
         set(fresh.obsm),
@@ -162,7 +162,7 @@ def test_running_again_replaces_all_fields(tool):
 def test_plots_name_the_missing_call_and_draw_into_given_axes(tool, everything):
     for plot in plots_of(tool):
         with pytest.raises(KeyError, match=r"Run `vd\.tl\.\w+\(adata"):
-            plot(clean(), "label")
+            plot(clustered(), "label")
         _, ax = plt.subplots()
         assert ax in np.ravel(plot(everything, key=key_of(tool), ax=ax))
 
@@ -175,15 +175,15 @@ def test_a_newer_format_asks_for_an_upgrade(everything):
 
 
 def test_a_slash_in_the_column_name_stays_out_of_the_key():
-    adata = clean()
+    adata = clustered()
     adata.obs["type/subtype"] = adata.obs.pop("label")
     vd.tl.hplus(adata, "type/subtype")
-    assert list(adata.uns) == ["hplus_type_subtype"]
+    assert vd.get.results(adata).index.tolist() == ["hplus_type_subtype"]
     assert len(vd.pl.hplus(adata, "type/subtype", show=False)) == 2
 
 
 def test_renaming_the_labels_that_a_tool_made_and_describes():
-    adata = clean()
+    adata = clustered()
     vd.tl.phm(adata, max_components=3)
     vd.tl.sweep(adata, resolutions=[0.5], n_neighbors=10)
     adata.obs["phm"] = "annotated"  # The tree does not describe its merged labels.

@@ -116,14 +116,19 @@ class Expression:
                 yield self._block(cells.start + kept, genes, self._read(cells, genes, kept))
 
     def read_cells(self, mask: Mask, genes: Ints | None = None) -> Any:
-        """The values of a few cells as CSR, in these rising `genes` or in all."""
+        """The values of a few cells as float32 CSR, in these rising `genes` or in all."""
         parts = []
         for block in self.blocks(mask):
             values, first, end = block.values, block.genes.start, block.genes.stop
             if genes is not None:
                 values = values[:, genes[(first <= genes) & (genes < end)] - first]
-            parts.append(sparse.csr_array(values))
-        return (sparse.hstack if self.by_genes else sparse.vstack)(parts, format="csr")
+            parts.append(sparse.csr_array(values, dtype=np.float32))
+        return self.joined(parts)
+
+    def joined(self, parts: list[Any]) -> Any:
+        """One CSR array, from one for some cells of each block."""
+        stack = sparse.hstack if self.by_genes else sparse.vstack
+        return sparse.csr_array(stack(parts, format="csr"))
 
     def slices(self) -> list[tuple[slice, slice]]:
         """The cells and the genes of each block."""

@@ -48,7 +48,8 @@ def _groupings(adata: AnnData, X: Floats) -> Iterator[AnyArray]:
     Among very many cells, only columns are tried whose levels come in runs, as after concatenating.
     """
     step, few = 1 + len(X) // _SAMPLED_CELLS, X[:, -_COLUMNS_FOR_RUNS:].astype(np.float64)
-    ends = (abs(few.cumsum(axis=0)) < _NEARLY_ZERO * few[::step].std(axis=0)).all(axis=1)
+    with np.errstate(invalid="ignore"):  # Cells that are left out may be infinite.
+        ends = (abs(few.cumsum(axis=0)) < _NEARLY_ZERO * few[::step].std(axis=0)).all(axis=1)
     yield ends.cumsum() - ends
     for column in adata.obs.columns[~adata.obs.columns.duplicated(keep=False)]:
         if isinstance(column, str) and adata.obs[column].dtype.kind != "f":

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ..._types import Codes, Floats, Ints
 from ..partition import members
@@ -32,11 +31,13 @@ class _Profiles:
     seen: Floats
 
     @classmethod
-    def of(cls, counts: Any, codes: Codes) -> "_Profiles":
-        sizes = np.bincount(codes)
-        average = sparse.csr_array((1 / sizes[codes], (codes, np.arange(len(codes)))))
-        means, squares, seen = ((average @ x).toarray() for x in (counts, counts**2, counts > 0))
-        return cls(means, (squares - means**2) / np.maximum(sizes - 1, 1)[:, None], seen)
+    def of(cls, counts: Any, clusters: list[Ints]) -> "_Profiles":
+        means, noise, seen = np.empty((3, len(clusters), counts.shape[1]))
+        for i, rows in enumerate(clusters):
+            own = counts[rows].astype(np.float64)
+            means[i], seen[i] = own.mean(axis=0), (own > 0).mean(axis=0)
+            noise[i] = ((own**2).mean(axis=0) - means[i] ** 2) / max(len(rows) - 1, 1)
+        return cls(means, noise, seen)
 
     def frequencies(self, clusters: Any) -> Floats:
         means = self.means[clusters]
@@ -58,7 +59,8 @@ def find_parents(counts: Any, codes: Codes, sizes: Ints) -> Ints:
     `counts` (m, G) is CSR, for a sample with these `codes` of clusters that have these `sizes`.
     Doublets are fewer than the cells of either parent.
     """
-    profiles, rows = _Profiles.of(counts, codes), members(codes)
+    rows = members(codes)
+    profiles = _Profiles.of(counts, rows)
     products = profiles.products(slice(None))[0]
     parents = np.full((len(sizes), 2), -1)
     for cluster in np.flatnonzero(sizes >= _FEWEST_CELLS).tolist():

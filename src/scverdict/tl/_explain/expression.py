@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from ..._adata import Cells, NewResult
 from ..._adata.expression import Block, Expression
@@ -27,16 +29,19 @@ class Reading:
         Whether the values are whole counts, and not merely treated like them.
     totals
         For every cell of the object, its total if the rows of the matrix may not show that; else 0.
+    sample
+        If they are treated like counts, the values of the sampled cells as CSR; else None.
     """
 
     moments: GeneMoments
     kind: Kind
     are_counts: bool
     totals: Floats
+    sample: Any
 
 
 def read_moments(
-    result: NewResult, expression: Expression, cells: Cells, stated: Kind | None
+    result: NewResult, expression: Expression, cells: Cells, sampled: Mask, stated: Kind | None
 ) -> Reading:
     """The genes' moments by cluster, and the kind of values: as `stated`, or else as found.
 
@@ -49,7 +54,7 @@ def read_moments(
     check_memory(n_bytes, what, "Use fewer clusters, or subset the genes.")
     seen, summer = SeenValues(), None
     while summer is None:
-        seen, summer = _sum_one_kind(expression, cells, stated, seen)
+        seen, summer = _sum_one_kind(expression, cells, sampled, stated, seen)
     _mention_missing(result, expression, summer.n_missing, len(cells.codes))
     if summer.totals_column is not None:
         result.notice(
@@ -63,11 +68,12 @@ def read_moments(
             "Pass log-normalised values as `layer`, or an object with all genes."
         )
     are_counts = summer.kind == "counts" and seen.whole_numbers
-    return Reading(summer.sums.moments(), summer.kind, are_counts, summer.totals)
+    sample = expression.joined(summer.sample) if summer.kind == "counts" else None
+    return Reading(summer.sums.moments(), summer.kind, are_counts, summer.totals, sample)
 
 
 def _sum_one_kind(
-    expression: Expression, cells: Cells, stated: Kind | None, seen: SeenValues
+    expression: Expression, cells: Cells, sampled: Mask, stated: Kind | None, seen: SeenValues
 ) -> tuple[SeenValues, "_Summer | None"]:
     """All that has been `seen` after a pass, and its sums; None if a block changed the kind."""
     summer = None
@@ -82,7 +88,7 @@ def _sum_one_kind(
         summer = summer or _Summer(expression, cells, kind, block, seen.whole_numbers)
         if kind != summer.kind:
             return seen, None
-        summer.add(block)
+        summer.add(block, sampled[block.rows])
     return seen, summer
 
 
@@ -105,6 +111,7 @@ class _Summer:
         self.kind, self.n_missing = kind, np.zeros(len(expression.genes), dtype=np.intp)
         self.sums = MomentSums(codes, len(expression.genes), centred=kind == "scaled")
         self.totals_column: str | None = None
+        self.sample: list[Any] = []
         self.totals: Floats = np.zeros(len(codes))
         if kind == "counts" and expression.by_genes:  # No block has all the counts of a cell.
             for block in _blocks(expression, cells.mask):
@@ -127,9 +134,10 @@ class _Summer:
     def _totals_of(self, block: Block) -> Floats:
         return np.fmax(self.totals[block.rows], row_totals(block.values))
 
-    def add(self, block: Block) -> None:
+    def add(self, block: Block, sampled: Mask) -> None:
         values = block.values
         if self.kind == "counts":
+            self.sample.append(sparse.csr_array(values[np.flatnonzero(sampled)], dtype=np.float32))
             values = log_normalize(values, self._totals_of(block))
         self.sums.add(block.rows, block.genes, values)
         self.n_missing[block.genes] += block.n_missing

@@ -15,7 +15,7 @@ from ..._core.explain.moments import GeneMoments
 from ..._types import Texts
 from .expression import read_moments
 from .findings import Findings, Pairs
-from .mixtures import TELLING_GENES, explain_mixtures
+from .mixtures import TELLING_GENES, explain_mixtures, sample_for_mixtures
 from .values import Kind
 
 _TREATMENTS = {
@@ -46,7 +46,8 @@ def explain_genes(
         )
         return [False] * len(pairs)
     cells = _with_expression(result, expression, cells)
-    reading = read_moments(result, expression, cells, kind)
+    sampled = sample_for_mixtures(cells, seed)
+    reading = read_moments(result, expression, cells, sampled, kind)
     moments, kind = reading.moments, reading.kind
     overall = moments.variance_of(slice(None))
     if not overall.any():
@@ -91,7 +92,7 @@ def explain_genes(
     found.params |= {"layer": expression.layer, "use_raw": expression.use_raw, "values": kind}
     found.params["n_measured"] = int(expression.is_gene.sum())
     top_genes = [own.genes[:TELLING_GENES] for own in markers]
-    explain_mixtures(found, result, cells, expression, reading, top_genes, seed)
+    explain_mixtures(found, result, cells, expression, reading, top_genes, sampled)
     return [is_beyond_depth(moments, list(pair), contrasts[pair[0]]) for pair in pairs]
 
 

@@ -27,18 +27,17 @@ def explain_mixtures(
     expression: Expression,
     reading: Reading,
     top_genes: list[Ints],
-    seed: int,
+    sampled: Mask,
 ) -> None:
-    """Both checks read a sample of the cells. Doublets are no state, whatever else they fit."""
-    sampled = _sample(cells, seed)
+    """Both checks read only the `sampled` cells. Doublets are no state, whatever else they fit."""
     codes, names = cells.codes[sampled[cells.mask]], np.array([*cells.names, ""], dtype=object)
     genes = np.unique(np.concatenate(top_genes))
-    if reading.kind == "counts":
-        counts = expression.read_cells(sampled)
+    counts = reading.sample
+    if counts is not None:
         totals = np.fmax(reading.totals[sampled], row_totals(counts))
-        values = log_normalize(counts[:, genes], totals).toarray()
+        values = log_normalize(counts[:, genes].astype(np.float64), totals).toarray()
     else:
-        values = expression.read_cells(sampled, genes).toarray()
+        values = expression.read_cells(sampled, genes).astype(np.float64).toarray()
     if not reading.are_counts:
         source = other_counts(expression, sampled)
         counts = None if source is None else source.read_cells(sampled)
@@ -67,7 +66,7 @@ def explain_mixtures(
     found.tables["states"] = pd.DataFrame(rows, columns=["cluster", "home", "share"])
 
 
-def _sample(cells: Cells, seed: int) -> Mask:
+def sample_for_mixtures(cells: Cells, seed: int) -> Mask:
     """Among all the object's cells: equally many of each cluster, or all that it has."""
     most = np.clip(_SAMPLED // len(cells.names), _FEWEST_EACH, _MOST_EACH)
     turns = stream(seed, "mixtures").permutation(len(cells.codes))
