@@ -93,11 +93,11 @@ def plots_of(tool):
     return [getattr(vd.pl, name) for name in PLOTS.get(tool, [tool])]
 
 
-def with_every_result():
-    """One object with every tool's result, odd names and a few cells without a label."""
+def with_results(tools):
+    """One object with these tools' results, odd names and a few cells without a label."""
     adata = clustered()
     adata.obs.loc[adata.obs_names[[0, 50]], "label"] = None
-    for tool in TOOLS:
+    for tool in tools:
         run(tool, adata)
     return adata
 

@@ -25,6 +25,7 @@ def _as_a_user(tmp_path, monkeypatch, few_draws):
     monkeypatch.setattr("matplotlib.pyplot.show", lambda: None)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_as_a_user")
 @pytest.mark.parametrize("name", WITH_EXAMPLES)
 def test_every_function_has_a_reference_and_a_true_example(name):
@@ -35,6 +36,7 @@ def test_every_function_has_a_reference_and_a_true_example(name):
     assert (failed, attempted > 0) == (0, True)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("_as_a_user")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_the_code_of_a_page_runs(page):

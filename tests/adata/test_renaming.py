@@ -33,6 +33,7 @@ def rename(adata, names, column="label"):
     return adata
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tool", TOOLS)
 def test_renaming_afterwards_equals_renaming_first(tool):
     afterwards, first = rename(run(tool, clean()), NEW), run(tool, rename(clean(), NEW))

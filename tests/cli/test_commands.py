@@ -83,6 +83,7 @@ def test_audit_with_every_output(folder, capsys):
     pd.testing.assert_frame_equal(*tables)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["in.h5ad", "in.zarr"])
 @pytest.mark.parametrize("target", ["out.h5ad", "out.zarr"])
 def test_the_copy_has_everything(folder, source, target):
@@ -176,6 +177,7 @@ def test_converter_output(folder, name, source):
     assert len(vd.get.clusters(ad.read_h5ad("o.h5ad"), "audit_RNA_snn_res.1")) == 3
 
 
+@pytest.mark.slow
 def test_demo(folder, capsys):
     assert command("demo") == 0
     assert "11 clusters of 700 cells" in capsys.readouterr().out

@@ -53,6 +53,7 @@ def written(adata, path):
     return str(path)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::FutureWarning")
 @pytest.mark.parametrize(
     ("make", "suffix"),
@@ -113,6 +114,7 @@ def h5mu(tmp_path):
     return str(tmp_path / "in.h5mu")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("target", ["out.h5ad", "out.h5mu"])
 @pytest.mark.parametrize(
     ("column", "flags", "part", "expected"),

@@ -47,6 +47,7 @@ def test_calls_from_forked_workers(expected):
         assert_same(each, other)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 @pytest.mark.parametrize("tool", WITH_REPLICATES)
 def test_the_multiprocessing_backend_gives_the_same_results(tool, expected):
@@ -151,6 +152,7 @@ def tasks_run(client):
     return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tool", WITH_REPLICATES)
 def test_a_dask_cluster_gives_the_same_results(tool, client, expected):
     wanted, before = expected(tool), tasks_run(client)
@@ -159,6 +161,7 @@ def test_a_dask_cluster_gives_the_same_results(tool, client, expected):
     assert tasks_run(client) >= before + 2
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_stops_the_audit_where_a_local_run_does(client):
     options = {"n_replicates": None, "clusterer": "leiden"}
     local, before = compute("audit", **options), tasks_run(client)
@@ -167,6 +170,7 @@ def test_a_dask_cluster_stops_the_audit_where_a_local_run_does(client):
     assert tasks_run(client) >= before + 20
 
 
+@pytest.mark.slow
 def test_the_data_is_sent_once(client, tmp_path):
     class Counted:
         def __init__(self):
@@ -189,6 +193,7 @@ def test_the_data_is_sent_once(client, tmp_path):
     assert len((tmp_path / "sent").read_text()) <= 5  # To the scheduler, and on to each worker.
 
 
+@pytest.mark.slow
 def test_a_worker_is_killed_midway(client, tmp_path):
     X, labels = blobs(gap=3)
     victims = set(client.run(os.getpid).values())

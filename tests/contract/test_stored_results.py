@@ -16,7 +16,7 @@ from every_tool import (
     key_of,
     plots_of,
     run,
-    with_every_result,
+    with_results,
 )
 from helpers import OWN_DATA, texts
 from snapshots import assert_same, snapshot
@@ -31,39 +31,36 @@ FIRST_TOOLS = [
 
 @pytest.fixture(scope="module")
 def everything():
-    return with_every_result()
+    return with_results(TOOLS)
 
 
 @pytest.fixture(scope="module")
 def reloaded(everything, tmp_path_factory):
-    folder = tmp_path_factory.mktemp("results")
-    everything.write_h5ad(folder / "all.h5ad")
-    everything.write_zarr(folder / "all.zarr")
-    return {
-        "h5ad": ad.read_h5ad(folder / "all.h5ad"),
-        "zarr": ad.read_zarr(folder / "all.zarr"),
-        "lazy": ad.experimental.read_lazy(folder / "all.zarr"),
-    }
+    everything.write_h5ad(path := tmp_path_factory.mktemp("results") / "all.h5ad")
+    return ad.read_h5ad(path)
 
 
-@pytest.mark.parametrize("kind", ["h5ad", "zarr", "lazy"])
-def test_results_survive_files(everything, reloaded, kind):
-    assert_same(snapshot(reloaded[kind]), snapshot(everything), 0)
+def test_results_survive_h5ad(everything, reloaded):
+    assert_same(snapshot(reloaded), snapshot(everything), 0)
 
 
-@pytest.mark.parametrize("kind", ["zarr", "lazy"])
-def test_results_plot_from_a_zarr_folder(reloaded, kind):
-    """Those from an h5ad file are drawn below."""
-    for tool in TOOLS:
-        for plot in plots_of(tool):
-            assert plot(reloaded[kind], key=key_of(tool), show=False) is not None
-            plt.close("all")
+@pytest.mark.parametrize("tools", [["phm"], pytest.param(TOOLS, marks=pytest.mark.slow)], ids=len)
+def test_results_survive_zarr_and_plot_from_it(tools, tmp_path):
+    adata = with_results(tools)
+    adata.write_zarr(tmp_path / "all.zarr")
+    for read in (ad.read_zarr, ad.experimental.read_lazy):
+        reloaded = read(tmp_path / "all.zarr")
+        assert_same(snapshot(reloaded), snapshot(adata), 0)
+        for tool in tools:
+            for plot in plots_of(tool):
+                assert plot(reloaded, key=key_of(tool), show=False) is not None
+                plt.close("all")
 
 
 @pytest.mark.parametrize("tool", TOOLS)
 def test_names_stay_text_in_figures(tool, reloaded):
     for plot in plots_of(tool):
-        drawn = "\n".join(texts(plot(reloaded["h5ad"], key=key_of(tool), show=False)))
+        drawn = "\n".join(texts(plot(reloaded, key=key_of(tool), show=False)))
         assert tool not in WITH_LABELS or all(name in drawn for name in ODD_NAMES)
 
 

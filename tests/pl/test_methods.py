@@ -168,3 +168,24 @@ def test_the_explanation_fits_a_page():
     vd.tl.explain(adata, "bulk_labels", batch_key="phase")
     fig = vd.pl.explain(adata, "bulk_labels", show=False)[0].figure
     assert (fig.get_size_inches() <= (8.27, 11.69)).all()
+
+
+@pytest.mark.filterwarnings("ignore::scverdict.ScverdictWarning")
+@pytest.mark.parametrize("groupby", [None, "label"])
+def test_an_uncalibrated_bayes_test_is_drawn_as_such(groupby):
+    adata = make_adata(*blobs((12, 12)))
+    vd.tl.bayes_test(adata, groupby, k=2, n_sweeps=10, calibration=None)
+    axes = vd.pl.bayes_test(adata, groupby, show=False)
+    assert {"observed (not calibrated)", "Posterior (uncalibrated)"} <= set(texts(axes))
+    lengths = [bar.get_width() if groupby else bar.get_height() for bar in axes[1].patches]
+    assert sum(lengths) == pytest.approx(2 if groupby else 1)
+
+
+@pytest.mark.filterwarnings("ignore::scverdict.ScverdictWarning")
+def test_a_gaussian_split_test_draws_each_clusters_pmc():
+    adata = make_adata(*blobs((30, 30, 3)))
+    vd.tl.split_test(adata, "label", null="monte_carlo", n_null=9)
+    ax = vd.pl.split_test(adata, "label", show=False)
+    pmc = vd.get.clusters(adata, "split_test_label")["pmc"]
+    assert ax.collections[1].get_offsets()[:, 0].tolist() == pmc[:2].tolist()
+    assert "not tested" in texts(ax)

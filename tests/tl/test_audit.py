@@ -37,6 +37,7 @@ def test_two_gaussians(gap, verdict, fine, coarse):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "d"), [(1500, 2), (600, 5), (1000, 20), (1000, 50)])
 @pytest.mark.usefixtures("few_draws")
 def test_a_blob_cut_by_leiden_comes_back_whole(n, d):
@@ -66,6 +67,7 @@ CLOUDS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", CLOUDS)
 @pytest.mark.usefixtures("few_draws")
 def test_other_single_clouds_come_back_whole(kind):
@@ -119,6 +121,7 @@ def test_max_loss_points_out_a_cluster_that_stays_apart():
     assert f"{table.misclassification['0']:.0%} of its cells look like other" in table.reason["0"]
 
 
+@pytest.mark.slow
 def test_moons_are_distinct_with_mixtures():
     adata = make_adata(*make_moons(300, noise=0.06, random_state=0))
     assert "distinct" not in set(audit(adata).verdict)
@@ -134,6 +137,7 @@ def test_cell_lines_are_distinct(name, column):
     assert set(audit(real_h5ad(name), column).verdict) == {"distinct"}
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("few_draws")
 def test_merging_leiden_recovers_published_labels():
     """Three of the sets in benchmarks/, on which Leiden's own clusters give 0.46."""
@@ -151,6 +155,7 @@ def test_merging_leiden_recovers_published_labels():
     assert (np.mean(scores, axis=0) >= [0.59, 0.57]).all()
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("few_draws")
 def test_merging_improves_on_data_that_ships_in_packages():
     digits, pbmc = load_digits(), sc.datasets.pbmc68k_reduced()
@@ -164,6 +169,7 @@ def test_merging_improves_on_data_that_ships_in_packages():
         assert adjusted_rand_score(truth, after) > adjusted_rand_score(truth, before)
 
 
+@pytest.mark.slow
 def test_full_audit_of_pbmc3k(pbmc3k):
     table = audit(pbmc3k, "cell_type", stability=True, n_replicates=20)
     cd4 = ["Naive CD4 T", "Memory CD4 T"]

@@ -87,6 +87,7 @@ def test_annealing_when_every_cluster_is_at_the_least_size():
     assert annealed.log_bf[3] == pytest.approx(exact.log_bf[3], abs=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["importance", "metropolis"])
 @pytest.mark.parametrize("prior", PRIORS)
 def test_the_papers_estimators_agree_with_enumeration(prior, method):
@@ -95,11 +96,13 @@ def test_the_papers_estimators_agree_with_enumeration(prior, method):
     np.testing.assert_allclose(sampled.log_bf, exact.log_bf, atol=0.15)
 
 
+@pytest.mark.slow
 def test_the_papers_estimators_are_called_out_on_more_cells():
     with pytest.warns(vd.ScverdictWarning, match="has not converged"):
         assert not estimate(blobs((48, 48), dims=2)[0], k=2, method="importance").converged[2]
 
 
+@pytest.mark.slow
 def test_annealing_varies_little_at_96_cells():
     X = blobs((48, 48), dims=2, gap=8)[0]
     runs = [estimate(X, k=(2, 4), random_state=seed).log_bf for seed in range(4)]
@@ -123,6 +126,7 @@ def test_the_search_finds_the_most_probable_partition():
     assert adjusted_rand_score(run(X, k=3, calibration=None)[0].obs["bayes_test_k3"], best) == 1
 
 
+@pytest.mark.slow
 def test_chi2_gives_the_papers_table_4():
     with pytest.warns(vd.ScverdictWarning, match="not the null of a converged"):
         table = run(blobs((50,), dims=2)[0], calibration="chi2", n_sweeps=20)[2]
@@ -132,6 +136,7 @@ def test_chi2_gives_the_papers_table_4():
 ABOVE_THE_PAPERS = pytest.mark.xfail(reason="our cutoff is about 0.03 above the paper's")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n", "k", "published"),
     [
@@ -161,6 +166,7 @@ def test_table_1_becomes_bayarris(p_h0, bayarri):
     assert posterior_over_k(np.log(1 / np.array(p_h0) - 1)) == pytest.approx(bayarri, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("correlation", [0, 0.8])
 def test_level_on_gaussian_data(correlation):
     """A small version of the rates in benchmarks/."""
@@ -171,6 +177,7 @@ def test_level_on_gaussian_data(correlation):
     assert p.mean() == pytest.approx(0.5, abs=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["figure 5", "bayesclust_egDataset1"])
 def test_the_papers_examples_are_rejected(name):
     labels = np.repeat([0, 1], [35, 15])
@@ -218,6 +225,7 @@ def test_impossible_requests(options, message):
         run(blobs((70,))[0], **options)
 
 
+@pytest.mark.slow
 def test_the_cells_get_one_run_as_the_null_datasets_do():
     """With so few sweeps, a mean of many runs lies far above one run."""
     samples = np.random.default_rng(0).normal(size=(60, 60, 3))

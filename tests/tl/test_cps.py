@@ -252,6 +252,7 @@ def test_pieces_of_one_blob_score_low():
     assert "stays" not in set(table.fate)
 
 
+@pytest.mark.slow
 def test_pbmc3k_b_cells_are_tighter_than_cd4_types(pbmc3k):
     vd.tl.cps(pbmc3k, "cell_type", clusterer="leiden", n_replicates=40)
     tightness = vd.get.clusters(pbmc3k, "cps_cell_type").tightness
@@ -300,11 +301,13 @@ def mfmp_of_yan():
     return adata.uns["mfmp"]
 
 
+@pytest.mark.slow
 def test_published_mfmp_on_yan_is_within_one_of_the_papers(mfmp_of_yan):
     assert mfmp_of_yan["k"] == mfmp_of_yan["k_published"]
     assert abs(mfmp_of_yan["k"] - 7) <= 1
 
 
+@pytest.mark.slow
 @pytest.mark.xfail(reason="we have 483 of the paper's 3,840 genes, and find 8")
 def test_published_mfmp_on_yan_is_the_papers(mfmp_of_yan):
     assert mfmp_of_yan["k"] == 7

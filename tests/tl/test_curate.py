@@ -104,6 +104,7 @@ def test_decided_is_decided(adata, tmp_path):
     assert vd.get.decisions(adata, "type")["label"].is_unique
 
 
+@pytest.mark.slow
 def test_a_split_and_a_second_round_outlast_the_first_column(adata, tmp_path):
     vd.tl.split_test(adata, "label", use_rep="model")
     first = {name: name for name in ("01", "02", "03", "04")} | {"05,0": "pDC", "05,1": "cDC"}

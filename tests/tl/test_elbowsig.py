@@ -35,6 +35,7 @@ def nested_blobs():
     return make_blobs(360, centers=centres, random_state=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("reference", "published"), [("box", {2, 3, 5}), ("pca", {3})])
 def test_iris(reference, published):
     """Some p-values lie near the threshold, so this is the majority over seeds."""
@@ -80,6 +81,7 @@ def test_fuzzy_c_means_minimises_the_weighted_inertia():
     assert found == pytest.approx((weights * squares).sum(), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_structureless_data_is_flagged_no_more_than_stated():
     """A small version of the rates in benchmarks/. Pooled, a true rate of 13% would fail."""
     rng = np.random.default_rng(0)
@@ -88,6 +90,7 @@ def test_structureless_data_is_flagged_no_more_than_stated():
     assert sum(bool(flagged(run)) for run in runs) <= binom.ppf(0.99, len(runs), 0.05)
 
 
+@pytest.mark.slow
 def test_the_family_wise_rule_has_its_level_on_a_curve_like_the_references():
     drops = np.random.default_rng(0).gamma(20, 1 / np.arange(1, 9), (2_000, 40, 8))
     curves = 100 - np.cumsum(drops, axis=2)
@@ -96,6 +99,7 @@ def test_the_family_wise_rule_has_its_level_on_a_curve_like_the_references():
     assert low <= n_flagged <= high
 
 
+@pytest.mark.slow
 def test_the_papers_tables_in_small():
     """Table 2 has k = 3 in 99 of 100, and Table 4 the per-k rule firing on 22 of 100."""
     options = {"k_max": 10, "n_refs": 200, "scale": True, "n_jobs": 1}

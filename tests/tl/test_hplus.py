@@ -47,6 +47,7 @@ def streamed(monkeypatch):
     monkeypatch.setattr(exact, "_MOST_SORTED", 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", ["sorted", "streamed"])
 @pytest.mark.parametrize(
     ("metric", "value"),
@@ -191,6 +192,7 @@ def test_gammas_lie_on_the_border(streamed, method):
     assert (values[~same] < meeting).mean() == pytest.approx(result["gamma_b"], abs=0.015)
 
 
+@pytest.mark.slow
 def test_null_data_gives_one_half_at_any_balance():
     """The paper's Figures 1 and 2: 1,000 points of 500 features."""
     rng = np.random.default_rng(0)

@@ -27,6 +27,7 @@ def audited(adata):
     return vd.tl.audit(adata, "label", stability=False, copy=True)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("few_draws")
 @pytest.mark.parametrize("shape", [{}, {"stretch": 6}, {"stretch": 0.05}, {"small": True}], ids=str)
 def test_measuring_every_pair_gives_the_same_verdicts_and_levels(shape, monkeypatch):
@@ -124,6 +125,7 @@ def atlas():
     return adata
 
 
+@pytest.mark.slow
 def test_an_atlas_leaves_parts_out_and_keeps_the_likeliest_posteriors(atlas, tmp_path):
     atlas.write_h5ad(tmp_path / "atlas.h5ad")
     adata = ad.read_h5ad(tmp_path / "atlas.h5ad")
@@ -144,6 +146,7 @@ def test_an_atlas_leaves_parts_out_and_keeps_the_likeliest_posteriors(atlas, tmp
         vd.tl.pmc(adata, "label")
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("few_draws")
 def test_scoring_by_nearby_clusters_gives_the_confidence_of_scoring_by_all(monkeypatch):
     by_all = audited(families(80)).obs
@@ -155,6 +158,7 @@ def test_scoring_by_nearby_clusters_gives_the_confidence_of_scoring_by_all(monke
     assert by_nearby.obs["audit_label_second"].equals(by_all["audit_label_second"])
 
 
+@pytest.mark.slow
 def test_an_atlas_is_shown_by_its_counts_and_the_top_of_its_tree(atlas):
     summary = vd.get.summary(atlas, "label")
     assert len(summary) == 519
@@ -169,6 +173,7 @@ def test_an_atlas_is_shown_by_its_counts_and_the_top_of_its_tree(atlas):
     assert rows[row].split()[0] in texts(opened)
 
 
+@pytest.mark.slow
 def test_an_atlas_is_explained_curated_and_reported_on_the_command_line(atlas, tmp_path):
     vd.report(atlas, "label", tmp_path / "first.html", groups="c7")
     assert (tmp_path / "first.html").read_text("utf-8").count('<details class="tree"') == 40

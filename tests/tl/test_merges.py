@@ -39,6 +39,7 @@ def test_plasma_cells_and_progenitors_stand_apart_in_the_demo():
     assert not table.coarse.duplicated(keep=False)[["8", "10"]].any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("resolution", [1, 2])
 @pytest.mark.parametrize(
     ("name", "wanted"),

@@ -95,6 +95,7 @@ def test_pbmc3k_merges_the_cd4_types_first(pbmc3k):
     assert {first.left, first.right} == {"Naive CD4 T", "Memory CD4 T"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_pcs", [10, 50])
 def test_pbmc3k_tree_does_not_depend_on_the_seed(pbmc3k, n_pcs):
     trees = set()

@@ -52,6 +52,7 @@ def test_published_value_by_quadrature(d):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["randomized", "optimal"])
 def test_monte_carlo_is_unbiased_and_its_standard_error_honest(rule):
     truth = 0.131437 if rule == "randomized" else 4 / 3 * stats.norm.sf(1.5)
@@ -149,6 +150,7 @@ def test_penguins(k, published):
     assert run(X, labels, covariance="full")["pmc"] == pytest.approx(published, abs=5e-4)
 
 
+@pytest.mark.slow
 def test_pbmc3k(pbmc3k):
     vd.tl.pmc(pbmc3k, "cell_type", n_pcs=10, covariance="full")
     result = pbmc3k.uns["pmc_cell_type"]
@@ -236,6 +238,7 @@ def test_one_cluster():
     assert result["clusters"].nearest.tolist() == [""]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["simulated", "phm_moons", "phm_double_ring"])
 def test_curved_clusters_need_mixtures(name):
     X, labels = make_moons(600, noise=0.07, random_state=0)

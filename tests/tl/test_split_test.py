@@ -27,6 +27,7 @@ def test_the_statistic_is_the_tied_pmc_of_wards_split():
     assert run(X, n_null=20)["pmc"] == pytest.approx(adata.uns["pmc_label"]["pmc"], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_published_cutoff_and_power():
     cutoff = np.quantile(run(blobs((150,), dims=1)[0], n_null=5000)["null"], 0.05)
     assert cutoff == pytest.approx(0.094, abs=0.003)
@@ -35,6 +36,7 @@ def test_published_cutoff_and_power():
     assert np.mean(np.array(values) < cutoff) == pytest.approx(0.85, abs=0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("null", "n", "d"), [("monte_carlo", 80, 10), ("bootstrap", 80, 10), ("monte_carlo", 20, 40)]
 )

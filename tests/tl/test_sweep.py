@@ -9,6 +9,7 @@ import scverdict as vd
 from helpers import blobs, leiden, make_adata, neighbors, texts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("d", [2, 10, 50])
 def test_one_gaussian_has_no_clusters(d):
     adata = leiden(make_adata(np.random.default_rng(d).normal(size=(700, d))))
@@ -147,6 +148,7 @@ def test_groups_that_only_touch_must_outlast_most_clusterings():
     assert adata.uns["sweep"]["recommended"] is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n_pcs", [10, 50])
 def test_pbmc3k_keeps_its_two_kinds_of_monocyte(pbmc3k, n_pcs):
     vd.tl.sweep(pbmc3k, n_neighbors=15, n_pcs=n_pcs)
@@ -173,6 +175,7 @@ def test_a_sample_keeps_a_rare_type_and_every_cell_is_labelled(with_a_rare_type)
     assert verdicts.tolist() == vd.get.clusters(adata, "audit_sweep_0.5").verdict.tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("d", [2, 10, 50])
 def test_a_sample_invents_no_clusters(d):
     adata = make_adata(np.random.default_rng(d).normal(size=(8_000, d)))

@@ -80,6 +80,7 @@ def test_one_hump_of_any_shape_passes(cloud):
     assert (np.array(p) <= 0.05).mean() <= 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dims", [2, 10])
 def test_leidens_pieces_of_one_cloud_pass(dims):
     for seed in range(3):
@@ -150,6 +151,7 @@ def test_the_audit_notices_two_types_under_one_label(lumped, few_draws, tmp_path
     assert "It hides two groups" in vd.get.clusters(lumped, "label").reason["all"]
 
 
+@pytest.mark.slow
 def test_pbmc3k(pbmc3k):
     vd.tl.split_test(pbmc3k, "cell_type")
     assert not vd.get.clusters(pbmc3k, "split_test_cell_type").significant.any()

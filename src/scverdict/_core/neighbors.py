@@ -1,6 +1,6 @@
 """Exact nearest neighbours under the Euclidean distance.
 
-Beyond a few dimensions, scikit-learn's search takes over twice as long, in float64.
+With scikit-learn's search, a whole call of ``tl.cps`` at 50 PCs takes over twice as long.
 """
 
 import numpy as np

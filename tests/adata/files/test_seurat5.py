@@ -120,6 +120,7 @@ def test_genes_from_the_sketch_alone():
     assert adata.uns["all"]["genes"].query(pair).equals(adata.uns["sketch"]["genes"].query(pair))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "command",
     [
@@ -141,6 +142,7 @@ def test_every_command_and_output_on_a_sketch(command, tmp_path, monkeypatch):
     assert cells.iloc[:, 0].notna().sum() == (200 if "full" in command or "0.3" in command else 150)
 
 
+@pytest.mark.slow
 def test_a_workspace_full_of_other_things():
     adata = vd.read(R / "workspace.RData", expression=True)
     np.testing.assert_array_equal(adata.X.toarray(), COUNTS)
@@ -154,6 +156,7 @@ def test_a_sorted_data_frame_goes_by_its_barcodes(name):
     assert adata.obs["seurat_clusters"].tolist() == expected.obs["seurat_clusters"].tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["csv", "rds"])
 @pytest.mark.parametrize("copy", ["h5ad", "zarr"])
 def test_whatever_is_read_can_be_written(suffix, copy, tmp_path, monkeypatch):
@@ -172,6 +175,7 @@ def test_whatever_is_read_can_be_written(suffix, copy, tmp_path, monkeypatch):
     assert vd.get.clusters(written, "a_b").shape[0] == 4
 
 
+@pytest.mark.slow
 def test_a_reader_that_stops_early_costs_no_file(tmp_path):
     command = [sys.executable, "-m", "scverdict", "audit", str(R / "seurat4.rds"), "--no-stability"]
     command += ["--groupby", "seurat_clusters", "--cells", str(tmp_path / "cells.csv")]
@@ -182,6 +186,7 @@ def test_a_reader_that_stops_early_costs_no_file(tmp_path):
     assert len(pd.read_csv(tmp_path / "cells.csv")) == 150
 
 
+@pytest.mark.slow
 def test_the_r_code_in_the_docs_runs(tmp_path):
     has_seurat_5 = shutil.which("Rscript") and not subprocess.call(
         ["Rscript", "-e", "stopifnot(packageVersion('Seurat') >= '5')"], stderr=subprocess.DEVNULL

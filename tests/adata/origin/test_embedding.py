@@ -276,6 +276,7 @@ def test_the_fit_against_a_naive_count(seed, k):
     assert fit.agreeing == pytest.approx(agrees.mean())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("resolution", [0.5, 2])
 def test_pbmc3k_with_a_graph_rebuilt_for_a_trajectory(pbmc3k, resolution):
     run_leiden(neighbors(pbmc3k, use_rep="X_pca", n_pcs=30), resolution)

@@ -89,6 +89,7 @@ def test_the_worse_both_clusterers_fit_the_larger_the_lead_that_counts(first, se
     assert is_clearly_better(searched(second), searched(first)) == bool(winner)
 
 
+@pytest.mark.slow
 def test_seurats_clusters_of_pbmc3k_come_back_better_than_by_leiden(pbmc3k):
     by_leiden = stability(pbmc3k, "seurat_clusters", n_pcs=10, clusterer="leiden")["reproduction"]
     result = stability(pbmc3k, "seurat_clusters", n_pcs=10)

@@ -160,6 +160,7 @@ def halves():
     return X, (X[:, 0] > 0).astype(int)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "verdict"),
     [
@@ -182,6 +183,7 @@ def same_partition(a, b):
     return adjusted_rand_score(a, b) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("few_draws")
 @settings(
     max_examples=40,

@@ -24,6 +24,7 @@ def test_spike_ins_rest_on_few_genes(few_draws):
     assert flagged(fine_groups(real_h5ad("labelled/null_ercc")), "few_genes").mean() > 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "least"), [("mixology_3cl_platforms", 1), ("kang_ifnb", 0.6)])
 def test_batches_before_and_after_shuffling(name, least, few_draws):
     adata = real_h5ad(f"labelled/{name}")

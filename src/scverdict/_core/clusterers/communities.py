@@ -1,7 +1,7 @@
 """Leiden's algorithm (Traag, Waltman and van Eck, 2019), and Louvain's as Seurat runs it.
 
-Both are in igraph. But there they hold Python's lock, take several times as long, and Louvain's
-cannot start again from its own result, as Seurat's does.
+Both are in igraph. But it holds Python's lock and has one random generator for the process, so
+seeded replicates cannot run side by side. Nor can its Louvain start again from its own result.
 """
 
 from typing import Any

@@ -1,4 +1,7 @@
-"""The distances of listed pairs of cells, without copying their coordinates."""
+"""The distances of listed pairs of cells, without copying their coordinates.
+
+scikit-learn's ``paired_distances`` has only three of these metrics.
+"""
 
 import numpy as np
 
