@@ -30,7 +30,7 @@ def _stored_contrast(stored: StoredResult, nodes: Nodes) -> Contrast | None:
 
 def _measure_now(stored: StoredResult, clusters: Nodes) -> Contrast:
     """For two clusters that were too far apart for the audit to measure."""
-    params, used = stored.params, stored.obs("_confidence").notna().to_numpy()
+    params, used = stored.params, stored.audited_cells()
     columns = range(params["n_skipped"], params["n_skipped"] + params["n_pcs"])
     embedding = find_embedding(stored.adata, params["use_rep"], columns)
     X, codes = read_matrix(stored.adata, embedding, rows=used), stored.labels().codes[used]

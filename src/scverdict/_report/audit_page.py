@@ -11,7 +11,7 @@ from .._summary import audit_headline
 from .._types import Names
 from . import curation, explanation, format1, naming
 from .advice import advice
-from .document import CAVEAT, Section, items, note_sentences, page, parameters
+from .document import CAVEAT, items, note_sentences, page, parameters
 from .images import figures, picture
 from .maps import key, maps
 from .methods import paragraph, references
@@ -42,27 +42,22 @@ def audit_page(
     notes = note_sentences(audit, notes)
     see_notes = ' <a href="#notes"><b>Read the notes on this result too.</b></a>' if notes else ""
     overview, naming_map = _overview(audit, basis, is_curated=curated is not None)
-    first_screen = [f'<p class="lead">{escape(audit_headline(audit))}{see_notes}</p>']
+    lead = f'<p class="lead">{escape(audit_headline(audit))}{see_notes}</p>'
     if curated is None:
-        opening = Section("What to do", [*first_screen, advice(advised), CAVEAT, overview])
+        opening = {"What to do": [lead, advice(advised), CAVEAT, overview]}
     else:
         methods = [*curation.method_sentences(curated), *methods]
-        opening = Section(
-            "From clusters to types", [*first_screen, *curation.section(curated, overview)]
-        )
-    sections = [
-        opening,
-        Section("Notes", [items(notes, "notes")] if notes else []),
-        Section("Verdicts", list(verdict_section(audit, advised, explained))),
-        Section("Name the clusters", list(naming.section(audit, advised, naming_map))),
-        Section("Why the clusters differ", why),
-        Section("Figures", list(images)),
-        Section(
-            "Methods",
-            [f"<p>{escape(' '.join(methods))}</p>", items(references(parts), "references quiet")],
-        ),
-        Section("Parameters", list(parameters({"audit": audit.params, **parts}))),
-    ]
+        opening = {"From clusters to types": [lead, *curation.section(curated, overview)]}
+    cited = items(references(parts), "references quiet")
+    sections = opening | {
+        "Notes": [items(notes, "notes")] if notes else [],
+        "Verdicts": list(verdict_section(audit, advised, explained)),
+        "Name the clusters": list(naming.section(audit, advised, naming_map)),
+        "Why the clusters differ": why,
+        "Figures": list(images),
+        "Methods": [f"<p>{escape(' '.join(methods))}</p>", cited],
+        "Parameters": list(parameters({"audit": audit.params, **parts})),
+    }
     return page(f"Cluster audit: {audit.groupby}", source, sections)
 
 

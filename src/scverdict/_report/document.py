@@ -34,27 +34,23 @@ CAVEAT = (
 )
 
 
-@dataclass(frozen=True)
-class Section:
-    """A part of the page, which the navigation links to. One without `html` is left out."""
+def page(title: str, source: str | None, sections: Mapping[str, Sequence[str]]) -> str:
+    """The whole HTML, from that of each section by its heading. An empty one is left out.
 
-    heading: str
-    html: Sequence[str]
-
-    @property
-    def anchor(self) -> str:
-        return self.heading.lower().replace(" ", "-")
-
-
-def page(title: str, source: str | None, sections: Sequence[Section]) -> str:
-    """The whole HTML. `source` is the name of the data's file, if that is known."""
-    sections = [section for section in sections if section.html]
+    `source` is the name of the data's file, if that is known.
+    """
+    links, body = [], []
+    for heading, html in sections.items():
+        if html:
+            anchor = heading.lower().replace(" ", "-")
+            links.append(f'<a href="#{anchor}">{heading}</a>')
+            body += [f'<section id="{anchor}"><h2>{heading}</h2>', *html, "</section>"]
     byline = [source, date.today().isoformat(), f"scverdict {__version__}"]
     return Template(_asset("template.html")).substitute(
         title=escape(title),
         byline=escape(" \N{MIDDLE DOT} ".join(filter(None, byline))),
-        navigation="".join(f'<a href="#{each.anchor}">{each.heading}</a>' for each in sections),
-        sections="\n".join(map(_section, sections)),
+        navigation="".join(links),
+        sections="\n".join(body),
         style=_asset("style.css"),
         script=_asset("script.js"),
     )
@@ -62,11 +58,6 @@ def page(title: str, source: str | None, sections: Sequence[Section]) -> str:
 
 def _asset(name: str) -> str:
     return resources.files(__package__).joinpath(name).read_text(encoding="utf-8")
-
-
-def _section(section: Section) -> str:
-    opening = f'<section id="{section.anchor}"><h2>{section.heading}</h2>'
-    return "\n".join([opening, *section.html, "</section>"])
 
 
 def definitions(meanings: Mapping[str, str], style: str) -> str:

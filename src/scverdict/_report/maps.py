@@ -32,7 +32,7 @@ def maps(audit: StoredResult, basis: str | None, leaders: Codes, merges: str) ->
     if not (basis or default_basis(audit.adata)):
         return []
     name, points = read_basis(audit.adata, basis)
-    used = audit.obs("_confidence").notna().to_numpy() & np.isfinite(points).all(axis=1)
+    used = audit.audited_cells() & np.isfinite(points).all(axis=1)
     if not used.any():
         return []
     points, codes = _onto_the_page(points[used]), audit.labels().codes[used]

@@ -9,7 +9,6 @@ from .._adata.results.loading import embedding_text
 from .document import (
     CAVEAT,
     Score,
-    Section,
     items,
     note_sentences,
     page,
@@ -49,13 +48,13 @@ def sweep_page(sweep: StoredResult, source: str | None) -> str:
         sweep,
     )
     notes = note_sentences(sweep, sweep.notes)
-    sections = [
-        Section("What to do", [f'<p class="lead">{escape(sweep["rule"])}</p>', CAVEAT, figure]),
-        Section("Notes", [items(notes, "notes")] if notes else []),
-        Section("Clusterings", list(_table(sweep))),
-        Section("Methods", [f"<p>{escape(_methods(sweep))}</p>"]),
-        Section("Parameters", list(parameters({"sweep": sweep.params}))),
-    ]
+    sections = {
+        "What to do": [f'<p class="lead">{escape(sweep["rule"])}</p>', CAVEAT, figure],
+        "Notes": [items(notes, "notes")] if notes else [],
+        "Clusterings": list(_table(sweep)),
+        "Methods": [f"<p>{escape(_methods(sweep))}</p>"],
+        "Parameters": list(parameters({"sweep": sweep.params})),
+    }
     return page("Which resolution", source, sections)
 
 

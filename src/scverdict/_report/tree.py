@@ -17,7 +17,6 @@ from ..pl._shared.tree_layout import (
     from_axis,
     lay_out_tree,
     leaf_order,
-    linkage_of,
     to_axis,
     top_branches,
 )
@@ -29,7 +28,7 @@ _STEPS = 300
 
 def tree(audit: StoredResult, merged_colors: Sequence[str], merges: str) -> Iterator[str]:
     """As cut for the fine labels. `merges` lists those, unless a map has that list."""
-    layout, linkage, table = lay_out_tree(audit), linkage_of(audit), audit["clusters"]
+    layout, linkage, table = lay_out_tree(audit), audit.linkage, audit["clusters"]
     separations, step_of = _slider_steps(audit, layout)
     data = {
         "merges": [[int(left), int(right), height] for left, right, height, _ in linkage.tolist()],
@@ -104,7 +103,7 @@ def _controls(audit: StoredResult, fine: float, step_of: dict[str, int]) -> Iter
 
 def _slider_steps(audit: StoredResult, layout: TreeLayout) -> tuple[list[float], dict[str, int]]:
     """The separation at each step along the axis, and the steps that give the two levels."""
-    heights = linkage_of(audit)[:, 2]
+    heights = audit.linkage[:, 2]
     separations = from_axis(np.linspace(0, to_axis(layout.right), _STEPS + 1)).round(2)
     step_of = {}
     for level in ("coarse", "fine"):

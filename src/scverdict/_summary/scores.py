@@ -3,6 +3,7 @@
 import pandas as pd
 
 from .._adata import StoredResult
+from .._adata.results.reasons import STABLE, UNSTABLE
 from .._adata.results.scores import pmc_after_cut, pmc_text, sets_few_apart, won_by_outliers
 from .._checks import listing
 from .display import Summary, summary_of
@@ -17,8 +18,6 @@ _READING_HPLUS = (
     "clusters: 0 is compact, and 0.5 is chance."
 )
 _PMC_COLUMNS = ["n_cells", "misclassification", "nearest", "overlap"]
-_STABLE, _UNSTABLE = 0.8, 0.5
-"""The bands of tightness."""
 
 
 def pmc(stored: StoredResult) -> Summary:
@@ -86,8 +85,8 @@ def _hplus_comparison(stored: StoredResult) -> Summary:
 def cps(stored: StoredResult) -> Summary:
     table = stored["clusters"].set_index("cluster")
     reproduced = table.get("reproduced", pd.Series(True, table.index))
-    stable = reproduced & (table["tightness"] >= _STABLE)
-    unstable = reproduced & (table["tightness"] < _UNSTABLE)
+    stable = reproduced & (table["tightness"] >= STABLE)
+    unstable = reproduced & (table["tightness"] < UNSTABLE)
     found = (
         f"{stored.key}: {stable.sum()} of {len(table)} clusters are stable over "
         f"{len(stored['distances'])} re-clusterings, and the mean tightness is "
@@ -98,8 +97,8 @@ def cps(stored: StoredResult) -> Summary:
     if not reproduced.all():
         found += f" Not reproduced even without noise: {listing(table.index[~reproduced])}."
     reading = (
-        f"Tightness is 1 if the same cells come back as one cluster every time: from {_STABLE} is "
-        f"stable, and below {_UNSTABLE} unstable. `comes_back` is the share of "
+        f"Tightness is 1 if the same cells come back as one cluster every time: from {STABLE} is "
+        f"stable, and below {UNSTABLE} unstable. `comes_back` is the share of "
         "re-clusterings that have the cluster. Under 80%, `fate` is what usually happens instead."
     )
     table["comes_back"] = table["n_match"] / len(stored["distances"])

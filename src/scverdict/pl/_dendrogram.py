@@ -16,7 +16,7 @@ from ._shared.layout import make_axes
 from ._shared.legends import legend_above
 from ._shared.names import name_room, name_ticks, room_for
 from ._shared.request import FigSize, later, pt
-from ._shared.tree_layout import leaf_order, linkage_of
+from ._shared.tree_layout import leaf_order
 
 _LINEAR_UP_TO = 3.0
 """Powers of ten."""
@@ -80,7 +80,7 @@ def draw_tree(
     ax: Axes, stored: StoredResult, colors: list[str], places: Floats, *, annotate: bool = True
 ) -> None:
     """Draw the tree with its leaves at these rising `places` (K,)."""
-    names, order, linkage = stored.names, leaf_order(stored), linkage_of(stored)
+    names, order, linkage = stored.names, leaf_order(stored), stored.linkage
     k, top = len(names), float(linkage[:, 2].max(initial=0.5))
     if top > _LINEAR_UP_TO:
         ax.set_yscale("symlog", linthresh=1, linscale=0.7)

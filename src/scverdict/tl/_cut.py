@@ -82,13 +82,12 @@ def _cut_audit(
     stored.require_tree()
     if key == stored.key:
         raise ValueError(f"A cut under {key!r} would replace the audit. Pass another `key_added`.")
-    names = stored.names
-    linkage = np.empty((0, 4)) if len(names) == 1 else stored["linkage"]
+    names, linkage = stored.names, stored.linkage
     if n_clusters is None:
         groups = cut_at(linkage, check_float("separation", separation, 0))
     else:
         groups = cut_tree(linkage, len(names) - check_int("n_clusters", n_clusters, 1, len(names)))
-    mask = stored.obs("_confidence").notna().to_numpy()
+    mask = stored.audited_cells()
     cells = _cells_of(stored, mask, stored.groupby)
     result = NewResult(stored.adata, "cut", cells, key_added=key, earlier_call=_tree_call(stored))
     merged = add_merged_labels(

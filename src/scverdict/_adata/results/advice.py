@@ -14,7 +14,7 @@ from .reasons import audit_reasons, audit_remarks, has_facts
 
 ADVICE = {
     "keep": "Each stands apart, or at most touches another, and has no flag.",
-    "merge": "The data does not tell these apart. Keep them apart only if marker genes do.",
+    "merge": "The data does not tell these apart. Merge them, unless each has its own markers.",
     "split": "A gap hides two groups. Cluster more finely, or take the two from the split test.",
     "drop": "The cells look like doublets.",
     "check": "Look at the genes and the remarks before you decide.",

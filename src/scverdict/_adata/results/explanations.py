@@ -101,7 +101,7 @@ def _same_mask(audit: StoredResult, explained: StoredResult) -> bool:
     digests = explained.params.get("mask_digests")
     if digests is None:  # It has no mask, or is from a release that stored none.
         return True
-    audited = audit.obs("_confidence").notna().to_numpy()
+    audited = audit.audited_cells()
     return bool(set(digests) & set(selection_digests(audit.adata, audited)))
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from anndata import AnnData
 
 from ..._checks import MissingKeyError, listing, missing_key
-from ..._types import AnyArray
+from ..._types import AnyArray, Floats, Mask
 from ..access import check_adata, in_memory, obs_column
 from ..colors import cluster_colors
 from ..labels import Labels, encode
@@ -59,6 +59,11 @@ class StoredResult:
         return cluster_colors(self.adata, self.groupby, self.names)
 
     @property
+    def linkage(self) -> Floats:
+        """The tree (K - 1, 4) in SciPy's format, which for one cluster is stored as None."""
+        return np.empty((0, 4)) if len(self.names) == 1 else self["linkage"]
+
+    @property
     def notes(self) -> list[str]:
         return [] if self.entry["notes"] is None else list(self.entry["notes"])
 
@@ -78,6 +83,10 @@ class StoredResult:
                 f"The audit {self.key!r} is from an earlier scverdict, and has no separations and "
                 f"no tree. Run `{self.call}` again."
             )
+
+    def audited_cells(self) -> Mask:
+        """Of an audit: which cells it used."""
+        return self.obs("_confidence").notna().to_numpy()
 
     def own_fields(self) -> dict[str, Any]:
         """The fields that are the tool's own, without those that every result has."""

@@ -63,14 +63,9 @@ def leaf_order(stored: StoredResult) -> list[int]:
     return list(range(len(stored.names)) if order is None else order)
 
 
-def linkage_of(stored: StoredResult) -> Floats:
-    """(K - 1, 4), in SciPy's format."""
-    return np.empty((0, 4)) if len(stored.names) == 1 else stored["linkage"]
-
-
 def lay_out_tree(audit: StoredResult, rows: Sequence[int] | None = None) -> TreeLayout:
     """The tree above some nodes, one in each of the `rows`; by default above all clusters."""
-    verdicts, linkage = audit["clusters"]["verdict"].tolist(), linkage_of(audit)
+    verdicts, linkage = audit["clusters"]["verdict"].tolist(), audit.linkage
     k, rows = len(verdicts), leaf_order(audit) if rows is None else rows
     x = np.append(np.zeros(k), linkage[:, 2])
     y = {node: float(row) for row, node in enumerate(rows)}
@@ -111,7 +106,7 @@ def top_branches(audit: StoredResult) -> list[int]:
 def opened_branches(audit: StoredResult, clusters: Sequence[int]) -> list[int]:
     """In order, all the clusters in the top branches of these; of a long one, only their part."""
     children, sizes = _children_and_sizes(audit)
-    leaves, wanted = tree_leaves(linkage_of(audit)), set(clusters)
+    leaves, wanted = tree_leaves(audit.linkage), set(clusters)
     nodes, shown = top_branches(audit), set()
     while nodes:
         node = nodes.pop()
@@ -126,6 +121,6 @@ def opened_branches(audit: StoredResult, clusters: Sequence[int]) -> list[int]:
 
 def _children_and_sizes(audit: StoredResult) -> tuple[list[list[int]], Floats]:
     """By node; the size is its number of clusters."""
-    k, linkage = len(audit.names), linkage_of(audit)
+    k, linkage = len(audit.names), audit.linkage
     children = [[] for _ in range(k)] + linkage[:, :2].astype(int).tolist()
     return children, np.append(np.ones(k), linkage[:, 3])

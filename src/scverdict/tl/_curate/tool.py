@@ -98,7 +98,7 @@ def curate(
     """
     sheet = as_sheet(decisions, encoding)
     audited = _audit_of(adata, groupby, key, n_jobs)
-    mask = audited.obs("_confidence").notna().to_numpy()
+    mask = audited.audited_cells()
     clusters = Labels(audited.labels().codes[mask], audited.names)
     sheet, units, parts = match_rows(adata, sheet, groupby, clusters, mask, parts)
     names = [name for name in sheet["label"].unique() if name != DROP]
