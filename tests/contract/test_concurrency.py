@@ -167,7 +167,7 @@ def test_a_dask_cluster_stops_the_audit_where_a_local_run_does(client):
     local, before = compute("audit", **options), tasks_run(client)
     with joblib.parallel_config(backend="dask", client=client):
         assert_same(compute("audit", **options), local, 0)
-    assert tasks_run(client) >= before + 20
+    assert tasks_run(client) >= before + 2  # joblib puts several replicates into a task.
 
 
 @pytest.mark.slow
