@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 
 import scverdict as vd
 from helpers import blobs, make_adata, texts
+from scverdict._adata import select_cells
 from scverdict.cli import main
 
 
@@ -185,3 +186,12 @@ def test_an_atlas_is_explained_curated_and_reported_on_the_command_line(atlas, t
     options = ["--decisions", paths[1], "--cells", paths[2], "--report", paths[3], "--explain"]
     assert main(["curate", paths[0], "--groupby", "label", *options]) == 0
     assert pd.read_csv(paths[2])["curate_label"].nunique() == 7
+
+
+def test_thousands_of_clusters_fit_their_embedding_unless_shuffled():
+    rng, codes = np.random.default_rng(0), np.arange(100_000) % 5_000
+    X = 3 * rng.normal(size=(5_000, 10))[codes] + rng.normal(size=(len(codes), 10))
+    adata = make_adata(X, codes, shuffled=pd.Categorical(rng.permutation(codes)))
+    assert select_cells(adata, "label", max_clusters=5_000).origin.warnings == []
+    with pytest.warns(vd.ScverdictWarning, match="do not fit the embedding"):
+        select_cells(adata, "shuffled", max_clusters=5_000)

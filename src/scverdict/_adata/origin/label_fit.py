@@ -34,7 +34,8 @@ class Fit:
         It agrees, and lies in the largest connected piece of its cluster. Labels from an integrated
         embedding can agree in the PCA too, but there each cluster falls into one piece per batch.
     above_chance
-        How often a neighbour has the cell's label: 0 as for shuffled labels, 1 always.
+        How often a neighbour has the cell's label: 0 as for shuffled labels, and 1 as often as can
+        be. In a sample of thousands of clusters, most cells have few others of their own.
     """
 
     agreeing: float
@@ -96,7 +97,10 @@ def _fit(edges: Any, own: Codes, theirs: Codes, in_largest_piece: Mask | bool) -
 
     agrees = for_own >= votes.max(axis=1)
     observed, chance = share(for_own / np.where(totals > 0, totals, 1)), share(sizes / len(own))
-    above_chance = (observed - chance) / (1 - chance) if chance < 1 else 1.0
+    n_alike = np.bincount(theirs[theirs >= 0])[own] - 1
+    n_neighbors = np.bincount(voters[0], minlength=len(own))
+    best = share(np.minimum(n_alike / np.maximum(n_neighbors, 1), 1))
+    above_chance = (observed - chance) / (best - chance) if chance < best else 1.0
     return Fit(share(agrees), share(agrees & in_largest_piece), above_chance)
 
 
