@@ -84,9 +84,9 @@ def audit(
         ``n_partners`` (above 1 if the nearest had merged with others, which were measured with it),
         ``hides_two`` (whether :func:`split_test` finds a gap within it), ``misclassification``,
         ``hplus``, ``fine``, ``coarse``, ``conflict``, and a ``reason`` that is written from the
-        other columns. With `stability` also
-        ``tightness``, ``tightness_se``, and whether the clusterer ``reproduced`` the cluster.
-        ``fine_doubts`` and ``coarse_doubts`` say what speaks against its merged group.
+        other columns. ``fine_doubts`` and ``coarse_doubts`` say what speaks against its merged
+        group. With `stability` also ``tightness``, ``tightness_se``, and whether the clusterer
+        ``reproduced`` the cluster.
     ``uns[key]["linkage"]``, ``["thresholds"]``
         The tree in SciPy's format, and the separations at which the two levels cut it. The result
         also serves as a scanpy dendrogram, and :func:`cut` cuts it elsewhere.
@@ -149,10 +149,9 @@ def audit(
         table[level] = add_merged_labels(
             result, f"_{level}", codes=cells.codes, groups=groups, names=cells.names, colors=colors
         )
-    for level, doubts in find_doubts(
-        cells, judged.linkage, levels, scored.estimate, n_jobs
-    ).items():
-        table[f"{level}_doubts"] = doubts
+    doubts = find_doubts(cells, judged.linkage, levels, scored.estimate, n_jobs)
+    for level in levels:
+        table[f"{level}_doubts"] = doubts[level]
     table["conflicts"] = find_conflicts(table, limits)
     table["conflict"] = table["conflicts"] != ""
     _add_cell_values(result, judged, scored, colors)
