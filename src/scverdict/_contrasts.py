@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ._adata.embedding import find_embedding, read_matrix
+from ._adata.embedding import embedding_from_params, read_matrix
 from ._adata.results.loading import StoredResult
 from ._core.audit.clouds import Clouds
 from ._core.audit.separation import Contrast, contrast
@@ -31,8 +31,7 @@ def _stored_contrast(stored: StoredResult, nodes: Nodes) -> Contrast | None:
 def _measure_now(stored: StoredResult, clusters: Nodes) -> Contrast:
     """For two clusters that were too far apart for the audit to measure."""
     params, used = stored.params, stored.audited_cells()
-    columns = range(params["n_skipped"], params["n_skipped"] + params["n_pcs"])
-    embedding = find_embedding(stored.adata, params["use_rep"], columns)
+    embedding = embedding_from_params(stored.adata, params)
     X, codes = read_matrix(stored.adata, embedding, rows=used), stored.labels().codes[used]
     with single_threaded():
         clouds = Clouds(Coordinates.of(X), Model(), params["min_cells"])

@@ -199,11 +199,12 @@ def cells(adata: AnnData, key: str) -> pd.DataFrame:
     stored = load_by_key_or_column(adata, key)
     key, owned = stored.key, owned_fields(stored.entry)
     columns = {name: stored.obs(name.removeprefix(key)).array for name in owned["obs"]}
-    if key in owned["obsm"] and sparse.issparse(stored.obsm()):
-        by_cluster = sparse.csc_matrix(stored.obsm())
-        return pd.DataFrame.sparse.from_spmatrix(by_cluster, adata.obs_names, stored.names)
     if key in owned["obsm"]:
-        columns |= dict(zip(stored.names, stored.obsm().T, strict=True))
+        values = stored.obsm()
+        if sparse.issparse(values):
+            by_cluster = sparse.csc_matrix(values)
+            return pd.DataFrame.sparse.from_spmatrix(by_cluster, adata.obs_names, stored.names)
+        columns |= dict(zip(stored.names, values.T, strict=True))
     if not columns:
         raise ValueError(f"The result {key!r} has no per-cell values.")
     return pd.DataFrame(columns, index=adata.obs_names).copy()

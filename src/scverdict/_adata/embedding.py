@@ -1,6 +1,6 @@
 """The one way to name and read an embedding. Which one to take is decided in ``origin``."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -58,6 +58,12 @@ def find_embedding(adata: AnnData, name: str, n_pcs: Columns | None = None) -> E
             + (wider_pca_hint(adata, key, width, adata.obsm) or "Pass a lower `n_pcs`.")
         )
     return Embedding(key, columns)
+
+
+def embedding_from_params(adata: AnnData, params: Mapping[str, Any]) -> Embedding:
+    """The way back from :attr:`Embedding.params`."""
+    columns = range(params["n_skipped"], params["n_skipped"] + params["n_pcs"])
+    return find_embedding(adata, params["use_rep"], columns)
 
 
 def accessor_as_text(name: Any) -> Any:

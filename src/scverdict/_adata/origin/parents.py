@@ -9,7 +9,7 @@ from anndata import AnnData
 
 from ..._checks import MAX_ATLAS_CLUSTERS
 from ..._types import Codes, Mask
-from ..embedding import Embedding, find_embedding
+from ..embedding import Embedding, embedding_from_params
 from ..labels import Labels, read_labels
 from ..results.loading import owned_fields, result_keys, stored_origin
 from .records import clustering_record
@@ -30,9 +30,8 @@ def trace_parents(
     while True:
         stored = stored_origin(adata, ours[column]) if column in ours else {}
         if made_in is None and stored.get("use_rep"):
-            columns = range(stored["n_skipped"], stored["n_skipped"] + stored["n_pcs"])
             with suppress(ValueError):
-                made_in = find_embedding(adata, stored["use_rep"], columns)
+                made_in = embedding_from_params(adata, stored)
         if clustering_record(adata, column) or len(labels.names) == 1:
             return column, labels, made_in
         parent = _parent(adata, column, labels, mask, set(ours), stored.get("groupby"))
